@@ -1,0 +1,38 @@
+"""Sweep, tune and rank control strategies on the BSM1 wastewater plant.
+
+The names in `__all__` are the public Python interface. Submodules are not, and may change.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+__version__ = "0.1.0"
+__all__ = ["InputError", "Scenario", "Sweep", "open_cube", "run_sweep", "simulate"]
+
+# Imported on first use, so that `bsmsweep --help` and Dask workers load only what they need.
+_HOMES = {
+    "InputError": "schemas.errors",
+    "Scenario": "schemas.scenario",
+    "Sweep": "schemas.sweep",
+    "open_cube": "analysis.cube",
+    "run_sweep": "flows.api",
+    "simulate": "runs.simulate",
+}
+
+if TYPE_CHECKING:
+    from bsmsweep.analysis.cube import open_cube
+    from bsmsweep.flows.api import run_sweep
+    from bsmsweep.runs.simulate import simulate
+    from bsmsweep.schemas.errors import InputError
+    from bsmsweep.schemas.scenario import Scenario
+    from bsmsweep.schemas.sweep import Sweep
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'bsmsweep' has no attribute {name!r}")
+    return getattr(import_module(f"bsmsweep.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -1,0 +1,3 @@
+from bsmsweep.cli import main
+
+main()

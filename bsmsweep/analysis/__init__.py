@@ -1,0 +1,1 @@
+"""Questions asked of a cube or a time series; plots and reports."""

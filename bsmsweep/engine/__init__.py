@@ -1,0 +1,1 @@
+"""The plant, its controllers, the integrator and the scoring. Arrays in, arrays out."""

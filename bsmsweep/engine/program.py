@@ -1,0 +1,25 @@
+"""The contract between the integrator and a sampled controller: an MPC, a test signal or a user's function."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+DONE, NOT_CONVERGED, FAILED = 1, 2, 0  # FAILED is zero because Numba returns zero from a cfunc that raises
+
+
+@dataclass(frozen=True, eq=False)
+class Program:
+    """One run's controller, as a C function that the integrator calls at every sample:
+
+        int32 step(double day, double *measured, double *constants, double *memory, double *outputs)
+
+    `day` counts from the end of the warm-up, so it is negative before. `measured` follows the spec's
+    `reads()`, through the scenario's sensors. `outputs` follows its `drives()`; it arrives holding the values
+    in force, at first the scenario's own. Handles are then kept at or above zero. `memory` is copied for each
+    run and kept between samples. The function must not hold the GIL or keep state anywhere else.
+    """
+
+    address: int
+    constants: NDArray[np.float64]
+    memory: NDArray[np.float64]

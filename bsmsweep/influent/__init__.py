@@ -1,0 +1,1 @@
+"""Read, check, fractionate and generate influent."""

@@ -1,0 +1,1 @@
+"""From scenarios to results: joins a spec, its files and the engine."""

@@ -1,0 +1,113 @@
+"""The controller of a scenario: which loops run, what each drives, and through which sensors."""
+
+from graphlib import CycleError, TopologicalSorter
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, model_validator
+
+from bsmsweep.schemas.base import NAME_PATTERN, Model, part
+from bsmsweep.schemas.custom import Custom
+from bsmsweep.schemas.errors import suggest
+from bsmsweep.schemas.instruments import IDEAL_SENSOR, Instrument, Sensor
+from bsmsweep.schemas.loops import Loop, Measurement, NitrateLoop, OxygenLoop
+from bsmsweep.schemas.mpc import Mpc
+from bsmsweep.schemas.sampled import SampledController
+from bsmsweep.schemas.signals import HANDLE_LIMITS, HANDLES, MEASUREMENTS
+
+MOST_LOOPS = 24
+SETPOINT = "_setpoint"
+
+
+class Controller(Model):
+    """`mpc` and `custom` run on top of the PI loops, and replace any loop whose handle they drive."""
+
+    kind: Literal["open_loop", "pi", "mpc", "custom"] = Field("pi", description="the control strategy")
+    oxygen: OxygenLoop = part(OxygenLoop)
+    nitrate: NitrateLoop = part(NitrateLoop)
+    loops: dict[Annotated[str, Field(pattern=NAME_PATTERN)], Loop] = Field(
+        default_factory=dict, max_length=MOST_LOOPS, description="further PI loops, by name"
+    )
+    mpc: Mpc = part(Mpc)
+    custom: Custom = part(Custom)
+    sensors: Literal["ideal", "realistic"] = Field(
+        "ideal", description="realistic adds BSM1's lags, noise and ranges, and its aeration actuator"
+    )
+    noise: Annotated[int, Field(ge=0, lt=2**63)] | str = Field(
+        1, union_mode="left_to_right", description="a seed, or a noise file, for realistic sensors"
+    )
+    instruments: dict[Measurement, Instrument] = Field(
+        default_factory=dict, description="realistic sensors that differ from BSM1's, by measurement"
+    )
+
+    @property
+    def sampled(self) -> SampledController | None:
+        return {"mpc": self.mpc, "custom": self.custom}.get(self.kind)
+
+    def active_loops(self) -> dict[str, Loop]:
+        """The loops that run, each before any loop whose set point it drives."""
+        if self.kind == "open_loop":
+            return {}
+        taken = set(self.sampled.drives()) if self.sampled else set()
+        declared: dict[str, Loop] = {"oxygen": self.oxygen, "nitrate": self.nitrate, **self.loops}
+        loops = {name: loop for name, loop in declared.items() if loop.enabled and not taken & {*loop.shares}}
+        outer = {name: [o for o in loops if name + SETPOINT in loops[o].shares] for name in loops}
+        if not any(outer.values()):
+            return loops
+        try:
+            return {name: loops[name] for name in TopologicalSorter(outer).static_order()}
+        except CycleError as error:
+            raise ValueError(
+                f"these loops set each other's set points: {' -> '.join(error.args[1])}."
+            ) from None
+
+    def sensor(self, measurement: str) -> Sensor:
+        if self.sensors == "ideal":
+            return IDEAL_SENSOR
+        return self.instruments.get(measurement, _USUAL_INSTRUMENT).sensor(measurement)
+
+    def highest_output(self, loop: Loop) -> float:
+        if loop.max is not None:
+            return loop.max
+        return min(HANDLE_LIMITS[handle] / share for handle, share in loop.shares.items() if share > 0)
+
+    @model_validator(mode="after")
+    def _check_wiring(self) -> Self:
+        for name in self.loops:
+            if name in ("oxygen", "nitrate"):
+                raise ValueError(f"loops.{name}: that loop exists already. Set it as controller.{name}.")
+            if name in MEASUREMENTS:
+                raise ValueError(f"loops.{name}: that is a measurement's name. Choose another for the loop.")
+        for measurement, instrument in self.instruments.items():
+            instrument.sensor(measurement)
+        loops = self.active_loops()
+        targets = [*HANDLES, *(name + SETPOINT for name in loops)]
+        drivers = {name: tuple(loop.shares) for name, loop in loops.items()}
+        if self.sampled:
+            drivers[f"the {self.kind} controller"] = self.sampled.drives()
+        driven_by: dict[str, str] = {}
+        for driver, driven in drivers.items():
+            for target in driven:
+                if target not in targets:
+                    raise ValueError(
+                        f"{driver} drives {target!r}, which is neither a handle nor the set point of a "
+                        f"running loop. {suggest(target, targets)}"
+                    )
+                if driven_by.setdefault(target, driver) != driver:
+                    raise ValueError(
+                        f"{driven_by[target]} and {driver} both drive {target}. "
+                        "Give one of them `enabled: false` or another handle."
+                    )
+        for name, loop in loops.items():
+            self._check_limits(name, loop)
+        return self
+
+    def _check_limits(self, name: str, loop: Loop) -> None:
+        if not any(loop.shares.values()):
+            raise ValueError(f"{name}.handle: every share is 0; at least one must be above 0.")
+        if loop.max is None and not loop.shares.keys() <= HANDLES.keys():
+            raise ValueError(f"{name}.max is required, because the loop drives a set point.")
+        if loop.min > (highest := self.highest_output(loop)):
+            raise ValueError(f"{name}.min is {loop.min:g}; it must be at most max, {highest:g}.")
+
+
+_USUAL_INSTRUMENT = Instrument()

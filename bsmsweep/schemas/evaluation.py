@@ -1,0 +1,87 @@
+"""How a run is scored: the window, weights, limits and prices."""
+
+from typing import Any
+
+from pydantic import Field
+
+from bsmsweep.schemas.base import Model, part, quantity
+from bsmsweep.schemas.protocol import LONGEST_RUN_DAYS
+
+
+def _weight(default: float) -> Any:
+    return quantity(default, "kg PU/kg", "weight in EQI and IQ", ge=0, le=1e6)
+
+
+def _limit(default: float) -> Any:
+    return quantity(default, "g/m3", "effluent limit", ge=0, le=1e6)
+
+
+def _price(default: float, unit: str, meaning: str) -> Any:
+    return quantity(default, unit, meaning, ge=0, le=1e6)
+
+
+class Weights(Model):
+    """The 2008 edition of BSM1."""
+
+    tss: float = _weight(2.0)
+    cod: float = _weight(1.0)
+    tkn: float = _weight(30.0)
+    s_no: float = _weight(10.0)
+    bod5: float = _weight(2.0)
+
+
+class Limits(Model):
+    """BSM1's effluent limits."""
+
+    tn: float = _limit(18.0)
+    cod: float = _limit(100.0)
+    s_nh: float = _limit(4.0)
+    tss: float = _limit(30.0)
+    bod5: float = _limit(10.0)
+
+
+class Prices(Model):
+    """Liu and Yoo (2016), equation 2."""
+
+    energy: float = _price(0.1, "EUR/kWh", "price of aeration and pumping energy")
+    carbon: float = _price(0.5, "EUR/kg COD", "price of external carbon")
+    sludge: float = _price(0.3, "EUR/kg SS", "price of sludge disposal")
+
+
+class AmmoniumFine(Model):
+    """The two-slope fine credited to Stare et al. (2007). The constants are unconfirmed."""
+
+    below: float = _price(4.0, "EUR/kg N", "fine on the load up to the limit")
+    above: float = _price(12.0, "EUR/kg N", "fine on the load beyond the limit")
+    jump: float = _price(0.0027, "EUR/m3", "fine on the flow while over the limit")
+    limit: float = _limit(4.0)
+
+
+class NitrogenFine(AmmoniumFine):
+    below: float = _price(2.7, "EUR/kg N", "fine on the load up to the limit")
+    above: float = _price(8.1, "EUR/kg N", "fine on the load beyond the limit")
+    jump: float = _price(0.0014, "EUR/m3", "fine on the flow while over the limit")
+    limit: float = _limit(12.0)
+
+
+class Fines(Model):
+    s_nh: AmmoniumFine = part(AmmoniumFine)
+    tn: NitrogenFine = part(NitrogenFine)
+
+
+class Evaluation(Model):
+    """Days count from the end of the warm-up."""
+
+    start_day: float | None = quantity(
+        None, "d", "start of the scoring window; if not set, 7 days before its end", ge=0, le=LONGEST_RUN_DAYS
+    )
+    end_day: float | None = quantity(
+        None, "d", "end of the scoring window; if not set, the end of the run", gt=0, le=LONGEST_RUN_DAYS
+    )
+    weights: Weights = part(Weights)
+    limits: Limits = part(Limits)
+    prices: Prices = part(Prices)
+    fines: Fines = part(Fines)
+    potential: bool = Field(
+        False, description="score the PI loops' closed-loop potential; an MPC's always is"
+    )

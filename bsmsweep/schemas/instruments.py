@@ -1,0 +1,83 @@
+"""Sensors, as the BSM1 report defines them (Alex et al. 2008)."""
+
+from typing import Literal, NamedTuple
+
+from pydantic import Field
+
+from bsmsweep.schemas.base import Model, quantity
+
+SensorClass = Literal["ideal", "A", "B0", "B1", "C0", "C1", "D"]
+
+
+class Response(NamedTuple):
+    lags: int  # equal first-order lags in series
+    tau_minutes: float
+    hold_minutes: int = 0  # 0 for a continuous sensor
+    late: bool = False  # a reading is released one sample after it is taken
+
+
+RESPONSES: dict[str, Response] = {
+    "ideal": Response(0, 0.0),
+    "A": Response(2, 1 / 3.89),
+    "B0": Response(8, 10 / 11.7724),
+    "B1": Response(8, 10 / 11.7724, 5),
+    "C0": Response(8, 20 / 11.7724),
+    "C1": Response(8, 20 / 11.7724, 5),
+    "D": Response(0, 0.0, 30, late=True),
+}
+
+# The report's recommendations, by the start of the measurement's name. The first match counts.
+# It has none for the underflow, the settler's layers, influent solids, TN and TKN: those are our choice.
+_RECOMMENDED: tuple[tuple[str, SensorClass, float, float], ...] = (
+    ("s_o_", "A", 0, 10),
+    ("s_no_", "B0", 0, 20),
+    ("s_nh_influent", "B0", 0, 50),
+    ("s_nh_", "B0", 0, 20),
+    ("s_alk_", "B0", 0, 20),
+    ("q_", "A", 0, 100000),
+    ("temperature", "A", 5, 25),
+    ("tss_effluent", "A", 0, 200),
+    ("tss_influent", "A", 0, 1000),
+    ("tss_tank", "A", 0, 10000),
+    ("tss_", "A", 0, 20000),
+    ("cod_influent", "D", 0, 1000),
+    ("cod_effluent", "D", 0, 1000),
+    ("tn_effluent", "D", 0, 50),
+    ("tkn_effluent", "D", 0, 50),
+)
+_OFFICIAL_NOISE_COLUMNS = {"s_o_tank5": 1, "s_no_tank2": 2}
+
+
+class Sensor(NamedTuple):
+    """An instrument with every default filled in."""
+
+    response: Response
+    low: float
+    high: float
+    noise: float  # standard deviation, in the unit of the measurement
+    noise_column: int | None
+
+
+IDEAL_SENSOR = Sensor(RESPONSES["ideal"], -1e30, 1e30, 0.0, None)
+
+
+class Instrument(Model):
+    """How one measurement is taken when sensors are realistic. What is not set follows the BSM1 report."""
+
+    sensor_class: SensorClass | None = Field(None, description="BSM1 sensor class")
+    min: float | None = quantity(None, "", "lowest reading", ge=-1e9, le=1e9)
+    max: float | None = quantity(None, "", "highest reading", ge=-1e9, le=1e9)
+    noise: float = quantity(0.025, "1", "standard deviation of the noise, over the span", ge=0, le=1)
+    noise_column: int | None = quantity(None, "", "column of the noise file, after its time", ge=1, le=1000)
+
+    def sensor(self, measurement: str) -> Sensor:
+        usual = next((row[1:] for row in _RECOMMENDED if measurement.startswith(row[0])), ("ideal", 0, None))
+        sensor_class = self.sensor_class or usual[0]
+        if sensor_class == "ideal":
+            return IDEAL_SENSOR
+        low = usual[1] if self.min is None else self.min
+        high = usual[2] if self.max is None else self.max
+        if high is None or high <= low:
+            raise ValueError(f"instruments.{measurement}.max is {high}; it must be above min, {low:g}.")
+        column = self.noise_column or _OFFICIAL_NOISE_COLUMNS.get(measurement)
+        return Sensor(RESPONSES[sensor_class], low, high, self.noise * (high - low), column)

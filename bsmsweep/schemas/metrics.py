@@ -1,0 +1,104 @@
+"""Every number that a run is scored by, declared once."""
+
+from typing import Literal, NamedTuple
+
+from bsmsweep.schemas.signals import CONCENTRATIONS, MEASUREMENTS, SERIES
+
+
+class Metric(NamedTuple):
+    unit: str
+    meaning: str
+    better: Literal["lower", "higher"] = "lower"
+
+
+LIMITED = ("tn", "cod", "s_nh", "tss", "bod5")
+FINED = ("s_nh", "tn")
+WITH_PERCENTILE = ("s_nh", "tn", "tss")
+WEIGHTED = ("tss", "cod", "tkn", "s_no", "bod5")
+
+
+def _named(name: str) -> str:
+    return CONCENTRATIONS[name].meaning
+
+
+PLANT_METRICS: dict[str, Metric] = {
+    "eqi": Metric("kg PU/d", "effluent quality index"),
+    "iq": Metric("kg PU/d", "influent quality index"),
+    "oci": Metric("1", "overall cost index"),
+    "oc": Metric("EUR/d", "operating cost, with effluent fines"),
+    "aeration_energy": Metric("kWh/d", "aeration energy"),
+    "pumping_energy": Metric("kWh/d", "pumping energy"),
+    "mixing_energy": Metric("kWh/d", "mixing energy"),
+    "sludge_production": Metric("kg SS/d", "sludge production for disposal"),
+    "sludge_production_total": Metric("kg SS/d", "sludge production, with the solids in the effluent"),
+    "carbon_addition": Metric("kg COD/d", "external carbon"),
+    "energy_cost": Metric("EUR/d", "cost of aeration and pumping energy"),
+    "carbon_cost": Metric("EUR/d", "cost of external carbon"),
+    "sludge_cost": Metric("EUR/d", "cost of sludge disposal"),
+    "effluent_fines": Metric("EUR/d", "effluent fines"),
+    "eqi_2002": Metric("kg PU/d", "effluent quality index, COST 2002 edition"),
+    "iq_2002": Metric("kg PU/d", "influent quality index, COST 2002 edition"),
+    "oci_2002": Metric("1", "overall cost index, COST 2002 edition"),
+    "aeration_energy_2002": Metric("kWh/d", "aeration energy, COST 2002 edition"),
+    "pumping_energy_2002": Metric("kWh/d", "pumping energy, COST 2002 edition"),
+    "q_effluent_mean": Metric("m3/d", "mean effluent flow"),
+    **{
+        f"{name}_mean": Metric(signal.unit, f"flow-weighted mean effluent {signal.meaning}")
+        for name, signal in CONCENTRATIONS.items()
+    },
+    **{f"{name}_influent_load": Metric("kg/d", f"influent load of {_named(name)}") for name in WEIGHTED},
+    **{
+        f"{name}_p95": Metric(CONCENTRATIONS[name].unit, f"95th percentile of effluent {_named(name)}")
+        for name in WITH_PERCENTILE
+    },
+    **{
+        f"{name}_violation_{kind}": Metric(unit, f"{meaning} the effluent limit of {_named(name)}")
+        for name in LIMITED
+        for kind, unit, meaning in (
+            ("percent", "%", "share of time over"),
+            ("days", "d", "time over"),
+            ("count", "1", "number of spells over"),
+        )
+    },
+    **{
+        f"{name}_excess_load": Metric("kg N/d", f"load of {_named(name)} beyond its fine's limit")
+        for name in FINED
+    },
+    **{
+        f"{name}_excess_flow": Metric("m3/d", f"flow while {_named(name)} is over its fine's limit")
+        for name in FINED
+    },
+    "sludge_age": Metric("d", "solids in the tanks over the solids that leave per day", "higher"),
+    "biomass_age": Metric("d", "biomass in tanks and settler over the biomass that leaves per day", "higher"),
+    "mlss_mean": Metric("g SS/m3", "mean solids in tank 5"),
+    "solids_lost_percent": Metric("%", "share of the solids leaving the plant that go over the weir"),
+    "solver_steps": Metric("1", "steps that the solver tried"),
+}
+
+SAMPLED_METRICS: dict[str, Metric] = {
+    "controller_failures": Metric("1", "samples at which the controller's optimisation did not converge"),
+}
+
+
+def error_metrics(name: str, measurement: str) -> dict[str, Metric]:
+    """Indices of set point minus true value, for the loop or tracked measurement called `name`."""
+    unit = MEASUREMENTS[measurement].unit
+    return {
+        f"{name}_iae": Metric(f"{unit} d", f"integral of the absolute error, {name}"),
+        f"{name}_ise": Metric(f"({unit})2 d", f"integral of the squared error, {name}"),
+        f"{name}_error_max": Metric(unit, f"largest absolute error, {name}"),
+        f"{name}_error_variance": Metric(f"({unit})2", f"variance of the error, {name}"),
+    }
+
+
+def output_metrics(name: str, target: str) -> dict[str, Metric]:
+    """Indices of a loop's output, before the actuator."""
+    unit = SERIES[target].unit if target in SERIES else "1"
+    return {
+        f"{name}_output_mean": Metric(unit, f"mean output, {name}"),
+        f"{name}_output_range": Metric(unit, f"range of the output, {name}"),
+        f"{name}_output_max_rise": Metric(unit, f"largest rise of the output between samples, {name}"),
+        f"{name}_output_change_variance": Metric(
+            f"({unit})2", f"variance of the output's absolute changes, {name}"
+        ),
+    }

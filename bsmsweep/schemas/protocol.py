@@ -1,0 +1,57 @@
+"""Where a run starts and how long it lasts."""
+
+from typing import Annotated, Self
+
+from pydantic import Field, model_validator
+
+from bsmsweep.schemas.base import Model, quantity
+from bsmsweep.schemas.errors import suggest
+from bsmsweep.schemas.signals import ASM1_STATES, SOLUBLES
+
+LONGEST_RUN_DAYS = 3660
+
+Concentration = Annotated[float, Field(ge=-1e3, le=1e6)]
+FiveValues = Annotated[list[Concentration], Field(min_length=5, max_length=5)]
+TenValues = Annotated[list[Concentration], Field(min_length=10, max_length=10)]
+
+
+class StartState(Model):
+    """A state of the whole plant. One number stands for every tank or layer."""
+
+    version: int = quantity(1, "", "format of a saved state", ge=1, le=1)
+    tanks: dict[str, Concentration | FiveValues] = Field(description="all 13 ASM1 states, by name")
+    settler_tss: Concentration | TenValues = Field(description="solids in each layer, from the top")
+    settler: dict[str, Concentration | TenValues] = Field(
+        default_factory=dict, description="solubles in each layer; tank 5's where not given"
+    )
+    outputs: dict[str, float] = Field(
+        default_factory=dict, description="each loop's output before its limits; its bias where not given"
+    )
+
+    @model_validator(mode="after")
+    def _check_names(self) -> Self:
+        for part, given, known in (("tanks", self.tanks, ASM1_STATES), ("settler", self.settler, SOLUBLES)):
+            for name in given.keys() - set(known):
+                raise ValueError(f"{part}.{name}: unknown state. {suggest(name, known)}")
+        if missing := [name for name in ASM1_STATES if name not in self.tanks]:
+            raise ValueError(f"tanks lacks {', '.join(missing)}. All 13 states are required.")
+        return self
+
+
+class Protocol(Model):
+    """Steady state, a warm-up, then the influent itself."""
+
+    start: str | StartState = Field("steady", description="`steady`, a start state, or a file that holds one")
+    settle_days: float | None = quantity(
+        None,
+        "d",
+        "time on the mean influent before the warm-up; if not set, 100 for a custom controller, else 0",
+        ge=0,
+        le=LONGEST_RUN_DAYS,
+    )
+    warmup_days: float | None = quantity(
+        None, "d", "length of the warm-up; if not set, 14, or 0 from a start state", ge=0, le=LONGEST_RUN_DAYS
+    )
+    days: float | None = quantity(
+        None, "d", "length of the run itself; if not set, the influent's", ge=1 / 24, le=LONGEST_RUN_DAYS
+    )

@@ -1,0 +1,58 @@
+"""One run of the plant."""
+
+from bsmsweep.schemas.base import Model, part, quantity
+from bsmsweep.schemas.control import SETPOINT, Controller
+from bsmsweep.schemas.evaluation import Evaluation
+from bsmsweep.schemas.influent import InfluentSpec
+from bsmsweep.schemas.plant import Kinetics, Plant
+from bsmsweep.schemas.protocol import Protocol
+
+# The paths whose value may name a file.
+FILE_PATHS = frozenset(
+    {
+        "influent.source",
+        "influent.warmup",
+        "protocol.start",
+        "controller.noise",
+        "controller.mpc.model",
+        "controller.custom.file",
+    }
+)
+
+
+class Solver(Model):
+    tolerance: float = quantity(
+        1.0, "1", "error allowed in one step, as a multiple of the validated default", ge=0.001, le=1
+    )
+
+
+class Scenario(Model):
+    """One run. Every field defaults to BSM1 and has a dotted path, such as `kinetics.mu_A`."""
+
+    kinetics: Kinetics = part(Kinetics)
+    plant: Plant = part(Plant)
+    controller: Controller = part(Controller)
+    influent: InfluentSpec = part(InfluentSpec)
+    protocol: Protocol = part(Protocol)
+    evaluation: Evaluation = part(Evaluation)
+    solver: Solver = part(Solver)
+
+
+def why_unused(scenario: Scenario, path: str) -> str | None:
+    """Why setting `path` changes nothing in this scenario, or None if it does."""
+    controller = scenario.controller
+    loops = controller.active_loops()
+    driven_by = {target: f"the {name} loop" for name, loop in loops.items() for target in loop.shares}
+    match path.replace("controller.loops.", "controller.").split("."):
+        case ["plant", *keys] if "_".join(keys) in driven_by:
+            return f"{driven_by['_'.join(keys)]} drives it"
+        case ["controller", "mpc" | "custom" as kind, *_] if kind != controller.kind:
+            return f"controller.kind is {controller.kind}"
+        case ["controller", "noise" | "instruments", *_] if controller.sensors == "ideal":
+            return "controller.sensors is ideal"
+        case ["controller", name, "setpoint"] if name + SETPOINT in driven_by:
+            return f"{driven_by[name + SETPOINT]} drives it"
+        case ["controller", name, key, *_] if key != "enabled" and name not in loops:
+            if name in ("oxygen", "nitrate", *controller.loops):
+                return f"the {name} loop does not run"
+    return None

@@ -1,0 +1,80 @@
+"""The glossary: one name for each quantity, used by sensors, controllers, time series and files."""
+
+from typing import NamedTuple
+
+from bsmsweep.schemas.errors import suggest
+
+
+class Signal(NamedTuple):
+    unit: str
+    meaning: str
+
+
+ASM1_STATES: dict[str, Signal] = {
+    "S_I": Signal("g COD/m3", "soluble inert organic matter"),
+    "S_S": Signal("g COD/m3", "readily biodegradable substrate"),
+    "X_I": Signal("g COD/m3", "particulate inert organic matter"),
+    "X_S": Signal("g COD/m3", "slowly biodegradable substrate"),
+    "X_BH": Signal("g COD/m3", "heterotrophic biomass"),
+    "X_BA": Signal("g COD/m3", "autotrophic biomass"),
+    "X_P": Signal("g COD/m3", "particulate products of decay"),
+    "S_O": Signal("g O2/m3", "dissolved oxygen"),
+    "S_NO": Signal("g N/m3", "nitrate and nitrite"),
+    "S_NH": Signal("g N/m3", "ammonium"),
+    "S_ND": Signal("g N/m3", "soluble biodegradable organic nitrogen"),
+    "X_ND": Signal("g N/m3", "particulate biodegradable organic nitrogen"),
+    "S_ALK": Signal("mol/m3", "alkalinity"),
+}
+SOLUBLES = tuple(name for name in ASM1_STATES if name.startswith("S_"))
+
+COMPOSITES: dict[str, Signal] = {
+    "tss": Signal("g SS/m3", "total suspended solids"),
+    "cod": Signal("g COD/m3", "chemical oxygen demand"),
+    "bod5": Signal("g O2/m3", "five-day biochemical oxygen demand"),
+    "tkn": Signal("g N/m3", "Kjeldahl nitrogen"),
+    "tn": Signal("g N/m3", "total nitrogen"),
+}
+CONCENTRATIONS = {name.lower(): signal for name, signal in ASM1_STATES.items()} | COMPOSITES
+
+TANKS = ("tank1", "tank2", "tank3", "tank4", "tank5")
+LAYERS = tuple(f"layer{j}" for j in range(1, 11))
+PLACES = (*TANKS, "influent", "effluent", "underflow")
+
+HANDLES: dict[str, Signal] = {
+    **{f"kla_{tank}": Signal("1/d", f"oxygen transfer coefficient at 15 C, {tank}") for tank in TANKS},
+    **{f"carbon_{tank}": Signal("m3/d", f"flow of external carbon, {tank}") for tank in TANKS},
+    "q_internal": Signal("m3/d", "internal recycle flow"),
+    "q_return": Signal("m3/d", "return sludge flow"),
+    "q_waste": Signal("m3/d", "waste sludge flow"),
+}
+# Upper limits of the BSM1 report (Alex et al. 2008). Every lower limit is zero.
+HANDLE_LIMITS: dict[str, float] = {
+    **{f"kla_{tank}": 360.0 for tank in TANKS},
+    **{f"carbon_{tank}": 5.0 for tank in TANKS},
+    "q_internal": 92230.0,
+    "q_return": 36892.0,
+    "q_waste": 1844.6,
+}
+
+# What a controller can measure.
+MEASUREMENTS: dict[str, Signal] = {
+    **{
+        f"{name}_{place}": Signal(signal.unit, f"{signal.meaning}, {place}")
+        for place in PLACES
+        for name, signal in CONCENTRATIONS.items()
+    },
+    **{f"tss_{layer}": Signal("g SS/m3", f"suspended solids, settler {layer}") for layer in LAYERS},
+    "q_influent": Signal("m3/d", "influent flow"),
+    "q_effluent": Signal("m3/d", "effluent flow"),
+    "temperature": Signal("degC", "water temperature"),
+    "sludge_age": Signal("d", "solids in the tanks over the solids that leave per day"),
+}
+
+# What a run's time series can hold, besides each loop's set point and output.
+SERIES: dict[str, Signal] = MEASUREMENTS | HANDLES
+
+
+def checked_measurement(name: str) -> str:
+    if name not in MEASUREMENTS:
+        raise ValueError(f"{name!r} cannot be measured. {suggest(name, MEASUREMENTS)}")
+    return name

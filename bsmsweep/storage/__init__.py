@@ -1,0 +1,1 @@
+"""The Zarr cube: create it, write a batch, finish it, open it."""

@@ -1,0 +1,1 @@
+"""One reader for every table that the product takes."""

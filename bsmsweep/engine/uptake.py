@@ -1,0 +1,120 @@
+"""The oxygen profile and the uptake rates behind it (Olsson 1979, Lund report TFRT-7174).
+
+Olsson's reactor has four compartments. His last three are our tanks 3, 4 and 5, so his d43 is
+`oxygen_slope` and his d42 is `oxygen_curvature`.
+"""
+
+from collections.abc import Callable
+from typing import TYPE_CHECKING
+
+import numpy as np
+from numpy.typing import NDArray
+
+from bsmsweep.schemas.metrics import Metric
+from bsmsweep.schemas.signals import TANKS, Signal
+
+if TYPE_CHECKING:
+    from bsmsweep.engine.trace import Trace
+
+Samples = NDArray[np.floating]
+
+OXYGEN_PER_NITROGEN = 4.57  # g O2 to oxidise 1 g of ammonium N to nitrate
+_OUTLET = TANKS[-1]
+_LEAST_BIOMASS = 1e-6  # g COD/m3: a washed-out tank has a specific rate of zero
+_RATE, _SPECIFIC_RATE = "g O2/(m3 d)", "g O2/(g COD d)"
+
+
+def _carbonaceous(trace: "Trace", tank: str) -> Samples:
+    """ASM1's process 1. Decay takes no oxygen itself: it feeds this growth."""
+    Y_H = trace.parameter("kinetics.Y_H")
+    return (1 - Y_H) / Y_H * trace[f"growth_heterotrophs_{tank}"]
+
+
+def _nitrogenous(trace: "Trace", tank: str) -> Samples:
+    """ASM1's process 3."""
+    Y_A = trace.parameter("kinetics.Y_A")
+    return (OXYGEN_PER_NITROGEN - Y_A) / Y_A * trace[f"growth_autotrophs_{tank}"]
+
+
+def _cell_mass(trace: "Trace", tank: str) -> Samples:
+    return np.maximum(trace[f"x_bh_{tank}"] + trace[f"x_ba_{tank}"], _LEAST_BIOMASS)
+
+
+def _scour(trace: "Trace", tank: str) -> Samples:
+    return _carbonaceous(trace, tank) / _cell_mass(trace, tank)
+
+
+def _snour(trace: "Trace", tank: str) -> Samples:
+    return _nitrogenous(trace, tank) / _cell_mass(trace, tank)
+
+
+def _estimate(trace: "Trace", tank: str) -> Samples:
+    """Transfer less accumulation. Like Olsson, it neglects the oxygen that the flow carries."""
+    S_O = trace[f"s_o_{tank}"]
+    transfer = trace["kla_factor"] * trace[f"kla_{tank}"] * (trace["oxygen_saturation"] - S_O)
+    return transfer - np.gradient(S_O, trace.days, axis=1) if S_O.shape[1] > 1 else transfer
+
+
+def _slope(trace: "Trace") -> Samples:
+    return trace["s_o_tank5"] - trace["s_o_tank4"]
+
+
+def _curvature(trace: "Trace") -> Samples:
+    return trace["s_o_tank5"] - 2 * trace["s_o_tank4"] + trace["s_o_tank3"]
+
+
+_PER_TANK: dict[str, tuple[Callable[["Trace", str], Samples], Signal]] = {
+    "uptake_carbon": (_carbonaceous, Signal(_RATE, "carbonaceous oxygen uptake rate")),
+    "uptake_nitrogen": (_nitrogenous, Signal(_RATE, "nitrogenous oxygen uptake rate")),
+    "uptake_estimate": (_estimate, Signal(_RATE, "oxygen uptake rate estimated from oxygen and KLa")),
+    "scour": (_scour, Signal(_SPECIFIC_RATE, "specific carbonaceous oxygen uptake rate")),
+    "snour": (_snour, Signal(_SPECIFIC_RATE, "specific nitrogenous oxygen uptake rate")),
+}
+_OF_PROFILE = {"oxygen_slope": _slope, "oxygen_curvature": _curvature}
+
+SERIES: dict[str, Signal] = {
+    "oxygen_slope": Signal("g O2/m3", "slope of the oxygen profile at the outlet, Olsson's d43"),
+    "oxygen_curvature": Signal("g O2/m3", "curvature of the oxygen profile, Olsson's d42"),
+    **{
+        f"{name}_{tank}": Signal(signal.unit, f"{signal.meaning}, {tank}")
+        for name, (_, signal) in _PER_TANK.items()
+        for tank in TANKS
+    },
+}
+
+METRICS: dict[str, Metric] = {
+    "oxygen_slope_mean": Metric("g O2/m3", "mean slope of the oxygen profile at the outlet"),
+    "oxygen_curvature_mean": Metric("g O2/m3", "mean curvature of the oxygen profile"),
+    "late_rise_percent": Metric("%", "share of time that the oxygen profile steepens up to the outlet"),
+    "incomplete_percent": Metric("%", "share of time that nitrification is incomplete at the outlet"),
+    "scour_mean": Metric(_SPECIFIC_RATE, "mean specific carbonaceous oxygen uptake rate at the outlet"),
+    "snour_mean": Metric(_SPECIFIC_RATE, "mean specific nitrogenous oxygen uptake rate at the outlet"),
+}
+
+
+def series(trace: "Trace", name: str) -> Samples:
+    """One of `SERIES`, as a (run, sample) array."""
+    if name in _OF_PROFILE:
+        return _OF_PROFILE[name](trace)
+    quantity, _, tank = name.rpartition("_")
+    return _PER_TANK[quantity][0](trace, tank)
+
+
+def score(trace: "Trace") -> dict[str, NDArray[np.float64]]:
+    """Each of `METRICS`, per run."""
+    slope, curvature, cell_mass = _slope(trace), _curvature(trace), _cell_mass(trace, _OUTLET)
+    # The profile's shape shows completion only under even aeration, which BSM1 lacks. Above K_NH the
+    # nitrifiers still work at over half the rate that their oxygen allows, however the air is spread.
+    incomplete = trace[f"s_nh_{_OUTLET}"] > trace.parameter("kinetics.K_NH")
+    return {
+        "oxygen_slope_mean": _mean(slope),
+        "oxygen_curvature_mean": _mean(curvature),
+        "late_rise_percent": 100 * _mean((slope > 0) & (curvature > 0)),
+        "incomplete_percent": 100 * _mean(incomplete),
+        "scour_mean": _mean(_carbonaceous(trace, _OUTLET) / cell_mass),
+        "snour_mean": _mean(_nitrogenous(trace, _OUTLET) / cell_mass),
+    }
+
+
+def _mean(samples: NDArray) -> NDArray[np.float64]:
+    return samples.mean(axis=1, dtype=np.float64)

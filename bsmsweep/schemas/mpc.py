@@ -1,7 +1,150 @@
-"""The cascade MPC of Liu and Yoo (2016)."""
+"""The cascade MPC of Liu and Yoo (2016), section 2.2."""
 
+from typing import Annotated, Any, Self
+
+from pydantic import Field, ValidationInfo, field_validator, model_validator
+
+from bsmsweep.schemas.base import Model, part, quantity
+from bsmsweep.schemas.errors import suggest
+from bsmsweep.schemas.identification import Identification
+from bsmsweep.schemas.loops import Measurement
 from bsmsweep.schemas.sampled import SampledController
+from bsmsweep.schemas.signals import HANDLE_LIMITS
+
+MOST_SIGNALS = 8  # inputs, and outputs
+
+
+def _weight(default: float, meaning: str) -> Any:
+    return quantity(default, "", meaning, ge=0, le=1e9)
+
+
+def _level(default: Any, meaning: str) -> Any:
+    return quantity(default, "", meaning, ge=0, le=1e9)
+
+
+class Output(Model):
+    """A measurement that the MPC holds at a set point, between soft limits."""
+
+    enabled: bool = Field(True, description="false leaves this output out")
+    setpoint: float = _level(..., "set point r")
+    weight: float = _weight(1.0, "Q, on the squared error at each predicted sample")
+    min: float | None = _level(None, "soft lower limit")
+    max: float | None = _level(None, "soft upper limit")
+    limit_weight: float = _weight(100.0, "on the squared excess over a limit at each predicted sample")
+
+    @model_validator(mode="after")
+    def _check_limits(self) -> Self:
+        if self.min is not None and self.max is not None and self.min > self.max:
+            raise ValueError(f"min is {self.min:g}; it must be at most max, {self.max:g}.")
+        return self
+
+
+class Input(Model):
+    """A handle, or a loop's set point, that the MPC moves between hard limits."""
+
+    enabled: bool = Field(True, description="false leaves this input out")
+    weight: float = _weight(0.0, "R_u, on the squared distance from the target at each move")
+    rate_weight: float = _weight(0.0, "R_du, on the square of each move")
+    target: float | None = _level(None, "u_0; if not set, the value around which the model was identified")
+    min: float = _level(0.0, "lowest value")
+    max: float | None = _level(None, "highest value; if not set, the handle's BSM1 limit")
+    max_rise: float | None = _level(None, "largest rise in one sample")
+    max_fall: float | None = _level(None, "largest fall in one sample")
+
+
+class Estimator(Model):
+    """A Kalman filter with a drifting offset on each output. Its noises are relative to the sensors'."""
+
+    offset_noise: float = quantity(
+        1.0,
+        "1",
+        "step of each output's offset in one sample; higher trusts the sensors more",
+        ge=1e-3,
+        le=1e3,
+    )
+    input_noise: float = quantity(
+        0.0, "1", "spread of the outputs that is put down to noise on each input", ge=0, le=1e3
+    )
+
+
+# What a spec gives under these names changes them field by field; other names add to them.
+_USUAL: dict[str, dict[str, Model]] = {
+    "outputs": {
+        "s_no_effluent": Output(setpoint=12.0),
+        "s_nh_effluent": Output(setpoint=1.0, max=8.0),
+    },
+    "inputs": {
+        "nitrate_setpoint": Input(max=5.0, weight=0.1, rate_weight=0.1),
+        "oxygen_setpoint": Input(max=5.0, weight=0.1, rate_weight=0.1),
+    },
+}
 
 
 class Mpc(SampledController):
-    pass
+    """Minimises equation 3 of Liu and Yoo (2016) under their constraints 4, at every sample."""
+
+    model: str | None = Field(
+        None, min_length=1, description="a file from `bsmsweep identify`; if not set, one is identified"
+    )
+    prediction_horizon: int = quantity(10, "samples", "how far the outputs are predicted", ge=1, le=200)
+    control_horizon: int = quantity(3, "samples", "how many moves are planned", ge=1, le=50)
+    outputs: dict[Measurement, Output] = Field(
+        default_factory=lambda: dict(_USUAL["outputs"]), description="what is controlled, by measurement"
+    )
+    inputs: dict[Annotated[str, Field(max_length=60)], Input] = Field(
+        default_factory=lambda: dict(_USUAL["inputs"]), description="what is moved, by handle or set point"
+    )
+    estimator: Estimator = part(Estimator)
+    identification: Identification = part(Identification)
+
+    def reads(self) -> tuple[str, ...]:
+        return tuple(name for name, output in self.outputs.items() if output.enabled)
+
+    def drives(self) -> tuple[str, ...]:
+        return tuple(name for name, moved in self.inputs.items() if moved.enabled)
+
+    def tracks(self) -> dict[str, float]:
+        return {name: self.outputs[name].setpoint for name in self.reads()}
+
+    def highest(self, name: str) -> float:
+        """The upper limit of an input."""
+        given = self.inputs[name].max
+        return HANDLE_LIMITS[name] if given is None else given
+
+    @field_validator("outputs", "inputs", mode="before")
+    @classmethod
+    def _add_usual(cls, given: Any, info: ValidationInfo) -> Any:
+        if not isinstance(given, dict):
+            return given
+        usual = _USUAL[str(info.field_name)]
+        merged: dict[str, Any] = {**usual, **given}
+        for name in usual.keys() & given.keys():
+            if isinstance(given[name], dict):
+                merged[name] = usual[name].model_dump(exclude_unset=True) | given[name]
+        return merged
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.control_horizon > self.prediction_horizon:
+            raise ValueError(
+                f"control_horizon is {self.control_horizon}; "
+                f"it must be at most prediction_horizon, {self.prediction_horizon}."
+            )
+        for field, names in (("outputs", self.reads()), ("inputs", self.drives())):
+            if not 1 <= len(names) <= MOST_SIGNALS:
+                raise ValueError(f"{field}: {len(names)} are enabled; there must be 1 to {MOST_SIGNALS}.")
+        for name in self.drives():
+            self._check_input(name)
+        for name in self.identification.amplitudes.keys() - self.inputs.keys():
+            raise ValueError(f"identification.amplitudes.{name}: not an input. {suggest(name, self.inputs)}")
+        return self
+
+    def _check_input(self, name: str) -> None:
+        moved = self.inputs[name]
+        if name not in HANDLE_LIMITS and not name.endswith("_setpoint"):
+            known = [*HANDLE_LIMITS, *_USUAL["inputs"]]
+            raise ValueError(f"inputs.{name}: neither a handle nor <loop>_setpoint. {suggest(name, known)}")
+        if name not in HANDLE_LIMITS and moved.max is None:
+            raise ValueError(f"inputs.{name}.max is required, because the input is a set point.")
+        if moved.min > (highest := self.highest(name)):
+            raise ValueError(f"inputs.{name}.min is {moved.min:g}; it must be at most max, {highest:g}.")

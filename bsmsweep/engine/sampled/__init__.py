@@ -1,0 +1,1 @@
+"""Controllers that the integrator calls at each sample: the MPC, the test signal and users' functions."""

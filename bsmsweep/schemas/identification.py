@@ -1,0 +1,27 @@
+"""The test from which an MPC's model is identified (Liu and Yoo 2016, section 3.1)."""
+
+from typing import Annotated
+
+from pydantic import Field
+
+from bsmsweep.schemas.base import Model, quantity
+
+HIGHEST_ORDER = 20
+
+
+class Identification(Model):
+    """Pseudo-random binary steps on every input at once, from the steady state on the mean influent."""
+
+    samples: int = quantity(
+        1344, "samples", "length of the test; its last third is held back", ge=300, le=20000
+    )
+    hold_samples: int = quantity(4, "samples", "shortest time between two steps of an input", ge=1, le=100)
+    amplitude: float = quantity(0.15, "1", "step to either side, over the input's steady value", gt=0, le=1)
+    amplitudes: dict[str, Annotated[float, Field(gt=0, le=1e9)]] = Field(
+        default_factory=dict, description="steps in an input's own unit, by input, in place of `amplitude`"
+    )
+    order: int | None = quantity(
+        None, "", "number of states; if not set, chosen on the held-back data", ge=1, le=HIGHEST_ORDER
+    )
+    max_order: int = quantity(8, "", "highest order that is tried", ge=1, le=HIGHEST_ORDER)
+    seed: int = quantity(1, "", "chooses the test signal", ge=0, lt=2**63)

@@ -1,17 +1,129 @@
 """Read any table from its bytes."""
 
+import unicodedata
+from array import array
+from collections.abc import Callable, Iterator
+from itertools import chain, islice
+
 import numpy as np
 
+from bsmsweep.schemas.errors import InputError
+from bsmsweep.tables.cells import HEAD_ROWS, MOST_CELLS, MOST_COLUMNS, MOST_ROWS, Grid, Row
+from bsmsweep.tables.layout import Layout, extent, find_layout, without_footer
+from bsmsweep.tables.matlab import matlab_grid
+from bsmsweep.tables.numbers import UNKNOWN, proven_marks
 from bsmsweep.tables.table import Column, Table
+from bsmsweep.tables.text import text_grid
+from bsmsweep.tables.units import split_unit
+from bsmsweep.tables.workbook import workbook_grid
+
+_OTHER_FORMATS = {
+    b"\xd0\xcf\x11\xe0": "an old or password-protected Excel file",
+    b"\x1f\x8b": "a compressed file",
+    b"PAR1": "a Parquet file",
+    b"%PDF": "a PDF file",
+}
+_CHUNK_ROWS = 2000
 
 
-def read_table(content: bytes, name: str, *, header: bool | None = None) -> Table:
-    """`name` is for messages. `header=True` for tables whose cells may all be text; None looks."""
-    lines = [(n, line) for n, line in enumerate(content.decode("utf-8-sig").splitlines(), 1) if line.strip()]
-    separator = "," if "," in lines[0][1] else None
-    body = [[cell.strip() for cell in line.split(separator)] for _, line in lines]
-    named = body[0][0][:1].isalpha() if header is None else header
-    labels = body[0] if named else [str(i + 1) for i in range(len(body[0]))]
-    rows = np.array([n for n, _ in lines[named:]])
-    columns = [Column(x, x, "", [row[i] for row in body[named:]], name, rows) for i, x in enumerate(labels)]
-    return Table(name, columns, rows, named, [])
+def read_table(
+    content: bytes,
+    name: str,
+    *,
+    header: bool | None = None,
+    expect: Callable[[str], bool] | None = None,
+    sheet: str | None = None,
+    decimal: str | None = None,
+) -> Table:
+    """Read text, a workbook or a MATLAB file. Anything unclear is an InputError that starts with `name`.
+
+    `header=True` is for tables of named rows: a header is required, cells may be text, and a row may stop early.
+    `expect` says whether a cell is a column name that the caller knows; it settles which row is the header,
+    and which sheet. `sheet` names a sheet or a MATLAB matrix. `decimal` is "point" or "comma".
+    """
+    grid = _grid(content, name, sheet, expect)
+    head = list(islice(grid.rows, HEAD_ROWS))
+    if not head:
+        raise InputError(f"{name}: the file is empty.")
+    if max(extent(cells) for _, cells in head) > MOST_COLUMNS:
+        raise InputError(f"{name}: the table is over the limit of {MOST_COLUMNS:,} columns.")
+    layout = find_layout(grid, head, header, expect)
+    if not grid.separator:
+        layout.width = max(layout.width, *(extent(cells) for _, cells in head))
+    body = without_footer(chain(head[layout.start :], grid.rows), grid, named_rows=bool(header))
+    columns = _columns(_evened(body, grid, layout, pad=bool(header) and grid.separator != " "), layout, name)
+    _settle_decimal_marks(columns, grid.separator, {"point": ".", "comma": ","}.get(decimal or ""))
+    return Table(name, columns, columns[0].rows, bool(layout.labels), grid.notes)
+
+
+def _grid(content: bytes, name: str, sheet: str | None, expect: Callable[[str], bool] | None) -> Grid:
+    for start, kind in _OTHER_FORMATS.items():
+        if content.startswith(start):
+            raise InputError(f"{name}: this is {kind}. Save it as CSV or as a plain .xlsx workbook.")
+    if content.startswith(b"PK\x03\x04"):
+        return workbook_grid(content, name, sheet, expect)
+    is_binary = b"\0" in content[:128]
+    if is_binary and (content.startswith(b"MATLAB") or name.lower().endswith(".mat")):
+        return matlab_grid(content, name, sheet)
+    return text_grid(content, name)
+
+
+def _evened(rows: Iterator[Row], grid: Grid, layout: Layout, pad: bool) -> Iterator[Row]:
+    """Rows of one width. A text row of another width may have shifted its cells, so it is refused."""
+    width = layout.width
+    named = extent(layout.labels) or width
+    for number, cells in rows:
+        if cells == layout.labels or cells == layout.units:  # repeated where exports were joined
+            continue
+        if len(cells) != width:
+            too_long = len(cells) > width and extent(cells) > named
+            if grid.separator and (too_long or (len(cells) < named and not pad)):
+                hint = " Is a comma also the decimal mark?" if too_long and grid.separator == "," else ""
+                raise InputError(
+                    f"{grid.name}: row {number} has {extent(cells) if too_long else len(cells)} cells, "
+                    f"but the table has {named} columns.{hint}"
+                )
+            cells = (cells + [""] * width)[:width]
+        yield number, cells
+
+
+def _columns(rows: Iterator[Row], layout: Layout, name: str) -> list[Column]:
+    numbers = array("q")
+    pieces: list[list[str]] = [[""] for _ in range(layout.width)]
+    while chunk := list(islice(rows, _CHUNK_ROWS)):
+        numbers.extend(number for number, _ in chunk)
+        if len(numbers) > MOST_ROWS or len(numbers) * layout.width > MOST_CELLS:
+            raise InputError(f"{name}: the table is over the limit of {MOST_ROWS:,} rows or {MOST_CELLS:,} cells.")
+        for piece, cells in zip(pieces, zip(*(cells for _, cells in chunk), strict=True), strict=True):
+            piece.append("\0".join(cells))
+    if not numbers:
+        raise InputError(f"{name}: the table has no rows of data.")
+    places, columns = np.array(numbers), list[Column]()
+    for index, piece in enumerate(pieces):
+        label, unit, group = (
+            " ".join(unicodedata.normalize("NFC", texts[index]).split()) if index < len(texts) else ""
+            for texts in (layout.labels, layout.units, layout.groups)
+        )
+        bare, own_unit = split_unit(label)
+        unit = own_unit or unit.strip("()[] ")
+        number = len(columns) + 1
+        joined = "\0".join([*piece, ""])
+        piece.clear()
+        column = Column(label or str(number), bare or str(number), unit, group, number, name, places, joined)
+        # Margins go; an empty column inside a table without names keeps the others in their places.
+        if label or not column.is_empty or (columns and not layout.labels):
+            columns.append(column)
+    while not layout.labels and columns and columns[-1].is_empty:
+        columns.pop()
+    if not columns:
+        raise InputError(f"{name}: the table has no rows of data.")
+    return columns
+
+
+def _settle_decimal_marks(columns: list[Column], separator: str, given: str | None) -> None:
+    """A column's own cells decide, then the other columns', then the custom that goes with the separator."""
+    own = [{given} if given else proven_marks(column.joined) for column in columns]
+    overall = set().union(*own) or ({"."} if separator in (",", " ") else set())
+    for column, marks in zip(columns, own, strict=True):
+        marks = marks or overall
+        column.decimal = next(iter(marks)) if len(marks) == 1 else UNKNOWN

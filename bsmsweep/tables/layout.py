@@ -1,0 +1,123 @@
+"""Find the header, units and data among titles, details and totals."""
+
+import re
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+from statistics import median_high
+
+from bsmsweep.schemas.errors import InputError
+from bsmsweep.tables.cells import Grid, Row, is_datum
+from bsmsweep.tables.text import split_line
+from bsmsweep.tables.units import looks_like_unit
+
+_TOTAL = re.compile(r"(grand )?totals?:?|sum(me)?:?", re.IGNORECASE)
+_STATISTIC = re.compile(
+    r"(mean|average|avg|median|min|max|minimum|maximum|count|std|stdev|mittelwert)[.:]?", re.IGNORECASE
+)
+
+
+@dataclass
+class Layout:
+    start: int  # the first data row, as an index into the head
+    width: int
+    labels: list[str] = field(default_factory=list)  # empty without a header
+    units: list[str] = field(default_factory=list)
+    groups: list[str] = field(default_factory=list)
+
+
+def extent(cells: list[str]) -> int:
+    """The number of cells up to the last filled one."""
+    return next((i for i in range(len(cells), 0, -1) if cells[i - 1]), 0)
+
+
+def _filled(cells: list[str]) -> int:
+    return sum(map(bool, cells))
+
+
+def _is_unit_row(cells: list[str]) -> bool:
+    filled = [cell for cell in cells if cell]
+    units = sum(looks_like_unit(cell.strip("()[]")) or cell[0] + cell[-1] in ("()", "[]") for cell in filled)
+    return units >= len(filled) / 2 and not any(is_datum(cell) and cell != "1" for cell in filled)
+
+
+def find_layout(grid: Grid, head: list[Row], header: bool | None, expect: Callable[[str], bool] | None) -> Layout:
+    rows = [cells for _, cells in head]
+    data = [sum(map(is_datum, cells)) for cells in rows]
+    later = slice(len(rows) // 2, None)
+    usual_data, usual_filled = median_high(data[later]), median_high(map(_filled, rows[later]))
+    bulk = next((i for i, count in enumerate(data) if count > usual_data / 2), len(rows))
+    wide = [
+        i for i, cells in enumerate(rows)
+        if _filled(cells) >= max(0.6 * usual_filled, min(2, usual_filled)) and data[i] <= _filled(cells) / 4
+    ]  # fmt: skip
+    at = None if header is False else _header_row(rows, wide, bulk if usual_data else 0, header, expect)
+    if at is not None:
+        return _with_header(rows, at)
+    if header:
+        raise InputError(f"{grid.name}: row {head[0][0]} should name the columns, and no header was found.")
+    width = median_high(len(cells) if len(rows) < 3 else extent(cells) for cells in rows[later])
+    # A damaged first row is still data, and must be refused rather than skipped.
+    start = next((i for i, cells in enumerate(rows[:bulk]) if is_datum(cells[0]) and len(cells) > 1), bulk)
+    return Layout(start, width, [] if header is False else _labels_in_comments(grid, width, expect))
+
+
+def _header_row(
+    rows: list[list[str]], wide: list[int], bulk: int, header: bool | None, expect: Callable[[str], bool] | None
+) -> int | None:
+    if expect and wide:
+        hits = {i: sum(expect(cell) for cell in rows[i] if cell) for i in wide}
+        best = max(hits, key=hits.__getitem__)
+        if hits[best] and (best < bulk or not bulk or header):
+            return best
+    above = [i for i in wide if i < bulk]
+    if not above:
+        fullest = max(wide, key=lambda i: _filled(rows[i]), default=None)
+        return fullest if header or (not bulk and not any(map(is_datum, rows[-1]))) else None
+    if len(above) > 1 and above[-2] == above[-1] - 1 and _is_unit_row(rows[above[-1]]):
+        return above[-2]
+    return above[-1]
+
+
+def _with_header(rows: list[list[str]], at: int) -> Layout:
+    labels = rows[at]
+    layout = Layout(at + 1, len(labels), labels)
+    if at + 2 < len(rows) and _is_unit_row(rows[at + 1]):
+        layout.units, layout.start = rows[at + 1], at + 2
+    # A row of group names, such as Influent and Effluent, each standing over the columns up to the next.
+    if at and any(rows[at - 1][1:]):
+        for cell in [*rows[at - 1], *[""] * len(labels)][: len(labels)]:
+            layout.groups.append(cell or (layout.groups[-1] if layout.groups else ""))
+    return layout
+
+
+def _labels_in_comments(grid: Grid, width: int, expect: Callable[[str], bool] | None) -> list[str]:
+    """Names in a comment, as NumPy and Modelica tables have them: `# t Q COD` or `# ... (t Q COD)`."""
+    for comment in reversed(grid.comments):
+        for text in (comment.lstrip("#%/ "), *re.findall(r"\(([^()]*)\)$", comment)):
+            names = split_line(text, grid.separator or " ")
+            known = expect is None or sum(map(expect, names)) > 1
+            if len(names) == width and known and not any(map(is_datum, names)):
+                return names
+    return []
+
+
+def without_footer(rows: Iterator[Row], grid: Grid, *, named_rows: bool) -> Iterator[Row]:
+    """All but the totals and remarks at the end. Where rows have names, `max` may be one of them."""
+    held: list[Row] = []
+    for row in rows:
+        first = row[1][0] or next(filter(None, row[1]))
+        if first[0].isalpha() and (
+            _TOTAL.fullmatch(first)
+            or (not named_rows and (_STATISTIC.fullmatch(first) or _is_remark(row[1], grid.separator)))
+        ):  # fmt: skip
+            held.append(row)
+            continue
+        yield from held
+        held.clear()
+        yield row
+    if held:
+        grid.notes.append(f"{grid.name}: ignored totals or remarks from row {held[0][0]} on.")
+
+
+def _is_remark(cells: list[str], separator: str) -> bool:
+    return not any(map(is_datum, cells)) and (_filled(cells) == 1 or separator == " ")

@@ -1,0 +1,115 @@
+"""Units as headers spell them, and their conversion to days, m3, grams, moles and degC."""
+
+import re
+import unicodedata
+from typing import Literal, NamedTuple
+
+Kind = Literal["time", "flow", "mass", "nitrogen", "phosphorus", "alkalinity", "temperature"]
+
+_US_GALLON = 0.003785411784  # m3
+_DAYS = {
+    **dict.fromkeys(("d", "day", "days", "tag", "tage", "j"), 1.0),
+    **dict.fromkeys(("h", "hr", "hrs", "hour", "hours", "std"), 1 / 24),
+    **dict.fromkeys(("min", "mins", "minute", "minutes"), 1 / 1440),
+    **dict.fromkeys(("s", "sec", "secs", "second", "seconds"), 1 / 86400),
+}
+_VOLUMES = {
+    "m3": 1.0, "cbm": 1.0, "l": 1e-3, "ml": 1e3, "1000m3": 1e3,
+    "gal": _US_GALLON, "mgal": 1e6 * _US_GALLON, "ft3": 0.028316846592,
+}  # fmt: skip
+_FLOWS = {volume + time: size / days for volume, size in _VOLUMES.items() for time, days in _DAYS.items()}
+# ML is a megalitre only per day; per minute it is a laboratory's millilitre.
+_FLOWS = {key: size for key, size in _FLOWS.items() if not key.startswith("ml") or size == 1e3}
+_FLOWS |= {
+    short: _FLOWS[long]
+    for short, long in {
+        "mgd": "mgald", "gpm": "galmin", "gpd": "gald", "cfs": "ft3s", "lps": "ls", "cmd": "m3d", "cmh": "m3h",
+    }.items()
+}  # fmt: skip
+_TEMPERATURES = {
+    **dict.fromkeys(("c", "degc", "oc", "celsius", "degreesc", "degreec", "gradc"), (1.0, 0.0)),
+    **dict.fromkeys(("f", "degf", "of", "fahrenheit", "degreesf"), (5 / 9, -160 / 9)),
+    **dict.fromkeys(("k", "kelvin"), (1.0, -273.15)),
+}
+_GRAMS = {"ug": 1e-6, "mg": 1e-3, "g": 1.0, "kg": 1e3, "t": 1e6, "lb": 453.59237, "lbs": 453.59237}
+_MOLES = {"mmol": 1e-3, "mol": 1.0, "kmol": 1e3, "meq": 1e-3, "eq": 1.0, "mval": 1e-3}
+_PER = {"l": 1e-3, "dm3": 1e-3, "m3": 1.0, "d": 1.0, "day": 1.0, "h": 1 / 24}
+
+# What one gram of each species counts for, and under "mol" what one mole does.
+_SPECIES: dict[str, dict[str, float]] = {
+    "mass": dict.fromkeys(("", "cod", "o2", "o", "bod", "bod5", "csb", "ss", "tss", "vss"), 1.0),
+    "nitrogen": dict.fromkeys(("", "n", "nh4n", "nh3n", "no3n", "noxn", "tkn"), 1.0)
+    | {"nh4": 14 / 18, "nh3": 14 / 17, "no3": 14 / 62, "no2": 14 / 46, "mol": 14.0},
+    "phosphorus": {"": 1.0, "p": 1.0, "po4p": 1.0, "po4": 31 / 95, "mol": 31.0},
+    "alkalinity": {"caco3": 1 / 50, "c": 1 / 12, "hco3": 1 / 61, "mol": 1.0},
+}
+_ANY_SPECIES = "|".join(sorted({s for kind in _SPECIES.values() for s in kind} - {"", "mol"}))
+_AMOUNT = re.compile(rf"({'|'.join(_GRAMS | _MOLES)})({_ANY_SPECIES})?({'|'.join(_PER)})(?:(?:as)?({_ANY_SPECIES}))?")
+_NO_UNIT = re.compile(r"|1|none|units?|text|date|time|datetime|utc|gmt|cet|local|(?:yy|dd|mm|hh|ss)+")
+_BRACKETED = re.compile(r"(.*?) ?[(\[{]((?:[^()\[\]{}]|\([^()]*\))*)[)\]}]")
+
+EXAMPLES: dict[str, str] = {
+    "time": "d, h, min, s",
+    "flow": "m3/d, m3/h, m3/s, L/s, ML/d, MGD, gpm",
+    "mass": "g/m3, mg/L, kg/m3, kg/d",
+    "nitrogen": "mg N/L, mg NH4/L, mg NO3/L, mmol/L, kg/d",
+    "phosphorus": "mg P/L, mg PO4/L",
+    "alkalinity": "mol/m3, meq/L, mg CaCO3/L, g C/m3, mg HCO3/L",
+    "temperature": "degC, degF, K",
+}
+
+
+class Conversion(NamedTuple):
+    factor: float
+    offset: float = 0.0
+    is_load: bool = False  # the result is per day, and must be divided by the flow
+    species: str = ""  # what the unit says it is counted as, such as "n" or "nh4"
+
+
+def unit_key(unit: str) -> str:
+    """A unit without case, spaces or signs, so that m³/h, m3 h-1 and M3_per_H are one."""
+    text = unicodedata.normalize("NFKC", unit).casefold().replace("\u03bc", "u")
+    text = re.sub(r"[-\u2212]1\b|(?<![a-z])per(?![a-z])", "", text)
+    key = re.sub(r"[^a-z0-9]", "", text)
+    return "mgl" + key[3:] if key.startswith("ppm") else key
+
+
+def is_no_unit(unit: str) -> bool:
+    """Whether a unit is only a placeholder or a date format: -, 1, dd/mm/yyyy."""
+    return "%" not in unit and bool(_NO_UNIT.fullmatch(unit_key(unit))) and not re.search(r"[^\W\x00-\x7f]", unit)
+
+
+def conversion(unit: str, kind: Kind) -> Conversion | None:
+    """How to bring `unit` to the standard unit of `kind`, or None if it is no unit of that kind."""
+    key = unit_key(unit)
+    if kind == "temperature":
+        return Conversion(*_TEMPERATURES[key]) if key in _TEMPERATURES else None
+    if kind in ("time", "flow"):
+        factor = (_DAYS if kind == "time" else _FLOWS).get(key)
+        return None if factor is None else Conversion(factor)
+    if not (match := _AMOUNT.fullmatch(key)):
+        return None
+    amount, before, per, after = match.groups("")
+    species = "mol" if amount in _MOLES else before or after
+    if species not in _SPECIES[kind] or (species == "mol" and "caco3" in key and "mol" in amount):
+        return None
+    factor = (_GRAMS | _MOLES)[amount] / _PER[per] * _SPECIES[kind][species]
+    return Conversion(factor, is_load=per in ("d", "day", "h"), species=species)
+
+
+def looks_like_unit(text: str) -> bool:
+    key = unit_key(text)
+    known = key in _DAYS or key in _FLOWS or key in _TEMPERATURES or _AMOUNT.fullmatch(key) or is_no_unit(text)
+    shaped = re.fullmatch(r"[^/._]{1,10}/[^/._]{1,10}(/\w{1,3})?|%|°.", text)
+    return bool(known or shaped or key in (*_VOLUMES, *_GRAMS, "m", "m2", "mm", "cm", "ntu", "kw", "kwh"))
+
+
+def split_unit(label: str) -> tuple[str, str]:
+    """`Flow (m3/h)`, `Flow [m3/h]` or `Flow, m3/h` as its name and unit. Other brackets stay in the name."""
+    label = unicodedata.normalize("NFKC", label).strip()
+    if len(label) > 200:
+        return label, ""
+    match = _BRACKETED.fullmatch(label) or re.fullmatch(r"(.+?)(?:, | / )(.+)", label)
+    if match and match[1] and looks_like_unit(match[2].strip()):
+        return match[1].strip(), match[2].strip()
+    return label, ""

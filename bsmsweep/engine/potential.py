@@ -29,11 +29,7 @@ def curve(errors: NDArray[np.floating], lags: int = LAGS, order: int = ORDER) ->
     """
     y = np.array(errors, dtype=np.float64, order="C")
     outputs, samples = y.shape
-    if (
-        not outputs
-        or samples - order < _SAMPLES_PER_COEFFICIENT * outputs * order
-        or not np.isfinite(y).all()
-    ):
+    if not outputs or samples - order < _SAMPLES_PER_COEFFICIENT * outputs * order or not np.isfinite(y).all():
         return np.full(lags, np.nan)
     y -= y.mean(axis=1, keepdims=True)
     y = y[(y * y).sum(axis=1) > _NO_ERROR * samples]

@@ -36,9 +36,7 @@ class Custom(SampledController):
     outputs: tuple[str, ...] = Field(
         (), max_length=32, description="the handles and `<loop>_setpoint`s that `out` holds"
     )
-    parameters: dict[Name, float] = Field(
-        default_factory=dict, max_length=200, description="what `parameters` holds"
-    )
+    parameters: dict[Name, float] = Field(default_factory=dict, max_length=200, description="what `parameters` holds")
     memory: dict[Name, float | Buffer] = Field(
         default_factory=dict, max_length=200, description="what `memory` holds at first"
     )
@@ -54,8 +52,7 @@ class Custom(SampledController):
 
     def tracks(self) -> dict[str, float]:
         return {
-            name: self.parameters[value] if isinstance(value, str) else value
-            for name, value in self.setpoints.items()
+            name: self.parameters[value] if isinstance(value, str) else value for name, value in self.setpoints.items()
         }
 
     @model_validator(mode="after")

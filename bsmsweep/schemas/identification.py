@@ -12,9 +12,7 @@ HIGHEST_ORDER = 20
 class Identification(Model):
     """Pseudo-random binary steps on every input at once, from the steady state on the mean influent."""
 
-    samples: int = quantity(
-        1344, "samples", "length of the test; its last third is held back", ge=300, le=20000
-    )
+    samples: int = quantity(1344, "samples", "length of the test; its last third is held back", ge=300, le=20000)
     hold_samples: int = quantity(4, "samples", "shortest time between two steps of an input", ge=1, le=100)
     amplitude: float = quantity(0.15, "1", "step to either side, over the input's steady value", gt=0, le=1)
     amplitudes: dict[str, Annotated[float, Field(gt=0, le=1e9)]] = Field(

@@ -12,6 +12,7 @@ from bsmsweep.schemas.sampled import SampledController
 from bsmsweep.schemas.signals import HANDLE_LIMITS
 
 MOST_SIGNALS = 8  # inputs, and outputs
+MOST_CONSTRAINTS = 1000
 
 
 def _weight(default: float, meaning: str) -> Any:
@@ -32,6 +33,10 @@ class Output(Model):
     max: float | None = _level(None, "soft upper limit")
     limit_weight: float = _weight(100.0, "on the squared excess over a limit at each predicted sample")
 
+    @property
+    def limited(self) -> bool:
+        return self.limit_weight > 0 and (self.min is not None or self.max is not None)
+
     @model_validator(mode="after")
     def _check_limits(self) -> Self:
         if self.min is not None and self.max is not None and self.min > self.max:
@@ -50,6 +55,10 @@ class Input(Model):
     max: float | None = _level(None, "highest value; if not set, the handle's BSM1 limit")
     max_rise: float | None = _level(None, "largest rise in one sample")
     max_fall: float | None = _level(None, "largest fall in one sample")
+
+    @property
+    def rate_limited(self) -> bool:
+        return self.max_rise is not None or self.max_fall is not None
 
 
 class Estimator(Model):
@@ -135,6 +144,13 @@ class Mpc(SampledController):
                 raise ValueError(f"{field}: {len(names)} are enabled; there must be 1 to {MOST_SIGNALS}.")
         for name in self.drives():
             self._check_input(name)
+        limits = self.prediction_horizon * sum(self.outputs[name].limited for name in self.reads())
+        limits += self.control_horizon * sum(1 + self.inputs[name].rate_limited for name in self.drives())
+        if limits > MOST_CONSTRAINTS:
+            raise ValueError(
+                f"the limits make {limits} constraints over the horizons; there may be {MOST_CONSTRAINTS}. "
+                "Shorten a horizon, or raise sample_minutes to see as far with fewer."
+            )
         for name in self.identification.amplitudes.keys() - self.inputs.keys():
             raise ValueError(f"identification.amplitudes.{name}: not an input. {suggest(name, self.inputs)}")
         return self

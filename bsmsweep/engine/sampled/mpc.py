@@ -1,0 +1,102 @@
+"""The MPC's work at one sample: estimate the state, solve the QP, apply its first move."""
+
+from typing import NamedTuple
+
+from bsmsweep.engine.kernel.compiler import inline
+from bsmsweep.engine.program import DONE, NOT_CONVERGED, Program
+from bsmsweep.engine.sampled import design, qp
+from bsmsweep.engine.sampled.pointers import BLOCK, Pointer, address_of, at, combine_block, padded
+from bsmsweep.engine.sampled.prediction import StateSpace
+from bsmsweep.schemas.mpc import Mpc
+
+
+def program(model: StateSpace, mpc: Mpc) -> Program:
+    constants, memory = design.tables(model, mpc)
+    return Program(address_of(step), constants, memory)
+
+
+class Constants(NamedTuple):
+    """What `design.tables` packs, in its order."""
+
+    states: int  # x and d
+    inputs: int
+    outputs: int
+    lowest: Pointer
+    highest: Pointer
+    size: Pointer
+    first_estimate: Pointer
+    next_estimate: Pointer
+    unconstrained: Pointer  # from [x, d, u, 1] to the constraints' values at the unconstrained optimum
+    problem: qp.Problem
+
+
+class Memory(NamedTuple):
+    known: Pointer  # [x, d, u, 1, y]; the 1 is 0 until the first sample
+    estimate: Pointer
+    free: Pointer
+    values: Pointer
+    active: qp.Active
+
+
+def step(day: float, measured: Pointer, constants: Pointer, memory: Pointer, outputs: Pointer) -> int:
+    fixed = _constants_at(constants)
+    kept = _memory_at(memory, fixed)
+    _estimate(fixed, kept, measured, outputs)
+    known, u = kept.known, at(kept.known, fixed.states)
+    for j in range(fixed.inputs):
+        # An input that starts outside its limits jumps to them, so that the rate limits can always be met.
+        u[j] = _clipped(fixed, j, u[j])
+    _multiply(kept.free, fixed.unconstrained, fixed.problem.width, known, fixed.states + fixed.inputs + 1)
+    converged = qp.solve(fixed.problem, kept.active, kept.free, kept.values)
+    for j in range(fixed.inputs):
+        # The clip removes rounding only: the optimum is within the limits.
+        outputs[j] = _clipped(fixed, j, kept.values[j] * fixed.size[j]) if converged else u[j]
+    return DONE if converged else NOT_CONVERGED
+
+
+@inline
+def _estimate(fixed: Constants, kept: Memory, measured: Pointer, inputs: Pointer) -> None:
+    known, one = kept.known, fixed.states + fixed.inputs
+    matrix = fixed.next_estimate if known[one] else fixed.first_estimate
+    for j in range(fixed.inputs):
+        known[fixed.states + j] = inputs[j]
+    known[one] = 1.0
+    for i in range(fixed.outputs):
+        known[one + 1 + i] = measured[i]
+    _multiply(kept.estimate, matrix, padded(fixed.states), known, one + 1 + fixed.outputs)
+    for i in range(fixed.states):
+        known[i] = kept.estimate[i]
+
+
+@inline
+def _clipped(fixed: Constants, j: int, value: float) -> float:
+    return min(max(value, fixed.lowest[j]), fixed.highest[j])
+
+
+@inline
+def _multiply(out: Pointer, matrix: Pointer, rows: int, vector: Pointer, columns: int) -> None:
+    for i in range(0, rows, BLOCK):
+        combine_block(at(out, i), None, at(matrix, i), rows, None, vector, columns)
+
+
+@inline
+def _constants_at(numbers: Pointer) -> Constants:
+    states, inputs, outputs, rows = int(numbers[0]), int(numbers[1]), int(numbers[2]), int(numbers[3])
+    estimator_size = padded(states) * (states + inputs + 1 + outputs)
+    lowest = at(numbers, 4)
+    highest = at(lowest, inputs)
+    size = at(highest, inputs)
+    first = at(size, inputs)
+    later = at(first, estimator_size)
+    unconstrained = at(later, estimator_size)
+    problem = qp.problem_at(at(unconstrained, padded(rows) * (states + inputs + 1)), rows)
+    return Constants(states, inputs, outputs, lowest, highest, size, first, later, unconstrained, problem)
+
+
+@inline
+def _memory_at(known: Pointer, fixed: Constants) -> Memory:
+    width = fixed.problem.width
+    estimate = at(known, padded(fixed.states + fixed.inputs + 1 + fixed.outputs))
+    free = at(estimate, padded(fixed.states))
+    values = at(free, width)
+    return Memory(known, estimate, free, values, qp.active_at(at(values, width), width))

@@ -22,9 +22,7 @@ def commands(block):
     return [words for words in lines if words]
 
 
-@pytest.mark.parametrize(
-    "page", [page for page in PAGES if BLOCK.search(page.read_text())], ids=lambda p: p.stem
-)
+@pytest.mark.parametrize("page", [page for page in PAGES if BLOCK.search(page.read_text())], ids=lambda p: p.stem)
 def test_what_the_page_shows_works(page, cli, official, tmp_path, monkeypatch):
     shutil.copytree(ROOT / "examples", tmp_path / "examples", ignore=shutil.ignore_patterns("*.zarr"))
     if "$BSM1_DATA" in page.read_text():

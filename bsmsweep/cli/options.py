@@ -8,9 +8,7 @@ import typer
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON value on stdout and nothing else.")]
 Settings = Annotated[
     list[str] | None,
-    typer.Option(
-        "--set", metavar="PATH=VALUE", help="Set a scenario path. May be repeated.", show_default=False
-    ),
+    typer.Option("--set", metavar="PATH=VALUE", help="Set a scenario path. May be repeated.", show_default=False),
 ]
 Store = Annotated[str, typer.Argument(metavar="STORE", help="Folder or URL of a sweep's results.")]
 

@@ -57,8 +57,4 @@ def print_table(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
     widths = [max(len(line[i]) for line in lines) for i in range(len(header))]
     for line in lines:
         cells = zip(line, widths, is_text, strict=True)
-        say(
-            "  ".join(
-                text.ljust(width) if left else text.rjust(width) for text, width, left in cells
-            ).rstrip()
-        )
+        say("  ".join(text.ljust(width) if left else text.rjust(width) for text, width, left in cells).rstrip())

@@ -12,9 +12,8 @@ from bsmsweep.schemas.instruments import IDEAL_SENSOR, Instrument, Sensor
 from bsmsweep.schemas.loops import Loop, Measurement, NitrateLoop, OxygenLoop
 from bsmsweep.schemas.mpc import Mpc
 from bsmsweep.schemas.sampled import SampledController
-from bsmsweep.schemas.signals import HANDLE_LIMITS, HANDLES, MEASUREMENTS
+from bsmsweep.schemas.signals import HANDLE_LIMITS, HANDLES, MEASUREMENTS, MOST_LOOPS, MOST_SENSORS
 
-MOST_LOOPS = 24
 SETPOINT = "_setpoint"
 
 
@@ -56,9 +55,14 @@ class Controller(Model):
         try:
             return {name: loops[name] for name in TopologicalSorter(outer).static_order()}
         except CycleError as error:
-            raise ValueError(
-                f"these loops set each other's set points: {' -> '.join(error.args[1])}."
-            ) from None
+            raise ValueError(f"these loops set each other's set points: {' -> '.join(error.args[1])}.") from None
+
+    def measurements(self) -> tuple[str, ...]:
+        """Everything that is measured, once each."""
+        loops = self.active_loops().values()
+        names = [loop.measurement for loop in loops]
+        names += [loop.feedforward.measurement for loop in loops if loop.feedforward.gain]
+        return tuple(dict.fromkeys([*names, *(self.sampled.reads() if self.sampled else ())]))
 
     def sensor(self, measurement: str) -> Sensor:
         if self.sensors == "ideal":
@@ -69,6 +73,12 @@ class Controller(Model):
         if loop.max is not None:
             return loop.max
         return min(HANDLE_LIMITS[handle] / share for handle, share in loop.shares.items() if share > 0)
+
+    def output_unit(self, loop: Loop) -> str:
+        target = next(iter(loop.shares))
+        if target in HANDLES:
+            return HANDLES[target].unit
+        return MEASUREMENTS[self.active_loops()[target.removesuffix(SETPOINT)].measurement].unit
 
     @model_validator(mode="after")
     def _check_wiring(self) -> Self:
@@ -99,6 +109,8 @@ class Controller(Model):
                     )
         for name, loop in loops.items():
             self._check_limits(name, loop)
+        if (self.loops or self.sampled) and (count := len(self.measurements())) > MOST_SENSORS:
+            raise ValueError(f"it takes {count} different measurements; at most {MOST_SENSORS} are allowed.")
         return self
 
     def _check_limits(self, name: str, loop: Loop) -> None:

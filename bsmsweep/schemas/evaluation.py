@@ -82,6 +82,4 @@ class Evaluation(Model):
     limits: Limits = part(Limits)
     prices: Prices = part(Prices)
     fines: Fines = part(Fines)
-    potential: bool = Field(
-        False, description="score the PI loops' closed-loop potential; an MPC's always is"
-    )
+    potential: bool = Field(False, description="score the PI loops' closed-loop potential; an MPC's always is")

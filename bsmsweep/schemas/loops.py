@@ -59,9 +59,7 @@ class Loop(Model):
     tracking_time: float | None = _tracking_time(None)
     bias: float = _bias(0.0)
     min: float = quantity(0.0, "", "lowest output", ge=0, le=1e9)
-    max: float | None = quantity(
-        None, "", "highest output; if not set, the handle's BSM1 limit", ge=0, le=1e9
-    )
+    max: float | None = quantity(None, "", "highest output; if not set, the handle's BSM1 limit", ge=0, le=1e9)
     feedforward: FeedForward = part(FeedForward)
 
     @property

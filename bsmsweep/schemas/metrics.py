@@ -2,7 +2,7 @@
 
 from typing import Literal, NamedTuple
 
-from bsmsweep.schemas.signals import CONCENTRATIONS, MEASUREMENTS, SERIES
+from bsmsweep.schemas.signals import CONCENTRATIONS, MEASUREMENTS
 
 
 class Metric(NamedTuple):
@@ -60,14 +60,8 @@ PLANT_METRICS: dict[str, Metric] = {
             ("count", "1", "number of spells over"),
         )
     },
-    **{
-        f"{name}_excess_load": Metric("kg N/d", f"load of {_named(name)} beyond its fine's limit")
-        for name in FINED
-    },
-    **{
-        f"{name}_excess_flow": Metric("m3/d", f"flow while {_named(name)} is over its fine's limit")
-        for name in FINED
-    },
+    **{f"{name}_excess_load": Metric("kg N/d", f"load of {_named(name)} beyond its fine's limit") for name in FINED},
+    **{f"{name}_excess_flow": Metric("m3/d", f"flow while {_named(name)} is over its fine's limit") for name in FINED},
     "sludge_age": Metric("d", "solids in the tanks over the solids that leave per day", "higher"),
     "biomass_age": Metric("d", "biomass in tanks and settler over the biomass that leaves per day", "higher"),
     "mlss_mean": Metric("g SS/m3", "mean solids in tank 5"),
@@ -91,14 +85,11 @@ def error_metrics(name: str, measurement: str) -> dict[str, Metric]:
     }
 
 
-def output_metrics(name: str, target: str) -> dict[str, Metric]:
+def output_metrics(name: str, unit: str) -> dict[str, Metric]:
     """Indices of a loop's output, before the actuator."""
-    unit = SERIES[target].unit if target in SERIES else "1"
     return {
         f"{name}_output_mean": Metric(unit, f"mean output, {name}"),
         f"{name}_output_range": Metric(unit, f"range of the output, {name}"),
         f"{name}_output_max_rise": Metric(unit, f"largest rise of the output between samples, {name}"),
-        f"{name}_output_change_variance": Metric(
-            f"({unit})2", f"variance of the output's absolute changes, {name}"
-        ),
+        f"{name}_output_change_variance": Metric(f"({unit})2", f"variance of the output's absolute changes, {name}"),
     }

@@ -56,6 +56,9 @@ HANDLE_LIMITS: dict[str, float] = {
     "q_waste": 1844.6,
 }
 
+MOST_LOOPS = 22  # besides the two default ones
+MOST_SENSORS = 40
+
 # What a controller can measure.
 MEASUREMENTS: dict[str, Signal] = {
     **{

@@ -31,7 +31,7 @@ _EXPLANATIONS = {
     Status.NO_STEADY_STATE: "The plant did not settle on the mean influent. Give protocol.start instead.",
     Status.DIVERGED: "A state stopped being a finite number.",
     Status.TOO_STIFF: "The smallest step could not meet solver.tolerance. Look for extreme rates or gains.",
-    Status.UNPHYSICAL: "The effluent flow or a concentration went below zero. "
+    Status.UNPHYSICAL: "The plant has no effluent, or its ammonium went below zero. "
     "Look for wastage above the influent flow, or too little nitrogen for the carbon.",
     Status.CONTROLLER_FAILED: "The controller raised an error or returned a value that is not a number.",
     Status.CRASHED: "The batch that held this run kept killing its worker.",

@@ -1,0 +1,49 @@
+"""Weighted indices and costs, from stored parts. Scoring and re-pricing both come here, so they agree.
+
+Values may be numbers, NumPy arrays or xarray objects, and so may the weights and prices in `evaluation`.
+"""
+
+from collections.abc import Mapping
+from typing import Any
+
+from bsmsweep.schemas.evaluation import Evaluation, Weights
+from bsmsweep.schemas.metrics import FINED, WEIGHTED
+
+
+def effluent_load(metrics: Mapping[Any, Any], name: str) -> Any:
+    """In kg/d."""
+    return metrics[f"{name}_mean"] * metrics["q_effluent_mean"] / 1000
+
+
+def quality_indices(metrics: Mapping[Any, Any], weights: Weights) -> tuple[Any, Any]:
+    """EQI and IQ in kg pollution units per day (Alex et al. 2008)."""
+    eqi = sum(getattr(weights, name) * effluent_load(metrics, name) for name in WEIGHTED)
+    iq = sum(getattr(weights, name) * metrics[f"{name}_influent_load"] for name in WEIGHTED)
+    return eqi, iq
+
+
+def overall_cost_index(metrics: Mapping[Any, Any], edition: str = "") -> Any:
+    """OCI = AE + PE + 5 SP + 3 EC + ME (Alex et al. 2008)."""
+    energy = metrics[f"aeration_energy{edition}"] + metrics[f"pumping_energy{edition}"] + metrics["mixing_energy"]
+    return energy + 5 * metrics["sludge_production"] + 3 * metrics["carbon_addition"]
+
+
+def _fine(metrics: Mapping[Any, Any], name: str, fine: Any) -> Any:
+    """<Q (a C + [C > L] (c + (b - a)(C - L)))> in EUR/d: the two-slope fine credited to Stare et al. (2007)."""
+    return (
+        fine.below * effluent_load(metrics, name)
+        + fine.jump * metrics[f"{name}_excess_flow"]
+        + (fine.above - fine.below) * metrics[f"{name}_excess_load"]
+    )
+
+
+def priced(metrics: Mapping[Any, Any], evaluation: Evaluation) -> dict[str, Any]:
+    """Every metric that depends on weights or prices. OC is equation 2 of Liu and Yoo (2016), in EUR/d."""
+    eqi, iq = quality_indices(metrics, evaluation.weights)
+    parts = {
+        "energy_cost": evaluation.prices.energy * (metrics["aeration_energy"] + metrics["pumping_energy"]),
+        "carbon_cost": evaluation.prices.carbon * metrics["carbon_addition"],
+        "sludge_cost": evaluation.prices.sludge * metrics["sludge_production"],
+        "effluent_fines": sum(_fine(metrics, name, getattr(evaluation.fines, name)) for name in FINED),
+    }
+    return {"eqi": eqi, "iq": iq, "oc": sum(parts.values()), **parts}

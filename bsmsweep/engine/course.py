@@ -1,0 +1,43 @@
+"""What flows into the plant over a whole run, and which part of it is scored."""
+
+import hashlib
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+DAY = 86400
+SAMPLE_SECONDS = 900
+
+
+@dataclass(frozen=True, eq=False)
+class Course:
+    """Times are whole seconds from the end of the warm-up. Columns are flow, temperature and the 13 ASM1 states."""
+
+    seconds: NDArray[np.int64]  # rising, to past `end`; two rows at one time make a jump
+    rows: NDArray[np.float32]
+    mean: NDArray[np.float64]  # the constant influent of the steady state
+    window: tuple[int, int]
+    end: int
+    _digests: dict[int, bytes] = field(default_factory=dict, repr=False)
+
+    @property
+    def begin(self) -> int:
+        return int(self.seconds[0])
+
+    def recorded(self, whole: bool) -> tuple[int, int]:
+        """The first and last sample to record. The last closes the span, and only some indices use it."""
+        return (0, self.end) if whole else self.window
+
+    @cached_property
+    def schedule(self) -> tuple[bytes, tuple[int, int], int]:
+        """Equal for courses that can be run side by side."""
+        return hashlib.sha256(self.seconds).digest(), self.window, self.end
+
+    def digest_until(self, second: int) -> bytes:
+        """Equal for courses of one schedule that are the same up to then."""
+        if second not in self._digests:
+            rows = self.rows[: np.searchsorted(self.seconds, second) + 1]
+            self._digests[second] = hashlib.sha256(rows).digest()
+        return self._digests[second]

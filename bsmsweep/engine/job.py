@@ -1,0 +1,23 @@
+"""One run, with every file it names turned into numbers."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from bsmsweep.engine.course import Course
+from bsmsweep.engine.program import Program
+from bsmsweep.schemas.protocol import StartState
+from bsmsweep.schemas.scenario import Scenario
+
+NOISE_MINUTES = 14 * 1440
+
+
+@dataclass(frozen=True, eq=False)
+class Job:
+    scenario: Scenario
+    course: Course
+    start: StartState | None = None  # None for the steady state
+    # For each of the controller's measurements, NOISE_MINUTES + 1 standard normal values. Empty with ideal sensors.
+    noise: tuple[NDArray[np.float32], ...] = ()
+    program: Program | None = None

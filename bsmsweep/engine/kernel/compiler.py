@@ -1,0 +1,82 @@
+"""Compiling once, and caching safely.
+
+Numba's own cache looks only at the file of the function that it compiles, so it serves stale code after a callee
+changes, and processes that fill it together can corrupt it. Ours is keyed on all the sources, and locked.
+"""
+
+import atexit
+import hashlib
+import os
+import shutil
+import tempfile
+import threading
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from functools import cache
+from pathlib import Path
+from typing import Any, TypeVar
+
+import numba
+from filelock import FileLock
+from numba.extending import register_jitable
+from platformdirs import user_cache_path
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+# No reference counting and no exceptions: kernels get all their memory from the caller.
+OPTIONS: dict[str, Any] = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
+
+_lock = threading.RLock()
+
+
+def inline(function: Function) -> Function:
+    """Part of a kernel, merged into its caller. It stays plain Python too, so NumPy code can call it."""
+    return register_jitable(forceinline=True, **OPTIONS)(function)
+
+
+def routine(function: Function) -> Function:
+    """Part of a kernel that is too large to copy into each caller."""
+    return register_jitable(**OPTIONS)(function)
+
+
+@cache
+def _cache_root() -> Path:
+    for chosen in (os.environ.get("BSMSWEEP_CACHE_DIR"), os.environ.get("NUMBA_CACHE_DIR")):
+        if chosen and _writable(Path(chosen)):
+            return Path(chosen)
+    if _writable(usual := user_cache_path("bsmsweep")):
+        return usual
+    # Private, because whoever can write a cache can run code in its readers.
+    temporary = tempfile.mkdtemp(prefix="bsmsweep-")
+    atexit.register(shutil.rmtree, temporary, ignore_errors=True)
+    return Path(temporary)
+
+
+def _writable(folder: Path) -> bool:
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=folder).close()
+    except OSError:
+        return False
+    return True
+
+
+def cache_folder(sources: Iterable[Path]) -> Path:
+    """The folder for code compiled from these files."""
+    digest = hashlib.sha256(numba.__version__.encode())
+    for source in sorted(sources):
+        digest.update(source.read_bytes())
+    return _cache_root() / digest.hexdigest()[:16]
+
+
+@contextmanager
+def cached(sources: Iterable[Path]) -> Iterator[None]:
+    """Inside, what is compiled with `cache=True` and an explicit signature uses these sources' own cache."""
+    folder = cache_folder(sources)
+    folder.mkdir(parents=True, exist_ok=True)
+    with _lock, FileLock(folder / "lock"):
+        before, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)  # type: ignore[attr-defined]
+        try:
+            yield
+        finally:
+            numba.config.CACHE_DIR = before  # type: ignore[attr-defined]

@@ -1,0 +1,97 @@
+"""The continuous controller: sensors, then PI loops from the outermost inwards, then actuators.
+
+    e = setpoint - measurement     v = bias + K e + I + feed-forward     u = clip(v, low, high)
+    dI/dt = K e/T_i + (u - v)/T_t                                        (Alex et al. 2008)
+
+Its lags are far faster than the plant. So it is not stepped with the plant's states: given the plant at both ends
+of a step, each part is integrated in turn, in a way that is second order and stable for any step.
+"""
+
+from bsmsweep.engine.kernel.blocks import Named
+from bsmsweep.engine.kernel.compiler import inline, routine
+from bsmsweep.engine.kernel.instruments import ACTUATOR_RATES, clip, follow, lag_weights, rest, true_value
+from bsmsweep.engine.kernel.lanes import Mask, Real, where
+from bsmsweep.engine.kernel.layout import HANDLES
+
+
+@inline
+def error_and_action(control: Named, tuning: Named, wiring: Named, j: int) -> tuple[Real, Real]:
+    """Loop j's error e, and its output v without the integral."""
+    loop, wires = tuning.loop[j], wiring.loop[j]
+    e = control.command[HANDLES + j] - control.sensor[wires.sensor].reading
+    action = loop.bias + loop.gain * e
+    if wires.forward_sensor >= 0:
+        action += loop.forward_gain * (control.sensor[wires.forward_sensor].reading - loop.forward_reference)
+    return e, action
+
+
+@inline
+def send_output(control: Named, tuning: Named, wiring: Named, j: int, v: Real) -> None:
+    u = clip(v, tuning.loop[j].low, tuning.loop[j].high)
+    control.loop[j].unlimited, control.loop[j].output = v, u
+    for link in range(wiring.loop[j].first_link, wiring.loop[j].end_link):
+        control.command[wiring.link[link]] = u * tuning.share[link]
+
+
+@routine
+def advance_control(work: Named, wiring: Named, new: Named, y: Named, h: Real, moving: Mask) -> None:
+    """Writes to `new` the run's controller h days on, when the plant is at `y`.
+
+    `new` may be the run's own. A lane with h = 0 that is not `moving` stays exactly as it is.
+    """
+    old, tuning = work.run.control, work.run.tuning
+
+    for j in range(wiring.sensors):
+        wires, sensor = wiring.sensor[j], tuning.sensor[j]
+        value = where(moving, true_value(work, y, old.applied, wires), old.sensor[j].input)
+        value = follow(new.sensor[j], old.sensor[j], value, wires.lags, h * sensor.rate)
+        if wiring.sensor_seconds:
+            value = clip(value + work.noise[j].now, sensor.low, sensor.high)
+        new.sensor[j].continuous = value
+        new.sensor[j].reading = old.sensor[j].reading if wires.hold_seconds else value
+
+    for j in range(wiring.loops):
+        loop, before = tuning.loop[j], old.loop[j]
+        e, action = error_and_action(new, tuning, wiring, j)
+        # Anti-windup makes v follow u like a lag of T_t. The trapezoid would ring on it.
+        z = h * loop.tracking_rate
+        first = z / (2.0 + z)
+        integral = before.integral + (
+            0.5 * h * loop.gain * loop.integral_rate * (before.error + e) + first * (before.output - before.unlimited)
+        )
+        v = action + integral
+        integral += lag_weights(z)[1] * (clip(v, loop.low, loop.high) - v)
+        new.loop[j].error, new.loop[j].integral = e, integral
+        send_output(new, tuning, wiring, j, action + integral)
+
+    for j in range(wiring.actuators):
+        handle, lags = wiring.actuator[j].handle, wiring.actuator[j].lags
+        new.applied[handle] = follow(
+            new.actuator[j], old.actuator[j], new.command[handle], lags, h * ACTUATOR_RATES[lags]
+        )
+
+
+@routine
+def rest_control(work: Named, wiring: Named, drift: Named) -> None:
+    """Puts the controller at rest on the run's state, with each loop's v as it stands and ideal instruments.
+
+    `drift[j].unlimited` becomes the rate (per day) at which loop j would move v from there.
+    """
+    control, tuning = work.run.control, work.run.tuning
+    for j in range(wiring.loops):
+        send_output(control, tuning, wiring, j, control.loop[j].unlimited)
+    for j in range(wiring.actuators):
+        handle = wiring.actuator[j].handle
+        rest(control.actuator[j], control.command[handle], wiring.actuator[j].lags)
+        control.applied[handle] = control.command[handle]
+    for j in range(wiring.sensors):
+        sensor = control.sensor[j]
+        rest(sensor, true_value(work, work.run.y, control.applied, wiring.sensor[j]), wiring.sensor[j].lags)
+        sensor.continuous = sensor.waiting = sensor.reading = sensor.input
+    for j in range(wiring.loops):
+        loop, state = tuning.loop[j], control.loop[j]
+        e, action = error_and_action(control, tuning, wiring, j)
+        v, integrates = state.unlimited, loop.integral_rate > 0.0
+        state.error, state.integral = e, where(integrates, v - action, 0.0)
+        dI = loop.gain * loop.integral_rate * e + loop.tracking_rate * (state.output - v)
+        drift[j].unlimited = where(integrates, dI, 1000.0 * (action - v))

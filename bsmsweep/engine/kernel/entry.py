@@ -1,0 +1,66 @@
+"""The two compiled entry points, and the memory they work in."""
+
+import threading
+from collections.abc import Callable
+from functools import cache
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numba
+import numpy as np
+from numba import float32, float64, int32, int64, types
+
+from bsmsweep.engine import program
+from bsmsweep.engine.kernel import layout, steady, timeline
+from bsmsweep.engine.kernel.blocks import size
+from bsmsweep.engine.kernel.compiler import OPTIONS, cache_folder, cached
+from bsmsweep.engine.kernel.sampling import Programs
+
+_CACHE_LINE = 64
+_loading = threading.Lock()
+
+
+class Kernels(NamedTuple):
+    start: Callable[..., None]
+    advance: Callable[..., None]
+
+
+def _sources() -> list[Path]:
+    """This folder, and the modules outside it whose names and numbers are compiled in."""
+    package = Path(program.__file__).parent.parent
+    declared = (package / "schemas" / f"{name}.py" for name in ("plant", "signals", "status"))
+    return [*Path(__file__).parent.glob("*.py"), Path(program.__file__), *declared]
+
+
+def _signatures() -> tuple[Any, Any]:
+    runs, wires = float32[:, ::1], int32[::1]
+    inputs = types.NamedTuple((int64[::1], float32[:, :, ::1], int64[::1], runs, int64[:, ::1]), timeline.Inputs)
+    programs = types.NamedTuple((int64[::1], float64[:, ::1], float64[:, ::1], float64[:, ::1]), Programs)
+    return (
+        types.void(runs, wires, float64[:, ::1], float64, int64[::1], float64[:, ::1], float64[::1]),
+        types.void(runs, wires, inputs, programs, int64, int64, float32[:, :, :, ::1], int64, float32[::1]),
+    )
+
+
+@cache
+def _load() -> Kernels:
+    with cached(_sources()):
+        functions = zip(_signatures(), (steady.start, timeline.advance), strict=True)
+        return Kernels(*(numba.njit(types, cache=True, nogil=True, **OPTIONS)(body) for types, body in functions))
+
+
+def kernels(announce: Callable[[str], None] | None = None) -> Kernels:
+    """The kernels, compiled on the first use of this version on this machine."""
+    with _loading:
+        if announce and not _load.cache_info().currsize and len([*cache_folder(_sources()).rglob("*.nbc")]) < 2:
+            announce("Compiling the solver for this machine. This happens once and takes under a minute.")
+        return _load()
+
+
+def workspace(lanes: Any) -> np.ndarray:
+    """Zeroed memory for `layout.WORKSPACE`, starting on a cache line so that no vector straddles two."""
+    kind = np.dtype(lanes.scalar.name)
+    length = size(layout.WORKSPACE) * lanes.count
+    memory = np.zeros(length + _CACHE_LINE, kind)
+    skip = -memory.ctypes.data % _CACHE_LINE // kind.itemsize
+    return memory[skip : skip + length]

@@ -1,0 +1,100 @@
+"""Sensors and actuators (Alex et al. 2008): chains of equal first-order lags, with noise and a range."""
+
+from bsmsweep.engine.kernel import asm1
+from bsmsweep.engine.kernel.blocks import Named
+from bsmsweep.engine.kernel.compiler import inline, routine
+from bsmsweep.engine.kernel.lanes import Real, maximum, minimum
+from bsmsweep.engine.kernel.layout import (
+    EFFLUENT,
+    EFFLUENT_FLOW,
+    INFLOW_ROW,
+    INFLUENT,
+    LAYERS,
+    SLUDGE_AGE,
+    STATE_ROW,
+    STATES,
+    TANKS,
+)
+from bsmsweep.engine.kernel.plant import feed_solids, outflows, settler_outlet, tank_solids
+
+# In 1/d, by the number of lags: the internal recycle's one lag of 0.001 d, and the air's two of 4/3.89 minutes.
+ACTUATOR_RATES = (0.0, 1 / 0.001, 1440 * 3.89 / 4)
+
+
+@inline
+def clip(x: Real, low: Real, high: Real) -> Real:
+    return minimum(maximum(x, low), high)
+
+
+@inline
+def lag_weights(z: Real) -> tuple[Real, Real]:
+    """How far a lag moves towards its input's first and last value, in a step of z time constants.
+
+    They are the exact solution for an input that changes linearly, with exp(-z) as 1/(1 + z + z^2/2).
+    """
+    first = z / (2.0 + z * (2.0 + z))
+    return first, first * (1.0 + z)
+
+
+@inline
+def follow(new: Named, old: Named, value: Real, lags: int, z: Real) -> Real:
+    """Moves a chain of lags over a step at whose end its input is `value`. Returns the chain's output."""
+    before = old.input
+    new.input = value
+    if lags:
+        first, last = lag_weights(z)
+        for i in range(lags):
+            x = old.lag[i]
+            value = x + (first * (before - x) + last * (value - x))
+            new.lag[i], before = value, x
+    return value
+
+
+@inline
+def rest(chain: Named, value: Real, lags: int) -> None:
+    """Puts a chain of lags at rest on `value`."""
+    chain.input = value
+    for i in range(lags):
+        chain.lag[i] = value
+
+
+@inline
+def sludge_age(y: Named, plant: Named, Q_e: Real, Q_w: Real) -> Real:
+    """Solids in the tanks over the solids that leave per day."""
+    return tank_solids(y, plant) / maximum(Q_e * y.solids[0] + Q_w * y.solids[LAYERS - 1], 1e-3)
+
+
+@routine
+def derived_value(work: Named, y: Named, u: Named, place: int, quantity: int) -> Real:
+    plant = work.run.plant
+    if place == INFLOW_ROW:
+        return work.inflow[quantity]
+    if place >= EFFLUENT_FLOW:
+        Q_e, Q_w = outflows(work.inflow.flow, u)
+        return sludge_age(y, plant, Q_e, Q_w) if place == SLUDGE_AGE else Q_e
+    if place < TANKS:
+        z = y.tank[place]
+    elif place == INFLUENT:
+        z = work.inflow.stream
+    else:
+        z = work.stream
+        settler_outlet(z, y, 0 if place == EFFLUENT else LAYERS - 1, feed_solids(y, plant))
+    return z[quantity] if quantity < STATES else asm1.composite(quantity - STATES, z, plant, place == INFLUENT)
+
+
+@inline
+def true_value(work: Named, y: Named, u: Named, sensor: Named) -> Real:
+    """What a sensor would read if it were ideal."""
+    if sensor.place == STATE_ROW:
+        return y[sensor.quantity]
+    return derived_value(work, y, u, sensor.place, sensor.quantity)
+
+
+@inline
+def take_held_samples(control: Named, wiring: Named, second: int) -> None:
+    """Updates the sensors that hold a reading between samples, where one is due."""
+    for j in range(wiring.sensors):
+        period, sensor = wiring.sensor[j].hold_seconds, control.sensor[j]
+        if period and second % period == 0:
+            sensor.reading = sensor.waiting if wiring.sensor[j].late else sensor.continuous
+            sensor.waiting = sensor.continuous

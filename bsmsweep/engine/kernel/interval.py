@@ -1,0 +1,78 @@
+"""Crossing the time between two events, in steps that each run chooses for itself."""
+
+from bsmsweep.engine.kernel.blocks import Named
+from bsmsweep.engine.kernel.compiler import inline, routine
+from bsmsweep.engine.kernel.control import advance_control
+from bsmsweep.engine.kernel.instruments import clip
+from bsmsweep.engine.kernel.lanes import Real, any_lane, ceil, filled, maximum, minimum, sqrt, where
+from bsmsweep.engine.kernel.layout import INFLOW_SIZE
+from bsmsweep.engine.kernel.plant import derivatives
+from bsmsweep.engine.kernel.stepping import commit, predict, squared_error
+from bsmsweep.schemas.status import Status
+
+DAY = 86400
+SHORTEST_STEP = 0.02 / DAY
+# A run may need a burst of short steps, but one that needs them all the time is given up.
+SPARE_TRIES, TRIES_PER_DAY = 300, 2 * DAY
+
+OK, DIVERGED, TOO_STIFF = float(Status.OK), float(Status.DIVERGED), float(Status.TOO_STIFF)
+
+
+@inline
+def set_inputs(work: Named, wiring: Named, since_row: Real, since_minute: Real) -> None:
+    """Interpolates the influent and the noise. The influent's temperature has been dealt with."""
+    work.inflow.flow = work.inflow_start.flow + work.inflow_slope.flow * since_row
+    for i in range(2, INFLOW_SIZE):
+        work.inflow[i] = work.inflow_start[i] + work.inflow_slope[i] * since_row
+    if wiring.sensor_seconds:
+        for j in range(wiring.sensors):
+            work.noise[j].now = work.noise[j].start + work.noise[j].slope * since_minute
+
+
+@inline
+def longest_step(work: Named) -> Real:
+    """Heun's stability limit for solids that fall through a layer. Their wave is up to 1.3 times their velocity."""
+    run, c = work.run, work.conditions
+    bulk = (work.inflow.flow + run.control.applied.q_return) * c.per_layer_volume
+    return 1.9 * sqrt(run.tolerance) / (1.3 * run.plant.settler.v0_max * c.per_layer_height + bulk)
+
+
+@routine
+def cross_interval(work: Named, wiring: Named, days: float, row_at_end: float, minute_at_end: float) -> None:
+    """Advances every running lane by `days`. The last two are the ages of the influent row and noise minute then."""
+    run = work.run
+    longest = longest_step(work)
+    left = where(run.status <= OK, filled(longest, days), 0.0)
+    tries = 0
+
+    while any_lane(left > 0.0):
+        moving = left > 0.0
+        h = left / maximum(ceil(left / minimum(run.step, longest)), 1.0)
+        h = where(moving, h, 0.0)
+
+        derivatives(work, work.slope, run.y, run.control.applied, True, False)
+        predict(work, h)
+        set_inputs(work, wiring, row_at_end - (left - h), minute_at_end - (left - h))
+        advance_control(work, wiring, work.trial, work.predicted, h, moving)
+        derivatives(work, work.end_slope, work.predicted, work.trial.applied, False, False)
+        error = squared_error(work, h)
+        accepted, rejected = moving & (error <= 1.0), moving & ~(error <= 1.0)
+
+        commit(work, h, accepted)
+        taken = where(accepted, h, 0.0)
+        left -= taken
+        if any_lane(rejected):
+            set_inputs(work, wiring, row_at_end - left, minute_at_end - left)
+        advance_control(work, wiring, run.control, run.y, taken, accepted)
+
+        # The estimate grows with h^2. A step that the interval cut short says nothing against a longer one.
+        growth = where(error >= 0.0, clip(0.85 / sqrt(sqrt(error)), 0.2, 3.0), 0.2)
+        proposed = where(growth >= 1.0, maximum(run.step, h * growth), h * growth)
+        run.step = where(moving, proposed, run.step)
+        run.steps = where(moving, run.steps + 1.0, run.steps)
+
+        tries += 1
+        stuck = rejected & (h < SHORTEST_STEP) if tries < SPARE_TRIES + TRIES_PER_DAY * days else left > 0.0
+        if any_lane(stuck):
+            run.status = where(stuck, where(error < 1e30, filled(h, TOO_STIFF), DIVERGED), run.status)
+            left = where(stuck, 0.0, left)

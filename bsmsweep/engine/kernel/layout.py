@@ -1,0 +1,132 @@
+"""Where everything lies in memory. Parameters take their names from the scenario's models."""
+
+import numpy as np
+from numba import types
+
+from bsmsweep.engine.kernel.blocks import layout, offset, size, viewer
+from bsmsweep.engine.kernel.lanes import Lanes
+from bsmsweep.schemas import signals
+from bsmsweep.schemas.plant import Kinetics, Settler
+from bsmsweep.schemas.signals import MOST_LOOPS, MOST_SENSORS
+
+TANKS, LAYERS, FEED_LAYER = len(signals.TANKS), len(signals.LAYERS), 4
+HANDLES = len(signals.HANDLES)
+LOOPS = MOST_LOOPS + 2
+TARGETS = HANDLES + LOOPS  # what a controller can drive: the handles, then each loop's set point
+MOST_LAGS = 8
+
+# The stiff states come first and the particulates last, so that each kind is one range.
+STIFF_NAMES = ("S_S", "S_O", "S_NO", "S_NH")
+SOLUBLE_NAMES = (*STIFF_NAMES, "S_ND", "S_I", "S_ALK")
+STATE_NAMES = (*SOLUBLE_NAMES, "X_S", "X_ND", "X_BH", "X_BA", "X_I", "X_P")
+STIFF, SOLUBLES, STATES = len(STIFF_NAMES), len(SOLUBLE_NAMES), len(STATE_NAMES)
+
+STREAM = layout(*STATE_NAMES)
+INFLOW = layout("flow", "temperature", stream=STREAM)
+STATE = layout(tank=(STREAM, TANKS), solids=LAYERS, layer=(layout(*SOLUBLE_NAMES), LAYERS))
+APPLIED = layout(kla=TANKS, carbon=TANKS, q_internal=np.float32, q_return=np.float32, q_waste=np.float32)
+
+KINETICS = layout(*Kinetics.model_fields)
+PLANT = layout(
+    "carbon_cod",
+    "oxygen_saturation",
+    "tss_per_cod",
+    "temperature",  # NaN follows the influent
+    volume=TANKS,
+    settler=layout(*Settler.model_fields),
+    kinetics=KINETICS,
+)
+
+SENSOR = layout("rate", "low", "high", "noise")
+LOOP = layout("gain", "integral_rate", "tracking_rate", "bias", "low", "high", "forward_gain", "forward_reference")
+TUNING = layout(share=TARGETS, loop=(LOOP, LOOPS), sensor=(SENSOR, MOST_SENSORS))
+
+CONTROL = layout(
+    applied=APPLIED,
+    command=TARGETS,
+    loop=(layout("error", "integral", "unlimited", "output"), LOOPS),
+    actuator=(layout("input", lag=2), HANDLES),
+    sensor=(layout("input", "continuous", "waiting", "reading", lag=MOST_LAGS), MOST_SENSORS),
+)
+
+# All that a run is: stopping, copying and continuing it changes no bit of the result.
+RUN = layout(
+    "status",
+    "tolerance",
+    "step",
+    "steps",
+    "controller_failures",
+    plant=PLANT,
+    y=STATE,
+    carry=STATE,  # what single precision dropped from y
+    tuning=TUNING,
+    control=CONTROL,
+)
+
+# What follows from the parameters and the temperature.
+CONDITIONS = layout(
+    "temperature",
+    "kla_factor",
+    "oxygen_saturation",
+    "per_layer_volume",
+    "per_layer_height",
+    per_volume=TANKS,
+    kinetics=KINETICS,
+    yields=layout("substrate_H", "oxygen_H", "nitrate_H", "oxygen_A", "nitrate_A", "nitrogen_decay"),
+)
+
+WORKSPACE = layout(
+    run=RUN,
+    conditions=CONDITIONS,
+    inflow=INFLOW,
+    inflow_start=INFLOW,
+    inflow_slope=INFLOW,
+    stream=STREAM,
+    slope=STATE,
+    predicted=STATE,
+    end_slope=STATE,
+    weight=STATE,
+    stiff=(layout(damping=STIFF, correction=STIFF), TANKS),
+    noise=(layout("start", "slope", "now"), MOST_SENSORS),
+    trial=CONTROL,
+)
+
+# The controller's structure, which all lanes share.
+WIRING = layout(
+    "sensors",
+    "loops",
+    "links",
+    "actuators",
+    "sensor_seconds",  # 0 if no sensor needs the clock
+    "sample_seconds",  # 0 without a sampled controller
+    "reads",
+    "drives",
+    of=np.int32,
+    sensor=(layout("place", "quantity", "lags", "hold_seconds", "late", of=np.int32), MOST_SENSORS),
+    loop=(layout("sensor", "forward_sensor", "first_link", "end_link", of=np.int32), LOOPS),
+    link=TARGETS,
+    actuator=(layout("handle", "lags", of=np.int32), HANDLES),
+    read=MOST_SENSORS,
+    drive=TARGETS,
+)
+# A sensor's place is a tank's number or one of these. Its quantity is a state's index, or STATES + a composite's.
+INFLUENT, EFFLUENT, UNDERFLOW, STATE_ROW, INFLOW_ROW, EFFLUENT_FLOW, SLUDGE_AGE = range(TANKS, TANKS + 7)
+
+# One recorded sample. Each loop's set point and output follow it.
+RECORD = layout(
+    tank=(STREAM, TANKS),
+    solids=LAYERS,
+    top=layout(*SOLUBLE_NAMES),
+    bottom=layout(*SOLUBLE_NAMES),
+    applied=APPLIED,
+    inflow=INFLOW,
+)
+
+RUN_SIZE, STATE_SIZE, INFLOW_SIZE, RECORD_SIZE = size(RUN), size(STATE), size(INFLOW), size(RECORD)
+KINETICS_SIZE = size(KINETICS)
+SOLIDS_START, LAYERS_START = offset(STATE, "solids"), offset(STATE, "layer")
+
+SINGLE, DOUBLE = Lanes(types.float32, 8), Lanes(types.float64, 4)
+single_workspace, double_workspace = viewer(WORKSPACE, SINGLE), viewer(WORKSPACE, DOUBLE)
+single_rows = viewer(layout("first"), SINGLE)
+wiring_of = viewer(WIRING, types.int32)

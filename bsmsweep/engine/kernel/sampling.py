@@ -1,0 +1,62 @@
+"""Calling each run's sampled controller, as `engine.program` lays down."""
+
+import math
+from typing import Any, NamedTuple
+
+from llvmlite import ir
+from numba import types
+from numba.extending import intrinsic
+
+from bsmsweep.engine.kernel.blocks import Named, get_lane, offset, set_lane
+from bsmsweep.engine.kernel.compiler import routine
+from bsmsweep.engine.kernel.layout import CONTROL, HANDLES, RUN
+from bsmsweep.engine.program import FAILED, NOT_CONVERGED
+from bsmsweep.schemas.status import Status
+
+_STATUS, _FAILURES = offset(RUN, "status"), offset(RUN, "controller_failures")
+_READING = offset(CONTROL["sensor"].base, "reading")
+_OK, _CONTROLLER_FAILED = float(Status.OK), float(Status.CONTROLLER_FAILED)
+
+
+class Programs(NamedTuple):
+    """A row for each run."""
+
+    address: Any
+    constants: Any
+    memory: Any
+    exchange: Any  # two rows of scratch: what is measured, and the outputs
+
+
+@intrinsic
+def _call(typing_context: Any, address: Any, day: Any, measured: Any, constants: Any, memory: Any, outputs: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        arrays = zip(signature.args[2:], values[2:], strict=True)
+        arguments = [values[1], *(context.make_array(kind)(context, builder, array).data for kind, array in arrays)]
+        function = ir.FunctionType(ir.IntType(32), [argument.type for argument in arguments])
+        return builder.call(builder.inttoptr(values[0], function.as_pointer()), arguments)
+
+    return types.int32(types.int64, types.float64, measured, constants, memory, outputs), emit
+
+
+@routine
+def call_program(run: Named, wiring: Named, programs: Programs, row: int, lane: int, day: float) -> None:
+    if get_lane(run, _STATUS, lane) != _OK:
+        return
+    control, measured, outputs = run.control, programs.exchange[0], programs.exchange[1]
+    for i in range(wiring.reads):
+        measured[i] = get_lane(control.sensor[wiring.read[i]], _READING, lane)
+    for i in range(wiring.drives):
+        outputs[i] = get_lane(control.command, wiring.drive[i], lane)
+
+    outcome = _call(programs.address[row], day, measured, programs.constants[row], programs.memory[row], outputs)
+
+    for i in range(wiring.drives):
+        if math.isfinite(outputs[i]):
+            target = wiring.drive[i]
+            set_lane(control.command, target, lane, max(outputs[i], 0.0) if target < HANDLES else outputs[i])
+        else:
+            outcome = FAILED
+    if outcome == FAILED:
+        set_lane(run, _STATUS, lane, _CONTROLLER_FAILED)
+    elif outcome == NOT_CONVERGED:
+        set_lane(run, _FAILURES, lane, get_lane(run, _FAILURES, lane) + 1)

@@ -1,0 +1,217 @@
+"""The steady-state kernel: pseudo-transient continuation (Kelley and Keyes 1998), in double precision.
+
+Each iteration is an implicit Euler step, (I/dt - J) dx = f, and dt grows until that is Newton's method. So it
+follows the plant towards the state that a long simulation would reach. One run is solved at a time, and the lanes
+hold four columns of its finite-difference Jacobian.
+
+The unknowns are the tanks' states, the layers' solids and each loop's v. The layers' solubles equal tank 5's.
+"""
+
+from typing import Any
+
+from bsmsweep.engine.kernel.blocks import Named, get_lane, offset, set_lane, size
+from bsmsweep.engine.kernel.compiler import inline, routine
+from bsmsweep.engine.kernel.control import rest_control
+from bsmsweep.engine.kernel.layout import (
+    CONTROL,
+    DOUBLE,
+    INFLOW_SIZE,
+    LAYERS,
+    LAYERS_START,
+    LOOP,
+    LOOPS,
+    RUN,
+    RUN_SIZE,
+    SOLIDS_START,
+    SOLUBLES,
+    STATE_NAMES,
+    STATES,
+    TANKS,
+    WORKSPACE,
+    double_workspace,
+    wiring_of,
+)
+from bsmsweep.engine.kernel.plant import derivatives, set_conditions, water_temperature
+from bsmsweep.engine.kernel.settler import THRESHOLD_WIDTH
+
+LANES = DOUBLE.count
+MOST_UNKNOWNS = LAYERS_START + LOOPS
+MOST_ITERATIONS = 400
+FIRST_DT, NEWTON_DT = 0.02, 1e5  # d
+CONVERGED = 1e-6  # relative size of the last Newton step
+
+_STATE, _SLOPE = offset(WORKSPACE, "run", "y"), offset(WORKSPACE, "slope")
+_LOOP_SIZE, _V = size(CONTROL["loop"].base), offset(CONTROL["loop"].base, "unlimited")
+_OUTPUT, _DRIFT = offset(WORKSPACE, "run", "control", "loop") + _V, offset(WORKSPACE, "trial", "loop") + _V
+_LOW, _HIGH = offset(LOOP, "low"), offset(LOOP, "high")
+_THRESHOLD = offset(RUN, "plant", "settler", "x_threshold")
+_S_NH, _S_ALK = STATE_NAMES.index("S_NH"), STATE_NAMES.index("S_ALK")
+
+
+@inline
+def _unknown_row(i: int) -> int:
+    return _STATE + i if i < LAYERS_START else _OUTPUT + (i - LAYERS_START) * _LOOP_SIZE
+
+
+@inline
+def _residual_row(i: int) -> int:
+    return _SLOPE + i if i < LAYERS_START else _DRIFT + (i - LAYERS_START) * _LOOP_SIZE
+
+
+@routine
+def evaluate(work: Named, wiring: Named, smooth: bool) -> None:
+    y = work.run.y
+    for j in range(LAYERS):
+        for i in range(SOLUBLES):
+            y.layer[j][i] = y.tank[TANKS - 1][i]
+    rest_control(work, wiring, work.trial.loop)
+    derivatives(work, work.slope, y, work.run.control.applied, False, smooth)
+
+
+@routine
+def linearise(work: Named, wiring: Named, x: Any, n: int, dt: float, system: Any) -> None:
+    """Fills `system` with I/dt - J, and f as its column n."""
+    for i in range(n):
+        work[_unknown_row(i)] = x[i]
+    evaluate(work, wiring, True)
+    for i in range(n):
+        system[i, n] = get_lane(work, _residual_row(i), 0)
+    for first in range(0, n, LANES):
+        columns = range(first, min(first + LANES, n))
+        for j in columns:
+            set_lane(work, _unknown_row(j), j - first, x[j] + 1e-8 * (abs(x[j]) + 0.1))
+        evaluate(work, wiring, True)
+        for j in columns:
+            scale = -1.0 / (1e-8 * (abs(x[j]) + 0.1))
+            for i in range(n):
+                system[i, j] = (get_lane(work, _residual_row(i), j - first) - system[i, n]) * scale
+            system[j, j] += 1.0 / dt
+            work[_unknown_row(j)] = x[j]
+
+
+@routine
+def solve(system: Any, n: int, dx: Any) -> bool:
+    """Gaussian elimination that skips zeros, which most entries are. Returns whether the determinant is positive."""
+    positive = True
+    for k in range(n):
+        best = k
+        for i in range(k + 1, n):
+            if abs(system[i, k]) > 100.0 * abs(system[best, k]):  # a reluctant pivot keeps the zeros
+                best = i
+        if best != k:
+            positive = not positive
+            for j in range(k, n + 1):
+                system[k, j], system[best, j] = system[best, j], system[k, j]
+        pivot = system[k, k : n + 1]
+        positive ^= not pivot[0] > 0.0
+        for i in range(k + 1, n):
+            if system[i, k] != 0.0:
+                row, factor = system[i, k : n + 1], system[i, k] / pivot[0]
+                for j in range(len(row)):
+                    row[j] -= factor * pivot[j]
+    for k in range(n - 1, -1, -1):
+        rest, known, total = system[k, k + 1 : n], dx[k + 1 : n], system[k, n]
+        for j in range(len(rest)):
+            total -= rest[j] * known[j]
+        dx[k] = total / system[k, k]
+    return positive
+
+
+@inline
+def _stop_at(corner: float, width: float, old: float, new: float) -> float:
+    """Newton's method cannot see past a corner, so a move across one ends just beyond it."""
+    if (old - corner) * (new - corner) < 0.0 and abs(old - corner) > width:
+        return corner + (0.5 * width if new > corner else -0.5 * width)
+    return new
+
+
+@routine
+def move(work: Named, x: Any, dx: Any, n: int) -> float:
+    """Adds what is safe of `dx` to `x`. Returns the largest relative change asked for."""
+    largest = 0.0
+    for i in range(n):
+        new = x[i] + dx[i]
+        largest = max(largest, abs(dx[i]) / (abs(x[i]) + 1e-3))
+        if i >= LAYERS_START:
+            loop = work.run.tuning.loop[i - LAYERS_START]
+            low, high = get_lane(loop, _LOW, 0), get_lane(loop, _HIGH, 0)
+            if low <= x[i] <= high or (x[i] < low) != (new < low) or (x[i] > high) != (new > high):
+                new = _stop_at(high, 1e-6 * (high - low), x[i], _stop_at(low, 1e-6 * (high - low), x[i], new))
+        elif i >= SOLIDS_START:
+            new = _stop_at(get_lane(work.run, _THRESHOLD, 0), THRESHOLD_WIDTH, x[i], max(new, 0.1 * x[i]))
+        elif i % STATES != _S_ALK and (i % STATES != _S_NH or x[i] > 1e-4):
+            new = max(new, 0.1 * x[i])
+        x[i] = new
+    return largest
+
+
+@inline
+def _solids_change(x: Any, dx: Any) -> float:
+    """The largest relative change of any solids, which is what limits dt. NaN counts as large."""
+    largest = 0.0
+    for i in range(LAYERS_START):
+        if i >= SOLIDS_START or i % STATES >= SOLUBLES + 2:
+            change = abs(dx[i]) / (abs(x[i]) + 10.0)
+            largest = max(largest, change) if change < 1e30 else 1e30
+    return largest
+
+
+@routine
+def converge(work: Named, wiring: Named, x: Any, dx: Any, system: Any, dt: float) -> int:
+    """Iterates on `x`. Returns the number of iterations, or 0 if it found no stable steady state."""
+    n = LAYERS_START + wiring.loops
+    for iteration in range(1, MOST_ITERATIONS + 1):
+        linearise(work, wiring, x, n, dt, system)
+        # A negative determinant means that a mode grows faster than 1/dt: the step would climb to an
+        # unstable state, such as washout of nitrifiers that could grow.
+        stable = solve(system, n, dx)
+        change = _solids_change(x, dx)
+        if not stable or change > 1.5:
+            dt *= 0.25
+            continue
+        largest = move(work, x, dx, n)
+        if dt >= NEWTON_DT and largest < CONVERGED:
+            return iteration
+        growth = 0.5 / max(change, 0.1 * min(largest, 1.0), 1e-3)
+        dt = min(dt * max(growth, 0.5), 100 * NEWTON_DT)
+    return 0
+
+
+@routine
+def at_rest(work: Named, wiring: Named, x: Any) -> bool:
+    """Leaves the run on `x`, and checks that the settler's own flux, not only the smooth one, balances there."""
+    for i in range(LAYERS_START + wiring.loops):
+        work[_unknown_row(i)] = x[i]
+    evaluate(work, wiring, False)
+    balanced = True
+    for i in range(SOLIDS_START, LAYERS_START):
+        balanced &= abs(get_lane(work.slope, i, 0)) < 0.01 * (x[i] + 1.0)
+    return balanced
+
+
+def start(runs: Any, wires: Any, inflows: Any, dt: float, iterations: Any, system: Any, memory: Any) -> None:
+    """Moves `runs` (run, RUN_SIZE) to their steady states on `inflows` (run, INFLOW_SIZE), from steps of `dt`.
+
+    With dt = 0 it only puts each controller at rest on the state as it is. A run that does not converge gets 0
+    in `iterations`, and stays as it was.
+    """
+    work, wiring = double_workspace(memory), wiring_of(wires)
+    x, dx = system[MOST_UNKNOWNS], system[MOST_UNKNOWNS + 1]
+    for run in range(len(runs)):
+        for i in range(RUN_SIZE):
+            work.run[i] = runs[run, i]
+        for i in range(INFLOW_SIZE):
+            work.inflow[i] = inflows[run, i]
+        work.inflow.temperature = water_temperature(work.run.plant, work.inflow)
+        set_conditions(work.conditions, work.run.plant, work.inflow.temperature)
+        if dt > 0.0:
+            for i in range(LAYERS_START + wiring.loops):
+                x[i] = get_lane(work, _unknown_row(i), 0)
+            iterations[run] = converge(work, wiring, x, dx, system, dt)
+            if not (iterations[run] and at_rest(work, wiring, x)):
+                iterations[run] = 0
+                continue
+        else:
+            rest_control(work, wiring, work.trial.loop)
+        for i in range(RUN_SIZE):
+            runs[run, i] = get_lane(work.run, i, 0)

@@ -1,0 +1,101 @@
+"""One step of the plant, with its error.
+
+The method is the second-order exponential Runge-Kutta scheme ETD2RK (Cox and Matthews 2002):
+
+    a = y + h phi1 f(y)          y' = a + h phi2 (f(a) - f(y) + d (a - y))
+
+`d` is the damping of a tank's four stiff states, and zero for all others, for which the scheme is Heun's. It
+is second order whatever d is, and needs no linear solve. With z = h d and exp(-z) as 1/(1 + z + z^2/2),
+
+    phi1 = (2 + z)/(2 + 2 z + z^2)          phi2 = (1 + z)/(2 + 2 z + z^2)
+
+`a` is first order, so y' - a bounds the error of the step.
+"""
+
+from bsmsweep.engine.kernel.blocks import Named
+from bsmsweep.engine.kernel.compiler import inline
+from bsmsweep.engine.kernel.lanes import Mask, Real, filled, where
+from bsmsweep.engine.kernel.layout import LAYERS, SOLUBLES, STATE_SIZE, STATES, STIFF, TANKS
+
+# Allowed y' - a: a share of the state, plus a floor in g/m3. docs/validation.md gives the accuracy that results.
+RELATIVE, RELATIVE_SOLIDS = 0.02, 0.05
+FLOORS = (0.5, 0.5, 0.5, 0.5)  # S_S, S_O, S_NO, S_NH
+FLOOR, FLOOR_SOLIDS = 0.5, 5.0
+
+
+@inline
+def set_weights(work: Named) -> None:
+    """One over the error allowed in each state that can be fast. Any other is slower than one of these."""
+    y, weight, tolerance = work.run.y, work.weight, work.run.tolerance
+    relative = RELATIVE * tolerance
+    for tank in range(TANKS):
+        z, w = y.tank[tank], weight.tank[tank]
+        for i in range(STIFF):
+            w[i] = 1.0 / (relative * (abs(z[i]) + FLOORS[i]))
+        w.S_ND = 1.0 / (relative * (abs(z.S_ND) + FLOOR))
+        w.X_S = 1.0 / (relative * (abs(z.X_S) + FLOOR))
+    for j in range(LAYERS):
+        weight.solids[j] = 1.0 / (RELATIVE_SOLIDS * tolerance * (abs(y.solids[j]) + FLOOR_SOLIDS))
+
+
+@inline
+def predict(work: Named, h: Real) -> None:
+    y, f, a = work.run.y, work.slope, work.predicted
+    for tank in range(TANKS):
+        stiff = work.stiff[tank]
+        for i in range(STIFF):
+            z = h * stiff.damping[i]
+            share = h / (2.0 + z * (2.0 + z))
+            a.tank[tank][i] = y.tank[tank][i] + share * (2.0 + z) * f.tank[tank][i]
+            stiff.correction[i] = share * (1.0 + z)  # h phi2 for now
+        for i in range(STIFF, STATES):
+            a.tank[tank][i] = y.tank[tank][i] + h * f.tank[tank][i]
+    for i in range(TANKS * STATES, STATE_SIZE):
+        a[i] = y[i] + h * f[i]
+
+
+@inline
+def _squared(x: Real) -> Real:
+    return x * x
+
+
+@inline
+def squared_error(work: Named, h: Real) -> Real:
+    """The sum of the squares of the weighted errors: at most 1 for a good step, and NaN if any state is."""
+    y, f, a, g, weight = work.run.y, work.slope, work.predicted, work.end_slope, work.weight
+    stiff_part = heun_part = filled(h, 0.0)
+    for tank in range(TANKS):
+        stiff, f_tank, g_tank, w = work.stiff[tank], f.tank[tank], g.tank[tank], weight.tank[tank]
+        for i in range(STIFF):
+            stiff.correction[i] *= g_tank[i] - f_tank[i] + stiff.damping[i] * (a.tank[tank][i] - y.tank[tank][i])
+            stiff_part += _squared(stiff.correction[i] * w[i])
+        heun_part += _squared((g_tank.S_ND - f_tank.S_ND) * w.S_ND) + _squared((g_tank.X_S - f_tank.X_S) * w.X_S)
+    for j in range(LAYERS):
+        heun_part += _squared((g.solids[j] - f.solids[j]) * weight.solids[j])
+    return stiff_part + _squared(0.5 * h) * heun_part
+
+
+@inline
+def _add_compensated(y: Named, carry: Named, i: int, change: Real, accepted: Mask) -> None:
+    """Kahan's sum. Solids change so slowly that single precision would round a step's change away."""
+    change = where(accepted, change + carry[i], 0.0)
+    total = y[i] + change
+    carry[i] = where(accepted, change - (total - y[i]), carry[i])
+    y[i] = total
+
+
+@inline
+def commit(work: Named, h: Real, accepted: Mask) -> None:
+    """Takes the step in the accepted lanes."""
+    y, carry, f, g = work.run.y, work.run.carry, work.slope, work.end_slope
+    half = 0.5 * h
+    for tank in range(TANKS):
+        z, f_tank, g_tank = y.tank[tank], f.tank[tank], g.tank[tank]
+        for i in range(STIFF):
+            z[i] = where(accepted, work.predicted.tank[tank][i] + work.stiff[tank].correction[i], z[i])
+        for i in range(STIFF, SOLUBLES + 2):
+            z[i] = where(accepted, z[i] + half * (f_tank[i] + g_tank[i]), z[i])
+        for i in range(SOLUBLES + 2, STATES):  # past X_S and X_ND, which turn over within hours
+            _add_compensated(z, carry.tank[tank], i, half * (f_tank[i] + g_tank[i]), accepted)
+    for i in range(TANKS * STATES, STATE_SIZE):
+        y[i] = where(accepted, y[i] + half * (f[i] + g[i]), y[i])

@@ -1,0 +1,164 @@
+"""Taking one job through its course with LSODA, restarted at every event."""
+
+import ctypes
+import warnings
+from functools import cache
+from itertools import pairwise
+from pathlib import Path
+from typing import Any
+
+import numba
+import numpy as np
+from scipy.integrate import ODEintWarning, odeint
+
+from bsmsweep.engine.course import DAY, SAMPLE_SECONDS
+from bsmsweep.engine.job import NOISE_MINUTES, Job
+from bsmsweep.engine.kernel.compiler import cached
+from bsmsweep.engine.kernel.layout import RECORD_SIZE
+from bsmsweep.engine.packing import INOCULUM, commands_of, first_output
+from bsmsweep.engine.reference import equations as eq
+from bsmsweep.engine.reference.model import build_model, plant_state
+from bsmsweep.engine.trace import RECORDED_ROWS, Trace
+from bsmsweep.schemas import plant, signals
+from bsmsweep.schemas.protocol import StartState
+from bsmsweep.schemas.scenario import Scenario
+
+TOLERANCE = 1e-6
+STEADY_DAYS = 1000
+_PROGRAM = ctypes.CFUNCTYPE(ctypes.c_int32, ctypes.c_double, *[ctypes.c_void_p] * 4)
+
+
+@cache
+def _compiled() -> tuple[Any, ...]:
+    """Compiling changes nothing in the equations; it only makes a run take seconds instead of an hour."""
+    arguments = numba.float64[::1], numba.float64, numba.from_dtype(eq.MODEL)[::1]
+    with cached(Path(str(module.__file__)) for module in (eq, plant, signals)):
+        return tuple(numba.njit([arguments], cache=True)(f) for f in (eq.derivative, eq.jacobian, eq.details))
+
+
+def _integrate(x: np.ndarray, times: Any, model: np.ndarray) -> np.ndarray:
+    derivative, jacobian, _ = _compiled()
+    with warnings.catch_warnings():
+        warnings.simplefilter("error", ODEintWarning)
+        options = {"rtol": TOLERANCE, "atol": TOLERANCE / 100, "mxstep": 10**7, "tcrit": times[1:]}
+        return odeint(derivative, x, times, (model,), jacobian, col_deriv=True, **options)[-1]
+
+
+def _at_rest(scenario: Scenario, plant: np.ndarray, outputs: list[float], inflow: np.ndarray) -> tuple[Any, Any]:
+    """The model on a constant inflow, and a state with the lags at rest and each loop's v at `outputs`."""
+    model, states = build_model(scenario)
+    m = model[0]
+    m["inflow"] = inflow
+    x = np.concatenate([plant, np.zeros(states - len(plant))])
+    for _ in range(len(outputs) + 3):  # each pass settles one more link of a cascade
+        true, reading, command, *_ = _compiled()[2](x, 0.0, model)
+        for chains, values in ((m["sensor"], true), (m["actuator"], command)):
+            for chain, value in zip(chains, values, strict=False):
+                x[chain["first"] : chain["first"] + chain["count"]] = value
+        for j, (loop, v) in enumerate(zip(m["loop"], outputs, strict=False)):
+            x[eq.PLANT_STATES + j] = v - _action(loop, command[eq.HANDLES + j], reading[1]) if loop["per_T_i"] else 0
+    return model, x
+
+
+def _action(loop: Any, setpoint: float, reading: np.ndarray) -> float:
+    forward = loop["K_ff"] * (reading[loop["forward"]] - loop["reference"])
+    return float(loop["bias"] + loop["K"] * (setpoint - reading[loop["sensor"]]) + forward)
+
+
+def _first_outputs(scenario: Scenario, start: StartState | None) -> list[float]:
+    loops = scenario.controller.active_loops()
+    return [first_output(loop, start, name, commands_of(scenario, loops)) for name, loop in loops.items()]
+
+
+def steady_state(scenario: Scenario, inflow: np.ndarray) -> tuple[np.ndarray, list[float]]:
+    """The plant's 145 states and each loop's v, after a long time on `inflow` with ideal instruments."""
+    ideal = scenario.with_values({"controller.sensors": "ideal"})
+    model, x = _at_rest(ideal, plant_state(INOCULUM), _first_outputs(scenario, None), inflow)
+    x = _integrate(x, [0.0, STEADY_DAYS], model)
+    _, reading, command, *_ = _compiled()[2](x, 0.0, model)
+    loops = enumerate(model[0]["loop"][: model[0]["loops"]])
+    outputs = [_action(loop, command[eq.HANDLES + j], reading[1]) + x[eq.PLANT_STATES + j] for j, loop in loops]
+    return x[: eq.PLANT_STATES], outputs
+
+
+class _Simulation:
+    def __init__(self, job: Job) -> None:
+        self.job, self.controller = job, job.scenario.controller
+        if job.start:
+            begun = plant_state(job.start), _first_outputs(job.scenario, job.start), job.course.rows[0]
+        else:
+            begun = *steady_state(job.scenario, job.course.mean), job.course.mean
+        self.model, self.x = _at_rest(job.scenario, *begun)
+        self.m = self.model[0]
+        self.sensors = [*map(self.controller.sensor, self.controller.measurements())]
+        self.waiting = self.details(0)[0]
+        self.memory = job.program.memory.copy() if job.program else None
+        for j, sensor in enumerate(self.sensors):
+            self.m["sensor"]["held"][j] = self.waiting[j] if sensor.response.hold_minutes else np.nan
+
+    def details(self, second: int) -> tuple[Any, ...]:
+        return _compiled()[2](self.x, second / DAY, self.model)
+
+    def events(self, last: int) -> list[int]:
+        course, sampled = self.job.course, self.controller.sampled
+        periods = {15, *(sensor.response.hold_minutes for sensor in self.sensors)} - {0}
+        periods |= {sampled.sample_minutes} if sampled else set()
+        times = {*course.seconds.tolist()}
+        for period in periods:
+            times.update(range(course.begin - course.begin % (60 * period), last + SAMPLE_SECONDS + 1, 60 * period))
+        times = sorted(second for second in times if second >= course.begin)
+        return times[: times.index(last) + 2]
+
+    def set_inputs(self, second: int) -> None:
+        seconds, rows = self.job.course.seconds, self.job.course.rows
+        row, minute = np.searchsorted(seconds, second, side="right") - 1, second // 60
+        self.m["t_0"] = minute / 1440
+        self.m["inflow_slope"] = (rows[row + 1].astype(float) - rows[row]) * DAY / (seconds[row + 1] - seconds[row])
+        self.m["inflow"] = rows[row] + self.m["inflow_slope"] * (60 * minute - seconds[row]) / DAY
+        for j, noise in enumerate(self.job.noise):
+            self.m["noise"][j] = self.sensors[j].noise * noise.take(minute % NOISE_MINUTES + np.arange(16), mode="wrap")
+
+    def sample_sensors(self, second: int) -> None:
+        for j, sensor in enumerate(self.sensors):
+            if sensor.response.hold_minutes and second % (60 * sensor.response.hold_minutes) == 0:
+                now = self.details(second)[1][0, j]
+                self.m["sensor"]["held"][j], self.waiting[j] = self.waiting[j] if sensor.response.late else now, now
+
+    def sample_controller(self, second: int) -> None:
+        sampled, program = self.controller.sampled, self.job.program
+        if not sampled or not program or second % (60 * sampled.sample_minutes):
+            return
+        measured = self.details(second)[1][1, [*map(self.controller.measurements().index, sampled.reads())]]
+        targets = [*map([*commands_of(self.job.scenario, self.controller.active_loops())].index, sampled.drives())]
+        outputs = self.m["command"][targets]
+        arrays = measured, program.constants, self.memory, outputs
+        _PROGRAM(program.address)(second / DAY, *(np.asarray(array).ctypes.data for array in arrays))
+        self.m["command"][targets] = np.where(np.less(targets, eq.HANDLES), np.maximum(outputs, 0), outputs)
+
+    def record(self, second: int) -> np.ndarray:
+        *_, command, output, applied, inflow, T = self.details(second)
+        tanks, layers = self.x[:65].reshape(5, 13), self.x[65 : eq.PLANT_STATES].reshape(10, 8)
+        values = {"q_influent": inflow[0], "temperature": T, **dict(zip(signals.HANDLES, applied, strict=True))}
+        values["q_waste_asked"] = values.pop("q_waste")
+        values |= {f"tss_{name}": layer[0] for name, layer in zip(signals.LAYERS, layers, strict=True)}
+        for place, stream in (*zip(signals.TANKS, tanks, strict=True), ("influent", inflow[2:])):
+            values |= {f"{name.lower()}_{place}": z for name, z in zip(signals.ASM1_STATES, stream, strict=True)}
+        for place, layer in (("effluent", layers[0]), ("underflow", layers[9])):
+            values |= {f"{name.lower()}_{place}": z for name, z in zip(signals.SOLUBLES, layer[1:], strict=True)}
+        row = np.empty(RECORD_SIZE)
+        row[[RECORDED_ROWS[name] for name in values]] = [*values.values()]
+        return np.concatenate([row, np.column_stack([command[eq.HANDLES :][: len(output)], output]).ravel()])
+
+
+def simulate_reference(job: Job) -> Trace:
+    """The job's scoring window, in double precision."""
+    run, (first, last), samples = _Simulation(job), job.course.window, []
+    for second, following in pairwise(run.events(last)):
+        run.set_inputs(second)
+        run.sample_sensors(second)
+        run.sample_controller(second)
+        if second >= first and second % SAMPLE_SECONDS == 0:
+            samples.append(run.record(second))
+        corners = range(second - second % 60 + 60, following, 60) if job.noise else ()
+        run.x = _integrate(run.x, np.array([second, *corners, following]) / DAY, run.model)
+    return Trace(np.array(samples).T[None, :, :, None], [job.scenario], first)

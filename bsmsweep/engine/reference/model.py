@@ -1,0 +1,77 @@
+"""A scenario as the record and the state vector that the plain equations take."""
+
+from typing import Any
+
+import numpy as np
+
+from bsmsweep.engine.packing import actuator_lags, commands_of, loop_rates, sensor_of
+from bsmsweep.engine.reference import equations as eq
+from bsmsweep.schemas.protocol import StartState
+from bsmsweep.schemas.scenario import Scenario
+from bsmsweep.schemas.signals import ASM1_STATES, HANDLES, LAYERS, PLACES, SOLUBLES
+
+_ACTUATOR_TAU = {0: 1.0, 1: 0.001, 2: 4 / 3.89 / 1440}  # d, by the number of lags
+
+
+def _weights(measurement: str, scenario: Scenario) -> np.ndarray:
+    """The measurement as a linear combination of the observables."""
+    row, k = np.zeros(eq.OBSERVABLES), scenario.kinetics
+    singles = [*(f"tss_{layer}" for layer in LAYERS), "q_influent", "q_effluent", "temperature", "sludge_age"]
+    if measurement in singles:
+        row[104 + singles.index(measurement)] = 1
+        return row
+    name, _, place = measurement.rpartition("_")
+    z: dict[str, Any] = dict(zip((state.lower() for state in ASM1_STATES), np.eye(13), strict=True))
+    biomass, inert = z["x_bh"] + z["x_ba"], z["x_i"] + z["x_p"]
+    z["tss"] = scenario.plant.tss_per_cod * (z["x_s"] + biomass + inert)
+    z["cod"] = z["s_i"] + z["s_s"] + z["x_s"] + biomass + inert
+    z["bod5"] = (0.65 if place == "influent" else 0.25) * (z["s_s"] + z["x_s"] + (1 - k.f_P) * biomass)
+    z["tkn"] = z["s_nh"] + z["s_nd"] + z["x_nd"] + k.i_XB * biomass + k.i_XP * inert
+    z["tn"] = z["tkn"] + z["s_no"]
+    row[13 * PLACES.index(place) :][:13] = z[name]
+    return row
+
+
+def build_model(scenario: Scenario) -> tuple[np.ndarray, int]:
+    """An array of one `equations.MODEL`, and the number of states."""
+    plant, controller = scenario.plant, scenario.controller
+    model = np.zeros(1, eq.MODEL)
+    m = model[0]
+    for name, value in (*vars(scenario.kinetics).items(), *vars(plant.settler).items()):
+        m[name] = value
+    m["carbon_cod"], m["saturation"], m["tss_per_cod"] = plant.carbon_cod, plant.oxygen_saturation, plant.tss_per_cod
+    m["fixed_T"] = np.nan if plant.temperature is None else plant.temperature
+    m["V"], m["stoichiometry"] = plant.volume.as_tuple(), eq.petersen_matrix(scenario.kinetics)
+
+    loops, measurements = controller.active_loops(), controller.measurements()
+    commands = commands_of(scenario, loops)
+    m["loops"], m["sensors"], m["share"] = len(loops), len(measurements), np.nan
+    m["command"][: len(commands)] = [*commands.values()]
+    for j, loop in enumerate(loops.values()):
+        forward = loop.feedforward
+        settings = loop.gain, *loop_rates(loop), loop.bias, loop.min, controller.highest_output(loop)
+        sensors = measurements.index(loop.measurement), measurements.index(forward.measurement) if forward.gain else 0
+        m["loop"][j] = (*settings, forward.gain, forward.reference, *sensors)
+        for target, share in loop.shares.items():
+            m["share"][j, [*commands].index(target)] = share
+
+    states = eq.PLANT_STATES + len(loops)
+    for j, name in enumerate(measurements):
+        response, low, high, *_ = sensor_of(controller, name)
+        m["sensor"][j] = states, response.lags, response.tau_minutes / 1440, low, high, np.nan
+        m["observe"][j] = _weights(name, scenario)
+        states += response.lags
+    driven = {target for loop in loops.values() for target in loop.shares}
+    driven.update(controller.sampled.drives() if controller.sampled else ())
+    for i, handle in enumerate(HANDLES):
+        lags = actuator_lags(controller, handle) if handle in driven else 0
+        m["actuator"][i] = states, lags, _ACTUATOR_TAU[lags]
+        states += lags
+    return model, states
+
+
+def plant_state(start: StartState) -> np.ndarray:
+    tanks = np.column_stack([np.broadcast_to(start.tanks[name], 5) for name in ASM1_STATES])
+    solubles = (start.settler.get(name, tanks[4, [*ASM1_STATES].index(name)]) for name in SOLUBLES)
+    layers = np.column_stack([np.broadcast_to(values, 10) for values in (start.settler_tss, *solubles)])
+    return np.concatenate([tanks.ravel(), layers.ravel()], dtype=float)

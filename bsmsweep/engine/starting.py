@@ -1,0 +1,69 @@
+"""Putting runs on their steady states."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from bsmsweep.engine.course import DAY
+from bsmsweep.engine.kernel import layout, steady
+from bsmsweep.engine.kernel.entry import kernels, workspace
+from bsmsweep.engine.kernel.sampling import Programs
+from bsmsweep.engine.kernel.timeline import Inputs
+from bsmsweep.schemas.status import Status
+
+# Where Newton's method fails the plant is simulated instead, for up to the 500 days of the published results.
+_SPELLS_DAYS = (20, 80, 200, 100, 100)
+_SETTLED = 0.01  # largest relative change in the sludge over the last spell
+
+
+def numbers(runs: np.ndarray) -> NDArray[np.float32]:
+    """An array of `layout.RUN` as the kernels take it."""
+    return runs.view(np.float32).reshape(len(runs), layout.RUN_SIZE)
+
+
+def _newton(runs: np.ndarray, wires: NDArray[np.int32], inflows: NDArray[np.float64], dt: float) -> NDArray[np.bool_]:
+    iterations = np.zeros(len(runs), np.int64)
+    system = np.zeros((steady.MOST_UNKNOWNS + 2, steady.MOST_UNKNOWNS + 1))
+    kernels().start(numbers(runs), wires, inflows, dt, iterations, system, workspace(layout.DOUBLE))
+    return iterations > 0
+
+
+def rest_controllers(runs: np.ndarray, wires: NDArray[np.int32], inflows: NDArray[np.float64]) -> None:
+    """Starts each controller without a bump, on the state that its run has."""
+    _newton(runs, wires, inflows, 0.0)
+
+
+def _simulate_constant(runs: np.ndarray, wires: NDArray[np.int32], inflows: NDArray[np.float64], days: int) -> None:
+    """With the loops on and ideal instruments, as the protocol asks."""
+    ideal = wires.copy().view(layout.WIRING)
+    ideal["sensor_seconds"] = ideal["sample_seconds"] = ideal["sensor"]["hold_seconds"] = 0
+    ideal["sensor"]["lags"][ideal["sensor"]["lags"] > 1] = 0
+    ideal["actuator"]["lags"][ideal["actuator"]["lags"] > 1] = 0
+    table = np.repeat(inflows[:, None].astype(np.float32), 2, axis=1)
+    no_noise = np.zeros((1, 2), np.float32), np.zeros((len(runs), 1), np.int64)
+    inputs = Inputs(np.array([0, days * DAY]), table, np.arange(len(runs)), *no_noise)
+    programs = Programs(np.zeros(1, np.int64), *np.zeros((3, 2, 1)))
+    nothing = np.zeros((len(runs), 1, 0, layout.SINGLE.count), np.float32)
+    memory = workspace(layout.SINGLE)
+    kernels().advance(numbers(runs), ideal.view(np.int32), inputs, programs, 0, days * DAY, nothing, 0, memory)
+
+
+def _sludge(runs: np.ndarray) -> NDArray[np.float32]:
+    return np.stack([runs["y"]["tank"][name][:, -1] for name in ("X_I", "X_BH", "X_BA", "X_P")], axis=1)
+
+
+def find_steady_states(runs: np.ndarray, wires: NDArray[np.int32], inflows: NDArray[np.float64]) -> None:
+    """Moves each run to its steady state on its own constant inflow, or sets its status."""
+    left = np.flatnonzero(~_newton(runs, wires, inflows, steady.FIRST_DT))
+    for days in _SPELLS_DAYS:
+        if not left.size:
+            return
+        hard, before = runs[left], _sludge(runs[left])
+        rest_controllers(hard, wires, inflows[left])
+        _simulate_constant(hard, wires, inflows[left], days)
+        rest_controllers(hard, wires, inflows[left])
+        done = _newton(hard, wires, inflows[left], 1.0) | (hard["status"] != Status.OK)
+        drifting = (np.abs(_sludge(hard) - before) > _SETTLED * (before + 10)).any(axis=1)
+        runs[left] = hard
+        left, drifting = left[~done], drifting[~done]
+    # A loop that cycles has no point to converge to, but its sludge still settles.
+    runs["status"][left[drifting]] = Status.NO_STEADY_STATE

@@ -1,0 +1,141 @@
+"""Recorded runs, read by the glossary's names. What is derived comes from the kernel's own equations."""
+
+import copy
+from collections.abc import Callable, Sequence
+from functools import cached_property
+from operator import attrgetter
+from types import SimpleNamespace
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from bsmsweep.engine.course import DAY, SAMPLE_SECONDS
+from bsmsweep.engine.kernel import asm1, layout, temperature
+from bsmsweep.engine.kernel.blocks import offset
+from bsmsweep.engine.kernel.instruments import sludge_age
+from bsmsweep.engine.kernel.plant import outflows
+from bsmsweep.schemas.scenario import Scenario
+from bsmsweep.schemas.signals import COMPOSITES, HANDLES, LAYERS, TANKS
+
+Series = NDArray[np.floating]
+
+
+def _rows(names: Sequence[str], start: int) -> dict[str, int]:
+    return {name: start + i for i, name in enumerate(names)}
+
+
+def _recorded_rows() -> dict[str, int]:
+    states = [name.lower() for name in layout.STATE_NAMES]
+    rows = _rows([f"{state}_{tank}" for tank in TANKS for state in states], offset(layout.RECORD, "tank"))
+    rows |= _rows([f"tss_{layer}" for layer in LAYERS], offset(layout.RECORD, "solids"))
+    rows |= _rows([f"{state}_effluent" for state in states[: layout.SOLUBLES]], offset(layout.RECORD, "top"))
+    rows |= _rows([f"{state}_underflow" for state in states[: layout.SOLUBLES]], offset(layout.RECORD, "bottom"))
+    rows |= _rows([*HANDLES], offset(layout.RECORD, "applied"))
+    inflow = ["q_influent", "temperature", *(f"{state}_influent" for state in states)]
+    rows |= _rows(inflow, offset(layout.RECORD, "inflow"))
+    rows["q_waste_asked"] = rows.pop("q_waste")
+    return rows | {"tss_effluent": rows["tss_layer1"], "tss_underflow": rows["tss_layer10"]}
+
+
+RECORDED_ROWS = _recorded_rows()
+
+
+class Lookup:
+    """Stands in for a kernel's block: `z.S_O` is `find("S_O")`."""
+
+    def __init__(self, find: Callable[[str], Any]) -> None:
+        self._find = find
+
+    def __getattr__(self, name: str) -> Any:
+        return self._find(name)
+
+
+class Trace:
+    """`trace[name]` is a (run, sample) array, made when first asked for. All runs have the same loops."""
+
+    def __init__(self, records: Series, scenarios: Sequence[Scenario], first_second: int) -> None:
+        """`records` is (group, signal, sample, lane), with signals as in `layout.RECORD`."""
+        self.scenarios, self._records, self._first_second = scenarios, records, first_second
+        self.loops = scenarios[0].controller.active_loops()
+        loop_signals = [f"{name}_{part}" for name in self.loops for part in ("setpoint", "output")]
+        self._rows = RECORDED_ROWS | _rows(loop_signals, layout.RECORD_SIZE)
+        self._span = slice(0, records.shape[2])
+        self._series: dict[str, Series] = {}
+        self._parameters: dict[str, NDArray[np.float64]] = {}
+
+    def between(self, first_second: int, end_second: int) -> "Trace":
+        """The samples from the first time up to, but not at, the second."""
+        part = copy.copy(self)
+        part._span = slice(*((second - self._first_second) // SAMPLE_SECONDS for second in (first_second, end_second)))
+        part._series = {}
+        return part
+
+    @property
+    def days(self) -> NDArray[np.float64]:
+        return (self._first_second + SAMPLE_SECONDS * np.arange(self._span.start, self._span.stop)) / DAY
+
+    def values(self, path: str) -> NDArray[np.float64]:
+        """A number from each run's scenario."""
+        if path not in self._parameters:
+            self._parameters[path] = np.array([*map(attrgetter(path), self.scenarios)], np.float64)
+        return self._parameters[path]
+
+    def parameter(self, path: str) -> Series:
+        """The same as a column, to combine with series."""
+        return self.values(path).astype(self._records.dtype)[:, None]
+
+    def stream(self, place: str) -> Any:
+        return Lookup(lambda state: self[f"{state.lower()}_{place}"])
+
+    @cached_property
+    def plant(self) -> Any:
+        return SimpleNamespace(
+            tss_per_cod=self.parameter("plant.tss_per_cod"),
+            volume=[self.parameter(f"plant.volume.{tank}") for tank in TANKS],
+            kinetics=Lookup(lambda name: self.parameter(f"kinetics.{name}")),
+        )
+
+    @property
+    def state(self) -> Any:
+        return SimpleNamespace(tank=[*map(self.stream, TANKS)], solids=[self[f"tss_{layer}"] for layer in LAYERS])
+
+    def __getitem__(self, name: str) -> Series:
+        if name not in self._series:
+            self._series[name] = self._read(self._rows[name]) if name in self._rows else self._derive(name)
+        return self._series[name]
+
+    def _read(self, row: int) -> Series:
+        by_lane = self._records[:, row, self._span].transpose(0, 2, 1)
+        return np.ascontiguousarray(by_lane).reshape(-1, by_lane.shape[2])[: len(self.scenarios)]
+
+    def _derive(self, name: str) -> Series:
+        quantity, _, place = name.rpartition("_")
+        if name in ("q_effluent", "q_waste"):
+            asked = SimpleNamespace(carbon=[self[f"carbon_{tank}"] for tank in TANKS], q_waste=self["q_waste_asked"])
+            self._series["q_effluent"], self._series["q_waste"] = outflows(self["q_influent"], asked)
+            return self._series[name]
+        if name == "sludge_age":
+            return sludge_age(self.state, self.plant, self["q_effluent"], self["q_waste"])
+        if name == "kla_factor":
+            return temperature.kla_factor(self["temperature"])
+        if name == "oxygen_saturation":
+            return self.parameter("plant.oxygen_saturation") * temperature.saturation_factor(self["temperature"])
+        if quantity in ("growth_heterotrophs", "growth_autotrophs"):
+            p = asm1.processes(self.stream(place), self._kinetics_at_temperature())
+            self._series[f"growth_heterotrophs_{place}"], self._series[f"growth_autotrophs_{place}"] = p.p1, p.p3
+            return self._series[name]
+        if quantity in COMPOSITES:
+            return asm1.composite([*COMPOSITES].index(quantity), self.stream(place), self.plant, place == "influent")
+        if quantity == "thickening":
+            return self[f"tss_{place}"] / np.maximum(self["tss_tank5"], 1e-9)
+        if quantity.startswith("x_") and place in ("effluent", "underflow"):
+            return self[f"{quantity}_tank5"] * self[f"thickening_{place}"]
+        raise KeyError(name)
+
+    def _kinetics_at_temperature(self) -> Any:
+        T = self["temperature"]
+        T = T[:, :1] if (T[:, :1] == T).all() else T
+        k = SimpleNamespace(**{name: self.parameter(f"kinetics.{name}") for name in layout.KINETICS.names or ()})
+        temperature.correct_rates(k, T)
+        return k

@@ -1,0 +1,95 @@
+"""Running many scenarios in this process."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from bsmsweep.engine import uptake
+from bsmsweep.engine.job import Job
+from bsmsweep.engine.kernel.entry import kernels
+from bsmsweep.engine.packing import unpack_state
+from bsmsweep.engine.program import Program
+from bsmsweep.engine.scoring import score
+from bsmsweep.engine.solve import Solved, solve
+from bsmsweep.engine.trace import Trace
+from bsmsweep.runs.prepare import job_for, series_of
+from bsmsweep.schemas.errors import InputError
+from bsmsweep.schemas.files import Files
+from bsmsweep.schemas.protocol import StartState
+from bsmsweep.schemas.scenario import Scenario
+from bsmsweep.schemas.status import Status
+
+
+@dataclass
+class Batch:
+    status: NDArray[np.uint8]
+    metrics: dict[str, NDArray[np.float64]]  # NaN where a run is not ok or lacks the metric
+    series: list[dict[str, NDArray] | None]  # `time` in days and each name asked for that the run has
+    end_states: list[StartState | None]  # only with `whole`
+
+
+def warm_up(announce: Callable[[str], None] | None = None) -> None:
+    """Compiles the kernels, or loads them from the cache."""
+    kernels(announce)
+
+
+def _series(trace: Trace, names: Sequence[str]) -> dict[str, NDArray]:
+    known = series_of(trace.scenarios[0])
+    return {
+        name: uptake.series(trace, name) if name in uptake.SERIES else trace[name] for name in names if name in known
+    }
+
+
+def _judged(solved: Solved, job: Job) -> tuple[NDArray[np.uint8], dict[str, NDArray[np.float64]]]:
+    scores, physical = score(solved.trace, job.course.window)
+    scores["solver_steps"] = solved.runs["steps"]
+    if job.program:
+        scores["controller_failures"] = solved.runs["controller_failures"]
+    status = solved.runs["status"].astype(np.uint8)
+    status[(status == Status.OK) & ~np.isfinite(scores["eqi"] + scores["oci"])] = Status.DIVERGED
+    status[(status == Status.OK) & ~physical] = Status.UNPHYSICAL
+    return status, scores
+
+
+def run_batch(
+    scenarios: Sequence[Scenario],
+    files: Files,
+    *,
+    series: Sequence[str] = (),
+    whole: bool = False,
+    programs: Sequence[Program] | None = None,
+) -> Batch:
+    """Runs and scores each scenario. A run that fails gets a status, and changes no other.
+
+    Series cover the scoring window, or with `whole` the run from day 0. `programs` stand in for the scenarios'
+    own sampled controllers.
+    """
+    count = len(scenarios)
+    batch = Batch(np.full(count, Status.INVALID, np.uint8), {}, [None] * count, [None] * count)
+    jobs, positions = [], []
+    for position, scenario in enumerate(scenarios):
+        try:
+            jobs.append(job_for(scenario, files, programs[position] if programs else None))
+        except InputError:
+            continue
+        positions.append(position)
+
+    # A failed run's record holds anything, and is scored along with the rest before it is dropped.
+    with np.errstate(all="ignore"):
+        for solved in solve(jobs, whole):
+            job, places = jobs[solved.jobs[0]], np.take(positions, solved.jobs)
+            batch.status[places], scores = _judged(solved, job)
+            ok = np.flatnonzero(batch.status[places] == Status.OK)
+            for name, values in scores.items():
+                if name not in batch.metrics:
+                    batch.metrics[name] = np.full(count, np.nan)
+                batch.metrics[name][places[ok]] = values[ok]
+            trace = solved.trace if whole else solved.trace.between(*job.course.window)
+            recorded = _series(trace, series) if series else None
+            for i in ok if recorded is not None else ():
+                batch.series[places[i]] = {"time": trace.days} | {name: x[i].copy() for name, x in recorded.items()}
+            for i in ok if whole else ():
+                batch.end_states[places[i]] = unpack_state(solved.runs[i], trace.loops)
+    return batch

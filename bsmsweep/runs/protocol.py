@@ -1,0 +1,149 @@
+"""The protocol: from a scenario's influent to the course that the plant sees."""
+
+import math
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from bsmsweep.engine.course import DAY, SAMPLE_SECONDS, Course
+from bsmsweep.influent.series import Influent
+from bsmsweep.schemas.errors import InputError
+from bsmsweep.schemas.scenario import Scenario
+
+WEEK, FORTNIGHT = 7 * DAY, 14 * DAY
+STANDARD_TEMPERATURE = 15.0
+CUSTOM_SETTLE_DAYS = 100  # the BSM1 report's stabilisation period
+MOST_ROWS = 10_000_000
+
+Table = tuple[NDArray[np.int64], NDArray[np.float64]]
+
+
+class Timing(NamedTuple):
+    """Seconds, each a whole number of samples."""
+
+    settle: int
+    warmup: int
+    length: int
+    window: tuple[int, int]
+
+
+def _seconds(days: float) -> int:
+    return round(days * DAY / SAMPLE_SECONDS) * SAMPLE_SECONDS
+
+
+@lru_cache(maxsize=4)
+def period_of(influent: Influent) -> int:
+    return max(round(influent.duration * DAY), 1)
+
+
+def timing_of(scenario: Scenario, influent: Influent) -> Timing:
+    protocol, evaluation = scenario.protocol, scenario.evaluation
+    steady = protocol.start == "steady"
+    usual_settle = CUSTOM_SETTLE_DAYS if steady and scenario.controller.kind == "custom" else 0
+    settle = _seconds(usual_settle if protocol.settle_days is None else protocol.settle_days)
+    warmup = _seconds((14 if steady else 0) if protocol.warmup_days is None else protocol.warmup_days)
+    if protocol.days is None:
+        # Whole repeats of a short file, so that the window still holds its last days.
+        period = period_of(influent)
+        length = _seconds(period * math.ceil((FORTNIGHT - SAMPLE_SECONDS) / period) / DAY)
+    else:
+        length = _seconds(protocol.days)
+    end = length if evaluation.end_day is None else _seconds(evaluation.end_day)
+    start = max(end - WEEK, 0) if evaluation.start_day is None else _seconds(evaluation.start_day)
+    if end > length:
+        raise InputError(
+            f"evaluation.end_day is {evaluation.end_day:g}; it must be at most the run's {length / DAY:g} days. "
+            "protocol.days makes a run longer."
+        )
+    if end - start < 4 * SAMPLE_SECONDS:
+        raise InputError(
+            f"evaluation.start_day is {start / DAY:g}; it must be at least an hour before the end of the window, "
+            f"day {end / DAY:g}."
+        )
+    return Timing(settle, warmup, length, (start, end))
+
+
+def _table(influent: Influent, period: int, wrap: bool) -> Table:
+    """The rows of one period. They end on the first row again if `wrap`, and otherwise hold the last."""
+    seconds = np.round(influent.time * DAY).astype(np.int64)
+    temperature = np.full(len(seconds), STANDARD_TEMPERATURE) if influent.temperature is None else influent.temperature
+    kept = np.searchsorted(seconds, period)
+    rows = np.column_stack([influent.flow[: kept + 1], temperature[: kept + 1], influent.states[: kept + 1]])
+    return np.append(seconds[:kept], period), np.vstack([rows[:kept], rows[0 if wrap else -1]])
+
+
+def _repeated(table: Table, start: int, end: int) -> Table:
+    """The table over and over from `start`, cut at `end`."""
+    seconds, rows = table
+    repeats = math.ceil((end - start) / seconds[-1])
+    if repeats * len(seconds) > MOST_ROWS:
+        raise InputError(
+            f"protocol: the run would take {repeats * len(seconds):,} influent rows; at most {MOST_ROWS:,}."
+        )
+    times = (start + seconds + seconds[-1] * np.arange(repeats)[:, None]).ravel()
+    values = np.tile(rows, (repeats, 1))
+    last = np.searchsorted(times, end)
+    share = (end - times[last - 1]) / (times[last] - times[last - 1])
+    values[last] += (share - 1) * (values[last] - values[last - 1])
+    times[last] = end
+    return times[: last + 1], values[: last + 1]
+
+
+def _flow_weighted_mean(table: Table) -> NDArray[np.float64]:
+    seconds, rows = table[0], table[1][:-1]
+    shares = np.diff(seconds) / seconds[-1]
+    volumes = shares * rows[:, 0]
+    if not volumes.sum() > 0:
+        raise InputError("influent: there is no flow in the first week, so the plant has no steady state on it.")
+    mean = (volumes[:, None] * rows).sum(axis=0) / volumes.sum()
+    mean[0] = volumes.sum()
+    return mean
+
+
+def _build_course(influent: Influent, warmup: Influent | None, timing: Timing) -> Course:
+    before = warmup or influent
+    first_week = _table(before, min(period_of(before), WEEK), wrap=True)
+    mean, begin = _flow_weighted_mean(first_week), -timing.warmup - timing.settle
+    parts = []
+    if timing.settle:
+        parts.append((np.array([begin, -timing.warmup]), np.array([mean, mean])))
+    if timing.warmup:
+        # A warm-up file of its own is used whole, as the protocol does with the dry fortnight.
+        table = _table(warmup, period_of(warmup), wrap=False) if warmup else first_week
+        parts.append(_repeated(table, -timing.warmup, 0))
+    period = period_of(influent)
+    parts.append(_repeated(_table(influent, period, wrap=period + SAMPLE_SECONDS <= timing.length), 0, timing.length))
+    parts.append((np.array([timing.length + SAMPLE_SECONDS]), parts[-1][1][-1:]))
+    seconds, rows = np.concatenate([part[0] for part in parts]), np.concatenate([part[1] for part in parts])
+    return Course(seconds, rows.astype(np.float32), mean, timing.window, timing.length)
+
+
+_small_course, _large_course = lru_cache(maxsize=128)(_build_course), lru_cache(maxsize=4)(_build_course)
+
+
+def course_of(influent: Influent, warmup: Influent | None, timing: Timing) -> Course:
+    """The same object for the same arguments, as far as memory allows."""
+    rows = len(influent.time) * max(1, timing.length / period_of(influent))
+    return (_small_course if rows < 10_000 else _large_course)(influent, warmup, timing)
+
+
+def describe(scenario: Scenario, influent: Influent, timing: Timing) -> list[str]:
+    """What a result cannot be compared without: the loop mode, the warm-up, the window and the edition."""
+    controller = scenario.controller
+    names = {"open_loop": "Open loop", "pi": "PI control", "mpc": "MPC", "custom": "A custom controller"}
+    mode = names[controller.kind] + ("" if controller.kind == "open_loop" else f" with {controller.sensors} sensors")
+    stages = ["steady state" if scenario.protocol.start == "steady" else "the given start state"]
+    stages += [f"{timing.settle / DAY:g} d on the mean influent"] * bool(timing.settle)
+    stages += [f"{timing.warmup / DAY:g} d of warm-up"] * bool(timing.warmup)
+    start, end = (second / DAY for second in timing.window)
+    notes = [
+        f"{mode}: {', '.join(stages)}, then {timing.length / DAY:g} d. "
+        f"Days {start:g} to {end:g} are scored, by the 2008 edition of BSM1."
+    ]
+    if period_of(influent) + SAMPLE_SECONDS <= timing.length:
+        notes.append(f"{scenario.influent.source} covers {influent.duration:.4g} d, so it is repeated to fill the run.")
+    if scenario.plant.temperature is not None and influent.temperature is not None:
+        notes.append(f"plant.temperature is set, so the temperature in {scenario.influent.source} is not used.")
+    return notes

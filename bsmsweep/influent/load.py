@@ -1,35 +1,122 @@
 """From a scenario's `influent` to the series that the engine runs."""
 
+from dataclasses import replace
+
 import numpy as np
 
-from bsmsweep.influent.series import STATE, Influent
+from bsmsweep.influent import fractions
+from bsmsweep.influent.cache import Cache
+from bsmsweep.influent.generate import generate
+from bsmsweep.influent.record import Record, read_record
+from bsmsweep.influent.series import COD_STATES, CONSTANT_FLOW, NITROGEN_STATES, Influent, total_cod, total_tkn
 from bsmsweep.influent.synthetic import frozen_weather, thaw_weather
+from bsmsweep.schemas.errors import InputError
 from bsmsweep.schemas.files import Files
-from bsmsweep.schemas.influent import InfluentSpec
-from bsmsweep.tables.read import read_table
+from bsmsweep.schemas.influent import GENERATED, READING, SYNTHETIC, WEATHERS, InfluentSpec
 
-_CACHE: dict[str, Influent] = {}
+_RECORDS: Cache[Record] = Cache(256 << 20)
+_INFLUENTS: Cache[Influent] = Cache(256 << 20)
+_SUITED_FLOW = (0.6 * CONSTANT_FLOW, 1.6 * CONSTANT_FLOW)
+_EXPECTED_STATES = ("S_I", "X_I", "X_BH", "S_ND", "X_ND")
 
 
 def load_influent(spec: InfluentSpec, files: Files, *, warmup: bool = False) -> Influent:
+    """The source, or with `warmup` the warm-up's influent. The same input gives the same object."""
     name = spec.warmup if warmup and spec.warmup else spec.source
-    synthetic = name.startswith("synthetic:")
-    content = files.provide(name, lambda: frozen_weather(name)) if synthetic else files.read(name)
-    key = files.digest(name)
-    if key not in _CACHE:
-        _CACHE.setdefault(key, thaw_weather(content, name) if synthetic else _parse(content, name))
-    return _CACHE[key]
+    is_source = name == spec.source and not (warmup and spec.warmup)
+    origins = _digest(name, files), None if is_source else _digest(spec.source, files)
+    return _INFLUENTS.get((origins, spec.model_dump_json()), lambda: _build(spec, files, name, is_source))
 
 
-def _parse(content: bytes, name: str) -> Influent:
-    table = read_table(content, name)
-    labels = [column.name for column in table.columns]
-    if not table.has_header:
-        labels = "t S_S X_BH X_S X_I S_NH S_I S_ND X_ND Q".split()
-        if len(table.columns) > 10:
-            labels = ["t", *STATE, "TSS", "Q"]
-    data = {x.lower().replace("_", ""): c.numbers() for x, c in zip(labels, table.columns, strict=False)}
-    zero = np.zeros(len(table))
-    data.setdefault("salk", zero + 7)
-    states = np.column_stack([data.get(x.lower().replace("_", ""), zero) for x in STATE])
-    return Influent(data["t"], data["q"], states)
+def load_record(spec: InfluentSpec, files: Files, name: str) -> Record:
+    """A file as read. Fractions and scale factors are not in the key, so sweeping them never reads it again."""
+    key = name, files.digest(name), spec.model_dump_json(include=set(READING))
+    return _RECORDS.get(key, lambda: read_record(files.read(name), name, spec))
+
+
+def _digest(name: str, files: Files) -> str:
+    if name == GENERATED:
+        return name
+    if name in WEATHERS:
+        files.provide(name, lambda: frozen_weather(name))
+    return files.digest(name)
+
+
+def _build(spec: InfluentSpec, files: Files, name: str, is_source: bool) -> Influent:
+    reading = spec if is_source else spec.model_copy(update={"start": None, "end": None})
+    influent = _unscaled(reading, files, name)
+    factor = spec.flow_scale
+    if spec.mean_flow is not None:
+        # A warm-up from the same plant takes the source's factor; a built-in one has its own size.
+        same_plant = not is_source and name.startswith(SYNTHETIC) == spec.source.startswith(SYNTHETIC)
+        factor *= spec.mean_flow / (_unscaled(spec, files, spec.source) if same_plant else influent).mean_flow
+    states = influent.states.copy()
+    states[:, COD_STATES] *= spec.load_scale * spec.cod_scale
+    states[:, NITROGEN_STATES] *= spec.load_scale * spec.nitrogen_scale
+    notes = influent.notes if name in WEATHERS else (*influent.notes, *_doubts(influent, spec, name))
+    return replace(influent, flow=influent.flow * factor, states=states, notes=notes)
+
+
+def _unscaled(spec: InfluentSpec, files: Files, name: str) -> Influent:
+    shares = fractions.given(spec.fractions)
+    if name == GENERATED:
+        influent = generate(spec.generator)
+    elif name in WEATHERS:
+        influent = thaw_weather(files.read(name), name)
+    else:
+        record = load_record(spec, files, name)
+        influent = _from_record(record, spec)
+        shares = shares if "X_S" in record.values else {}
+    if not shares:
+        return influent
+    notes = list(influent.notes)
+    states = fractions.refractionated(influent.states, influent.flow, shares, name, notes)
+    return replace(influent, states=states, notes=tuple(notes))
+
+
+def _from_record(record: Record, spec: InfluentSpec) -> Influent:
+    name, values, notes = record.name, record.values, list(record.notes)
+    if not values["flow"].any():
+        raise InputError(f"{name}: the flow is zero throughout.")
+    if "X_S" in values:
+        states = fractions.as_states(values, len(record.days))
+        if missing := [state for state in _EXPECTED_STATES if state not in values]:
+            notes.append(f"{name}: it has no {', '.join(missing)}; taken as 0.")
+    else:
+        shares = fractions.given(spec.fractions)
+        measured = {"f_na"} if "S_NH" in values and values.keys() & {"tkn", "tn"} else set()
+        if assumed := [key for key in ("f_us", "f_bs", "f_up", "f_na", "f_nox") if key not in {*shares, *measured}]:
+            notes.append(f"{name}: assumed the typical {', '.join(assumed)} of raw sewage; see influent.fractions.")
+        if measured and spec.fractions.f_na is not None:
+            notes.append(f"{name}: f_na has no effect, since both ammonium and TKN are measured.")
+        states = fractions.states_from(values, shares, name, notes)
+    temperature = values.get("temperature")
+    if temperature is not None and (temperature == 15).all():  # BSM1's own, in a BSM2 layout
+        temperature = None
+    return Influent(record.days, values["flow"], states, temperature, record.synthetic, tuple(notes))
+
+
+def _doubts(influent: Influent, spec: InfluentSpec, name: str) -> list[str]:
+    """What suggests a wrong unit or a faulty sensor."""
+    doubts = []
+    flow = influent.mean_flow
+    if spec.mean_flow is None and spec.flow_scale == 1 and not _SUITED_FLOW[0] <= flow <= _SUITED_FLOW[1]:
+        doubts.append(
+            f"{name}: the mean flow is {flow:.0f} m3/d, {flow / CONSTANT_FLOW:.2g} times what the default plant is "
+            f"sized for. Check its unit; then resize the plant, or scale to it with influent.mean_flow: "
+            f"{CONSTANT_FLOW:.0f}."
+        )
+    cod, tkn = total_cod(influent.states), total_tkn(influent.states)
+    for label, values, low, high in (("COD", cod, 50, 3000), ("TKN", tkn, 5, 300)):
+        if not low <= (mean := influent.weighted_mean(values)) <= high:
+            doubts.append(f"{name}: {label} averages {mean:.4g} g/m3; sewage has {low} to {high}. Check its unit.")
+    for label, values in (("flow", influent.flow), ("COD", cod), ("TKN", tkn)):
+        if values.max() > 20 * (usual := np.median(values)) > 0:
+            doubts.append(
+                f"{name}: {label} peaks at {values.max() / usual:.0f} times its median on day "
+                f"{influent.time[values.argmax()]:.2f}. It is used as it is."
+            )
+        if values.any() and not values.all():
+            day = influent.time[values.argmin()]
+            doubts.append(f"{name}: {label} is zero in places, first on day {day:.2f}. It is used as it is.")
+    return doubts

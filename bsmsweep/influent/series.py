@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
+from bsmsweep.schemas.plant import Kinetics
 from bsmsweep.schemas.signals import ASM1_STATES
 
 SECONDS_PER_DAY = 86400
@@ -15,6 +16,27 @@ STATE = {name: index for index, name in enumerate(ASM1_STATES)}
 CONSTANT_FLOW = 18446.0
 CONSTANT_STATES = np.array([30, 69.5, 51.2, 202.32, 28.17, 0, 0, 0, 0, 31.56, 6.95, 10.59, 7])
 CONSTANT_STATES.flags.writeable = False
+
+COD_STATES = [STATE[name] for name in ("S_I", "S_S", "X_I", "X_S", "X_BH", "X_BA", "X_P")]
+NITROGEN_STATES = [STATE[name] for name in ("S_NO", "S_NH", "S_ND", "X_ND")]
+KINETICS = Kinetics.model_construct()  # the defaults, by which influent is converted
+
+
+def _sum(states: NDArray, *names: str) -> NDArray:
+    return states[..., [STATE[name] for name in names]].sum(axis=-1)
+
+
+def total_cod(states: NDArray) -> NDArray:
+    return states[..., COD_STATES].sum(axis=-1)
+
+
+def bound_nitrogen(states: NDArray) -> NDArray:
+    """The nitrogen that ASM1 counts as part of biomass and inert solids, g N/m3."""
+    return KINETICS.i_XB * _sum(states, "X_BH", "X_BA") + KINETICS.i_XP * _sum(states, "X_I", "X_P")
+
+
+def total_tkn(states: NDArray) -> NDArray:
+    return _sum(states, "S_NH", "S_ND", "X_ND") + bound_nitrogen(states)
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,4 +57,24 @@ class Influent:
             return 1.0
         span, step = float(self.time[-1]), float(np.median(np.diff(self.time)))
         closes_a_day = step < 0.99 and abs(span - round(span)) < 1 / SECONDS_PER_DAY
-        return span if closes_a_day else span + step
+        return round((span if closes_a_day else span + step) * SECONDS_PER_DAY) / SECONDS_PER_DAY
+
+    @property
+    def weights(self) -> NDArray[np.float64]:
+        """The days that each row stands for."""
+        if len(self.time) == 1:
+            return np.ones(1)
+        steps = np.diff(self.time, prepend=0.0, append=self.duration)
+        steps[0] = steps[-1]  # the last step leads back to the first row
+        return (steps[:-1] + steps[1:]) / 2
+
+    @property
+    def mean_flow(self) -> float:
+        return float(np.average(self.flow, weights=self.weights))
+
+    def weighted_mean(self, concentration: NDArray) -> float:
+        return float(np.average(concentration, weights=self.weights * self.flow))
+
+    @property
+    def nbytes(self) -> int:
+        return self.states.nbytes + 3 * self.time.nbytes

@@ -46,15 +46,11 @@ def frozen_weather(name: str) -> bytes:
 def thaw_weather(content: bytes, name: str) -> Influent:
     buffer = io.BytesIO(content)
     if (version := int(np.load(buffer))) > _FORMAT:
-        raise InputError(
-            f"{name}: stored in format {version}; this release reads {_FORMAT}. Upgrade bsmsweep."
-        )
+        raise InputError(f"{name}: stored in format {version}; this release reads {_FORMAT}. Upgrade bsmsweep.")
     rows = np.load(buffer)
     note = (
         "Influent is synthetic: BSM1's constant influent."
         if name == "synthetic:constant"
         else "Influent is synthetic: close to the official BSM1 files, but not comparable with published results."
     )
-    return Influent(
-        rows[:, 0].copy(), rows[:, 14].copy(), rows[:, 1:14].copy(), synthetic=True, notes=(note,)
-    )
+    return Influent(rows[:, 0].copy(), rows[:, 14].copy(), rows[:, 1:14].copy(), synthetic=True, notes=(note,))

@@ -1,15 +1,173 @@
-"""Which influent a scenario runs on."""
+"""Which influent a scenario runs on, and how it is read, fractionated and scaled."""
 
-from pydantic import Field
+from datetime import date
+from typing import Annotated, Any, Literal, Self
 
-from bsmsweep.schemas.base import Model
+from pydantic import BeforeValidator, Field, field_validator, model_validator
+
+from bsmsweep.schemas.base import Model, part, quantity
+from bsmsweep.schemas.errors import suggest
+from bsmsweep.schemas.signals import ASM1_STATES
+
+SYNTHETIC = "synthetic:"
+GENERATED = "synthetic:generated"
+WEATHERS = ("synthetic:dry", "synthetic:rain", "synthetic:storm", "synthetic:constant")
+
+# What a column can hold, under each name that `columns` accepts for it.
+QUANTITIES = {
+    **{name: name for name in ("time", "clock", "flow", "temperature", "cod", "bod5", "tkn", "tn")},
+    **{name.lower(): name for name in ASM1_STATES},
+    **dict.fromkeys(("ammonium", "nh4", "nh4_n"), "S_NH"),
+    **dict.fromkeys(("nitrate", "no3", "no3_n"), "S_NO"),
+    "alkalinity": "S_ALK",
+    "q": "flow",
+}
+# The fields that say how a file is read.
+READING = ("columns", "ignore", "sheet", "decimal", "date_order", "start", "end", "max_gap_hours", "daily_pattern")
+
+
+class ColumnSpec(Model):
+    """Where one quantity comes from."""
+
+    column: str | int | None = Field(None, description="the column's name, or its number from 1")
+    unit: str | None = Field(None, description="its unit, in place of the header's")
+    scale: float = quantity(1.0, "1", "factor applied to its values", gt=0, le=1e12)
+    value: float | None = quantity(None, "", "a constant, in place of a column", ge=0, le=1e9)
+
+    @model_validator(mode="after")
+    def _one_origin(self) -> Self:
+        if self.column is not None and self.value is not None:
+            raise ValueError("give a column or a value, not both.")
+        return self
+
+
+def _share(meaning: str) -> Any:
+    return quantity(None, "1", f"{meaning}; if not set, the preset's", ge=0, le=1)
+
+
+class Fractions(Model):
+    """How COD and TKN divide into ASM1 states. On ASM1 influent, only those that are set change."""
+
+    preset: Literal["raw", "settled"] | None = Field(
+        None, description="typical fractions; if not set, raw for COD and TKN, and ASM1 influent keeps its own"
+    )
+    f_us: float | None = _share("soluble inert share of COD")
+    f_bs: float | None = _share("readily biodegradable share of COD")
+    f_up: float | None = _share("particulate inert share of COD")
+    f_na: float | None = _share("ammonium share of TKN")
+    f_nox: float | None = _share("particulate share of organic nitrogen")
+
+    @model_validator(mode="after")
+    def _within_the_whole(self) -> Self:
+        if (total := sum(share or 0 for share in (self.f_us, self.f_bs, self.f_up))) > 1:
+            raise ValueError(f"f_us, f_bs and f_up add up to {total:.3g}. They are shares of COD, so at most 1.")
+        return self
+
+
+class Generator(Model):
+    """A random town and its weather. The same settings give the same influent in every release."""
+
+    seed: int = quantity(0, "", "seed of the weather and the noise", ge=0, lt=2**63)
+    days: int = quantity(14, "d", "length; day 0 is a Monday", ge=1, le=366)
+    population: float = quantity(100_000.0, "", "people served; 100000 give BSM1's flow and loads", ge=100, le=1e8)
+    daily: float = quantity(1.0, "1", "strength of the daily pattern; 0 is flat", ge=0, le=3)
+    weekly: float = quantity(1.0, "1", "strength of the weekend's drop; 0 is none", ge=0, le=1.5)
+    noise: float = quantity(0.05, "1", "relative scatter of flow and loads", ge=0, le=0.2)
+    rains_per_month: float = quantity(2.0, "1/30 d", "mean number of long rains", ge=0, le=30)
+    storms_per_month: float = quantity(2.0, "1/30 d", "mean number of short storms", ge=0, le=30)
+    runoff: float = quantity(1.0, "1", "size of rains and storms; 1 is like BSM1's on average", ge=0, le=10)
+    first_flush: float = quantity(1.0, "1", "solids that a storm washes out; 1 is like BSM1's", ge=0, le=10)
+    temperature: float = quantity(15.0, "degC", "yearly mean temperature", ge=5, le=30)
+    temperature_swing: float = quantity(5.0, "degC", "seasonal amplitude; day 30 is coldest", ge=0, le=15)
+    start_day: float = quantity(121.0, "d", "day of the year at the start", ge=0, le=366)
+
+
+def _scale(meaning: str) -> Any:
+    return quantity(1.0, "1", meaning, gt=0, le=1e4)
+
+
+def _column_spec(value: Any) -> Any:
+    return {"column": value} if isinstance(value, str | int) else value
+
+
+Column = Annotated[ColumnSpec, BeforeValidator(_column_spec, json_schema_input_type=str | int | ColumnSpec)]
 
 
 class InfluentSpec(Model):
     source: str = Field(
         "synthetic:dry",
-        description="a file, or synthetic:dry, synthetic:rain, synthetic:storm, synthetic:constant",
+        description="a file, or synthetic:dry, :rain, :storm, :constant, or :generated (implied by `generator`)",
     )
-    warmup: str | None = Field(
-        None, description="influent of the warm-up; if not set, the source's first week"
+    warmup: str | None = Field(None, description="influent of the warm-up; if not set, the source's first week")
+
+    flow_scale: float = _scale("factor on the flow; concentrations stay, so loads follow")
+    load_scale: float = _scale("factor on all COD and nitrogen; the flow stays")
+    cod_scale: float = _scale("factor on the COD states")
+    nitrogen_scale: float = _scale("factor on the nitrogen states")
+    mean_flow: float | None = quantity(
+        None, "m3/d", "scale the flow to this mean first; 18446 suits the default plant", gt=0, le=1e8
     )
+    fractions: Fractions = part(Fractions)
+    generator: Generator = part(Generator)
+
+    columns: dict[str, Column] = Field(
+        default_factory=dict, description="for a quantity: its column, or its `column`, `unit`, `scale` or `value`"
+    )
+    ignore: list[str | int] = Field(default_factory=list, description="columns to leave out, by name or number")
+    sheet: str | None = Field(None, description="sheet of a workbook, or matrix of a MATLAB file")
+    decimal: Literal["point", "comma"] | None = Field(None, description="decimal mark, where 1.234 is unclear")
+    date_order: Literal["day_first", "month_first"] | None = Field(
+        None, description="order in dates, where 01/02/2024 is unclear"
+    )
+    start: float | str | None = Field(None, description="leave out the source's rows before this date or day")
+    end: float | str | None = Field(None, description="leave out the source's rows after this date or day")
+    max_gap_hours: float | None = quantity(
+        None, "h", "longest gap that is filled; if not set, 6 h or four usual steps", ge=0, le=1e6
+    )
+    daily_pattern: bool | None = Field(
+        None, description="give daily values a typical day; if not set, yes, except ASM1 states without dates"
+    )
+
+    @model_validator(mode="before")
+    @classmethod
+    def _generator_implies_source(cls, data: Any) -> Any:
+        if isinstance(data, dict) and any(str(key).partition(".")[0] == "generator" for key in data):
+            return {"source": GENERATED} | data
+        return data
+
+    @field_validator("source", "warmup")
+    @classmethod
+    def _known_weather(cls, name: str | None) -> str | None:
+        if name is not None and name.startswith(SYNTHETIC) and name not in (*WEATHERS, GENERATED):
+            kinds = [known.removeprefix(SYNTHETIC) for known in (*WEATHERS, GENERATED)]
+            raise ValueError(f"{name!r} is no built-in influent. {suggest(name.removeprefix(SYNTHETIC), kinds)}")
+        if name == "":
+            raise ValueError("it is empty. Give a file, or synthetic:dry.")
+        return name
+
+    @field_validator("start", "end", "sheet", mode="before")
+    @classmethod
+    def _as_text(cls, value: Any, info: Any) -> Any:
+        """YAML makes a date of 2024-03-01 and a number of a sheet called 2024."""
+        is_text = isinstance(value, date) or (info.field_name == "sheet" and isinstance(value, int))
+        return str(value) if is_text else value
+
+    @field_validator("columns")
+    @classmethod
+    def _known_quantities(cls, columns: dict[str, ColumnSpec]) -> dict[str, ColumnSpec]:
+        seen: dict[str, str] = {}
+        for key in columns:
+            if key.lower() not in QUANTITIES:
+                raise ValueError(f"{key!r} is not a quantity. {suggest(key, QUANTITIES)}")
+            if (other := seen.setdefault(QUANTITIES[key.lower()], key)) != key:
+                raise ValueError(f"{other} and {key} are the same quantity. Keep one.")
+        return columns
+
+    def why_unused(self, key: str) -> str | None:
+        """Why the field `key` changes nothing, or None if it may."""
+        sources = (self.source, self.warmup or self.source)
+        if key == "generator" and GENERATED not in sources:
+            return f"influent.source is not {GENERATED}"
+        if key in READING and all(name.startswith(SYNTHETIC) for name in sources):
+            return "the influent is not read from a file"
+        return None

@@ -1,0 +1,184 @@
+"""COD, nitrogen and phosphorus fractions from laboratory results.
+
+The method is that of the SWIM-H2020 course on wastewater characterisation, whose symbols are kept.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from bsmsweep.influent.fractions import BOD_OF_DISSOLVED, BOD_OF_PARTICLES, PRESETS, states_from
+from bsmsweep.influent.laboratory import Results
+from bsmsweep.influent.series import STATE
+from bsmsweep.schemas.errors import InputError
+
+MEANINGS = {
+    "f_us": "soluble inert share of COD",
+    "f_bs": "readily biodegradable share of COD",
+    "f_up": "particulate inert share of COD",
+    "f_xsp": "particulate share of slowly biodegradable COD",
+    "f_cv": "particulate COD per VSS",
+    "f_na": "ammonium share of TKN",
+    "f_nox": "particulate share of organic nitrogen",
+    "f_po4": "phosphate share of total phosphorus",
+}
+_TYPICAL = {"raw": {"f_cv": 1.6, "f_po4": 0.50}, "settled": {"f_cv": 1.6, "f_po4": 0.75}}
+_F_NUS = 0.02  # soluble inert share of TKN
+_LEAST_F_UP = 0.02  # no sewage is free of inert solids
+
+
+@dataclass
+class Characterisation:
+    fractions: dict[str, float]
+    origins: dict[str, str]  # measured, fitted, given or typical
+    comparison: dict[str, dict[str, float | None]]  # measured beside calculated, g/m3
+    organic_nitrogen: dict[str, dict[str, float]]  # by each method, g N/m3
+    states: dict[str, float]  # empty without TKN or ammonium
+    notes: list[str]
+
+
+def characterise(results: Results, given: Mapping[str, float], preset: str = "raw") -> Characterisation:
+    """`given` may fix f_up and f_xsp. What the results cannot tell is taken from the preset."""
+    notes = list(results.notes)
+    typical = PRESETS[preset] | _TYPICAL[preset]
+    measured = _measured(results, typical["f_us"], notes)
+    f = typical | measured | dict(given)
+    if (total := f["f_us"] + f["f_bs"] + given.get("f_up", _LEAST_F_UP)) >= 1:
+        raise InputError(
+            f"{results.name}: f_us ({f['f_us']:.3g}), f_bs ({f['f_bs']:.3g}) and f_up add up to {total:.3g}, "
+            "which leaves no slowly biodegradable COD."
+        )
+    f["f_up"] = min(f["f_up"], 1 - f["f_us"] - f["f_bs"])
+    fitted = _fit(results, f, set(given), notes)
+    f |= fitted
+    kinds = (("given", given), ("fitted", fitted), ("measured", measured), ("typical", typical))
+    origins = {key: next(kind for kind, keys in kinds if key in keys) for key in MEANINGS}
+    if assumed := [key for key, origin in origins.items() if origin == "typical"]:
+        notes.append(f"{results.name}: the results do not give {', '.join(assumed)}; typical {preset} values are used.")
+    lab = results.influent
+    comparison = {key: {"measured": lab.get(key), "calculated": x} for key, x in calculated(lab, f).items()}
+    return Characterisation(
+        {key: f[key] for key in MEANINGS},
+        origins,
+        comparison,
+        _organic_nitrogen(lab, f),
+        _states(results, f, notes),
+        notes,
+    )
+
+
+def _measured(results: Results, typical_f_us: float, notes: list[str]) -> dict[str, float]:
+    lab, effluent, f = results.influent, results.effluent, {}
+    inert = typical_f_us * lab["cod"]
+    if "cod_filtered" in effluent:
+        # What is still biodegradable in the effluent has the influent's ratio of COD to BOD5.
+        known = "cod_filtered" in lab and lab.get("bod5_filtered")
+        ratio = lab["cod_filtered"] / lab["bod5_filtered"] if known else 1 / BOD_OF_DISSOLVED
+        inert = effluent["cod_filtered"] - ratio * effluent.get("bod5_filtered", 0)
+        if inert < 0:
+            notes.append(f"{results.name}: the effluent's filtered BOD5 explains all its filtered COD, so f_us is 0.")
+        inert = max(inert, 0)
+        f["f_us"] = inert / lab["cod"]
+    truly_soluble = next(key for key in ("cod_flocculated", "cod_filtered", "cod") if key in lab)
+    if inert > lab[truly_soluble]:
+        raise InputError(
+            f"{results.name}: soluble inert COD ({inert:.4g}, {'from the effluent' if f else 'typical'}) is above "
+            f"the influent's {truly_soluble} ({lab[truly_soluble]:g}, row {results.rows[truly_soluble]}), "
+            "which includes it."
+        )
+    if "cod_flocculated" in lab:
+        f["f_bs"] = (lab["cod_flocculated"] - inert) / lab["cod"]
+    if lab.get("cod_filtered", lab["cod"]) < lab["cod"] and lab.get("vss"):
+        f["f_cv"] = (lab["cod"] - lab["cod_filtered"]) / lab["vss"]
+    if "nh4_n" in lab and lab.get("tkn"):
+        f["f_na"] = lab["nh4_n"] / lab["tkn"]
+        if "tkn_filtered" in lab and lab["tkn"] > lab["nh4_n"]:
+            f["f_nox"] = (lab["tkn"] - lab["tkn_filtered"]) / (lab["tkn"] - lab["nh4_n"])
+    if "po4" in lab and lab.get("tp"):
+        f["f_po4"] = lab["po4"] / lab["tp"]
+    return f
+
+
+def calculated(lab: Mapping[str, float], f: Mapping[str, float]) -> dict[str, float]:
+    """What the laboratory would measure in sewage of this total COD and these fractions."""
+    cod = lab["cod"]
+    slow = (1 - f["f_us"] - f["f_bs"] - f["f_up"]) * cod
+    particles = f["f_xsp"] * slow
+    particulate_cod = particles + f["f_up"] * cod
+    bod_filtered = BOD_OF_DISSOLVED * (f["f_bs"] * cod + slow - particles)
+    values = {
+        "cod_filtered": cod - particulate_cod,
+        "cod_flocculated": (f["f_us"] + f["f_bs"]) * cod,
+        "bod5": bod_filtered + BOD_OF_PARTICLES * particles,
+        "bod5_filtered": bod_filtered,
+        "vss": particulate_cod / f["f_cv"],
+    }
+    if "tss" in lab and "vss" in lab:
+        values["tss"] = values["vss"] + lab["tss"] - lab["vss"]
+    return values
+
+
+def _fit(results: Results, f: Mapping[str, float], fixed: set[str], notes: list[str]) -> dict[str, float]:
+    """Least squares on the relative errors of BOD5 and VSS (or filtered COD, without VSS)."""
+    from scipy.optimize import least_squares
+
+    lab = results.influent
+    targets = ["bod5"] * bool(lab.get("bod5")) + [key for key in ("vss", "cod_filtered") if lab.get(key)][:1]
+    bounds = {"f_up": (_LEAST_F_UP, 1 - f["f_us"] - f["f_bs"])} if "bod5" in targets else {}
+    bounds |= {"f_xsp": (0.0, 1.0)} if set(targets) - {"bod5"} else {}
+    free = [key for key in bounds if key not in fixed]
+    if not free:
+        return {}
+
+    def errors(x: np.ndarray) -> list[float]:
+        values = calculated(lab, {**f, **dict(zip(free, x, strict=True))})
+        return [values[key] / lab[key] - 1 for key in targets]
+
+    low, high = np.transpose([bounds[key] for key in free])
+    best = least_squares(errors, (low + high) / 2, bounds=(low, high), method="dogbox", gtol=1e-12).x
+    fitted = dict(zip(free, map(float, best), strict=True))
+    for key, value in fitted.items():
+        if min(abs(value - bound) for bound in bounds[key]) < 1e-6:
+            notes.append(
+                f"{results.name}: {key} stopped at its limit of {value:.2g}: no plausible value matches both BOD5 "
+                f"and VSS. Check them, or give {key} (typically {PRESETS['raw'][key]} in raw sewage)."
+            )
+    return fitted
+
+
+def _organic_nitrogen(lab: Mapping[str, float], f: Mapping[str, float]) -> dict[str, dict[str, float]]:
+    """Inert (nb) and biodegradable (b), particulate (p) and soluble (s) organic nitrogen."""
+    if "tkn" not in lab:
+        return {}
+    organic = (1 - f["f_na"]) * lab["tkn"]
+    particulate, soluble = f["f_nox"] * organic, (1 - f["f_nox"]) * organic
+    model = calculated(lab, f)
+    inert_cod, inert_soluble = f["f_up"] * lab["cod"], min(_F_NUS * lab["tkn"], soluble)
+    inert_shares = {
+        "by_cod": inert_cod / max(lab["cod"] - lab.get("cod_filtered", model["cod_filtered"]), inert_cod, 1e-9),
+        "by_vss": min(inert_cod / f["f_cv"] / max(lab.get("vss") or model["vss"], 1e-9), 1.0),
+    }
+    return {
+        method: {
+            "nbpon": share * particulate, "bpon": (1 - share) * particulate,
+            "nbson": inert_soluble, "bson": soluble - inert_soluble,
+        }
+        for method, share in inert_shares.items()
+    }  # fmt: skip
+
+
+def _states(results: Results, f: Mapping[str, float], notes: list[str]) -> dict[str, float]:
+    lab = results.influent
+    if not lab.keys() & {"tkn", "nh4_n"}:
+        notes.append(f"{results.name}: ASM1 states need tkn or nh4_n.")
+        return {}
+    names = {
+        "cod": ("cod", 1),
+        "tkn": ("tkn", 1),
+        "nh4_n": ("S_NH", 1),
+        "no3_n": ("S_NO", 1),
+        "alkalinity_caco3": ("S_ALK", 50),
+    }
+    values = {name: np.array([lab[key] / size]) for key, (name, size) in names.items() if key in lab}
+    return dict(zip(STATE, states_from(values, f, results.name, notes)[0].tolist(), strict=True))

@@ -1,0 +1,79 @@
+"""What was understood of an influent: its columns, span, loads and ratios."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from bsmsweep.influent.load import load_influent, load_record
+from bsmsweep.influent.series import KINETICS, STATE, Influent, total_cod, total_tkn
+from bsmsweep.schemas.files import Files
+from bsmsweep.schemas.influent import SYNTHETIC, InfluentSpec
+from bsmsweep.schemas.plant import Plant
+
+# Ranges for raw and settled municipal sewage, wide enough to hold BSM1's influent and the SWIM-H2020 course's
+# typical ratios. They are model-written rules of thumb.
+_USUAL_RATIOS = {
+    "cod/tkn": (6.0, 16.0), "cod/bod5": (1.6, 2.6), "tss/bod5": (0.6, 1.4), "ammonium/tkn": (0.5, 0.9),
+    "peak/mean flow": (1.0, 4.0),
+}  # fmt: skip
+
+
+def composites(influent: Influent) -> dict[str, NDArray]:
+    """In g/m3, by BSM1's formulas for influent."""
+    z = {name: influent.states[:, index] for name, index in STATE.items()}
+    biomass = z["X_BH"] + z["X_BA"]
+    return {
+        "cod": total_cod(influent.states),
+        "bod5": 0.65 * (z["S_S"] + z["X_S"] + (1 - KINETICS.f_P) * biomass),
+        "tss": Plant().tss_per_cod * (z["X_I"] + z["X_S"] + z["X_P"] + biomass),
+        "tkn": total_tkn(influent.states),
+        "ammonium": z["S_NH"],
+    }
+
+
+def describe(spec: InfluentSpec, files: Files) -> dict[str, Any]:
+    influent = load_influent(spec, files)
+    found: dict[str, Any] = {"source": spec.source, "synthetic": influent.synthetic, "rows": len(influent.time)}
+    if not spec.source.startswith(SYNTHETIC):
+        record = load_record(spec, files, spec.source)
+        derived = () if "X_S" in record.values else ("S_I", "S_S", "X_I", "X_S", "S_NH", "S_ND", "X_ND")
+        found |= {
+            "rows": record.rows,
+            "start": record.span[0],
+            "end": record.span[1],
+            "used": {quantity: {"column": label, "unit": unit} for quantity, (label, unit) in record.used.items()},
+            "ignored": record.ignored,
+            "from_fractions": [name for name in derived if name not in record.used],
+            "defaulted": {
+                name: influent.states[0, i] for name, i in STATE.items() if name not in (*record.used, *derived)
+            },
+        }
+    series = composites(influent)
+    mean = {name: influent.weighted_mean(values) for name, values in series.items()}
+    found |= {
+        "days": influent.duration,
+        "flow": _spread(influent.flow, influent.mean_flow),
+        "concentrations": {name: _spread(values, mean[name]) for name, values in series.items()},
+        "loads": {name: value * influent.mean_flow / 1000 for name, value in mean.items()},
+        "states": {name: influent.weighted_mean(influent.states[:, index]) for name, index in STATE.items()},
+        "temperature": None,
+        "ratios": _ratios(mean | {"peak": influent.flow.max(), "mean flow": influent.mean_flow}),
+        "notes": list(influent.notes),
+    }
+    if influent.temperature is not None:
+        found["temperature"] = _spread(influent.temperature, np.average(influent.temperature, weights=influent.weights))
+    return found
+
+
+def _spread(values: NDArray, mean: float) -> dict[str, float]:
+    return {"mean": mean, "min": values.min(), "max": values.max()}
+
+
+def _ratios(mean: dict[str, float]) -> dict[str, dict[str, Any]]:
+    ratios = {}
+    for name, (low, high) in _USUAL_RATIOS.items():
+        above, below = (mean[part] for part in name.split("/"))
+        value = above / below if below else np.nan
+        ratios[name] = {"value": value, "usual": [low, high], "unusual": not low - 1e-9 <= value <= high}
+    return ratios

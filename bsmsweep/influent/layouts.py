@@ -1,0 +1,58 @@
+"""The benchmark layouts that circulate without a header."""
+
+import numpy as np
+
+from bsmsweep.influent.series import STATE
+from bsmsweep.schemas.errors import InputError
+from bsmsweep.tables.table import Column, Table
+
+_BSM2 = ("time", *STATE, "tss", "flow", "temperature")
+_LAYOUTS: dict[int, list[tuple[str, ...]]] = {
+    10: [("time", "S_S", "X_BH", "X_S", "X_I", "S_NH", "S_I", "S_ND", "X_ND", "flow")],
+    15: [("time", *STATE, "flow")],
+    16: [("time", *STATE, "tss", "flow"), ("time", *STATE, "flow", "temperature")],
+    17: [_BSM2],
+    22: [_BSM2],  # and five dummy states
+}
+_ADVICE = "Add a header row, or name the columns by number in influent.columns."
+
+
+def benchmark_columns(table: Table) -> dict[str, Column]:
+    """The column of each quantity, if the table has a known shape and its values fit it."""
+    if len(table.columns) not in _LAYOUTS:
+        raise InputError(
+            f"{table.name}: {len(table.columns)} columns and no header. The benchmark layouts have "
+            f"{', '.join(map(str, _LAYOUTS))} columns. {_ADVICE}"
+        )
+    medians = [_median(column) for column in table.columns]
+    layouts = _LAYOUTS[len(table.columns)]
+    doubts = [_doubt(dict(zip(layout, medians, strict=False))) for layout in layouts]
+    if all(doubts):
+        raise InputError(
+            f"{table.name}: with no header, {len(table.columns)} columns are read as {', '.join(layouts[0])}. "
+            f"That does not fit: {doubts[0]}. {_ADVICE}"
+        )
+    found = dict(zip(layouts[doubts.index(None)], table.columns, strict=False))
+    if "temperature" in found and medians[found["temperature"].number - 1] == 0:  # a placeholder
+        del found["temperature"]
+    found.pop("tss", None)
+    return found
+
+
+def _median(column: Column) -> float:
+    values = column.numbers(gaps=True)
+    return float(np.nanmedian(values)) if np.isfinite(values).any() else 0.0
+
+
+def _doubt(typical: dict[str, float]) -> str | None:
+    """What no sewage would show."""
+    for more, less, factor in (("X_S", "X_BH", 1), ("X_S", "X_I", 3), ("X_S", "X_ND", 1), ("S_NH", "S_ND", 1)):
+        if typical[less] > factor * typical[more]:
+            return f"{less} would be {typical[less]:.4g} and {more} only {typical[more]:.4g}"
+    for name, most in (("S_O", 15), ("S_NH", 500), ("temperature", 45)):
+        if typical.get(name, 0) > most:
+            return f"{name} would be {typical[name]:.4g}"
+    solids = 0.75 * sum(typical.get(name, 0) for name in ("X_I", "X_S", "X_BH", "X_BA", "X_P"))
+    if typical.get("tss") and not 0.5 * solids <= typical["tss"] <= 2 * solids:
+        return f"tss would be {typical['tss']:.4g}, where the particulate states make {solids:.4g}"
+    return None

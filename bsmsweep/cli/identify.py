@@ -1,3 +1,57 @@
+"""`bsmsweep identify`."""
+
+from pathlib import Path
+from typing import Annotated
+
 import typer
 
+from bsmsweep.cli.options import Json, Settings, settings
+from bsmsweep.cli.output import note, print_json, print_table, say
+
 app = typer.Typer()
+
+
+@app.command()
+def identify(
+    scenario: Annotated[
+        str | None, typer.Argument(help="A scenario, or a sweep whose base is used. BSM1 itself if left out.")
+    ] = None,
+    set_: Settings = None,
+    out: Annotated[Path, typer.Option("--out", "-o", metavar="FILE", help="The model file.")] = Path("model.json"),
+    plot: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Draw the test and the fit: .png, .svg or .pdf.")
+    ] = None,
+    as_json: Json = False,
+) -> None:
+    """Identify a linear model for the MPC from a test on the plant."""
+    from bsmsweep.runs import identify_files
+    from bsmsweep.runs.batch import warm_up
+    from bsmsweep.runs.identify import describe_test, identify, poor_fit_notes
+
+    identify_files.check_destinations(out, plot)
+    plant, files = identify_files.scenario_to_test(scenario, settings(set_))
+    notes = describe_test(plant, files)
+    warm_up(note)
+    found = identify(plant, files)
+    identify_files.save_model(found, out)
+    if plot:
+        identify_files.save_chart(found, plot)
+    for line in (*notes, *poor_fit_notes(found.model.fit)):
+        note(line)
+
+    order = len(found.model.A)
+    fits = {n: {name: fit.model_dump() for name, fit in outputs.items()} for n, outputs in found.fits.items()}
+    if as_json:
+        print_json({"file": str(out), "order": order, "fit": fits[order], "orders": fits})
+        return
+    say("Fit in percent, on the estimation data / the held-back data:")
+    rows = [
+        [
+            n,
+            *(f"{fit['estimation']:5.1f} / {fit['validation']:5.1f}" for fit in outputs.values()),
+            "chosen" * (n == order),
+        ]
+        for n, outputs in fits.items()
+    ]
+    print_table(["order", *found.model.outputs, ""], rows)
+    say(f"Wrote {out}. Name it in controller.mpc.model.")

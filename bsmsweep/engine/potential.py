@@ -19,45 +19,47 @@ METRICS: dict[str, Metric] = {
 
 def score(errors: NDArray[np.floating]) -> dict[str, NDArray[np.float64]]:
     """The metrics of each run, from its output errors as a (run, output, sample) array."""
-    return {"potential": np.array([curve(run).mean() for run in errors], dtype=np.float64)}
+    return {"potential": curves(errors).mean(axis=1)}
 
 
-def curve(errors: NDArray[np.floating], lags: int = LAGS, order: int = ORDER) -> NDArray[np.float64]:
-    """p_1 ... p_lags of an (output, sample) array: the share of its variance that is known i samples ahead.
+def curves(errors: NDArray[np.floating], lags: int = LAGS, order: int = ORDER) -> NDArray[np.float64]:
+    """p_1 ... p_lags of each run: the share of its errors' variance that is known i samples ahead.
 
     NaN if the record is too short or not finite, and zero if the errors do not vary.
     """
-    y = np.array(errors, dtype=np.float64, order="C")
-    outputs, samples = y.shape
-    if not outputs or samples - order < _SAMPLES_PER_COEFFICIENT * outputs * order or not np.isfinite(y).all():
-        return np.full(lags, np.nan)
-    y -= y.mean(axis=1, keepdims=True)
-    y = y[(y * y).sum(axis=1) > _NO_ERROR * samples]
-    if not len(y):
-        return np.zeros(lags)
-    coefficients, noise, s_infinity = _autoregression(y, order)
-    F = _impulse_response(coefficients, lags)  # equation 6
-    s = np.cumsum(((F @ noise) * F).sum(axis=(1, 2)))  # equation 10
-    return np.maximum(1 - s / s_infinity, 0.0)  # equation 11
+    runs, outputs, samples = errors.shape
+    p = np.full((runs, lags), np.nan)
+    finite = np.isfinite(errors).all(axis=(1, 2))
+    if finite.any() and 0 < _SAMPLES_PER_COEFFICIENT * outputs * order <= samples - order:
+        covariance = _lagged_covariance(errors[finite].astype(np.float64), order)
+        # Equation 5, by least squares: y_t = Phi [y_(t-order) ... y_(t-1)] + a_t.
+        past, now = slice(None, -outputs), slice(-outputs, None)
+        Phi = np.linalg.solve(covariance[:, past, past], covariance[:, past, now]).mT.copy()
+        Sigma_a = covariance[:, now, now] - Phi @ covariance[:, past, now]
+        F = _impulse_response(Phi, lags)  # equation 6
+        s = ((F @ Sigma_a) * F).reshape(len(F), lags, -1).sum(axis=2).cumsum(axis=1)  # equation 10
+        s_infinity = np.trace(covariance[:, now, now], axis1=1, axis2=2)
+        p[finite] = np.maximum(1 - s / s_infinity[:, None], 0.0)  # equation 11
+    return p
 
 
-def _autoregression(y: NDArray[np.float64], order: int) -> tuple[NDArray, NDArray, float]:
-    """Least squares for y_t = Phi [y_(t-order) ... y_(t-1)] + a_t. Gives Phi, cov(a) and tr(cov(y))."""
-    shifted = sliding_window_view(y, y.shape[1] - order, axis=1).transpose(1, 0, 2)
-    stacked = shifted.reshape(-1, shifted.shape[2])
-    covariance = stacked @ stacked.T / stacked.shape[1]
-    covariance.flat[:: len(covariance) + 1] += np.tile(_NOISE_FLOOR * y.var(axis=1), order + 1)
-    past, now = slice(None, -len(y)), slice(-len(y), None)
-    coefficients = np.linalg.solve(covariance[past, past], covariance[past, now]).T
-    noise = covariance[now, now] - coefficients @ covariance[past, now]
-    return coefficients, noise, float(np.trace(covariance[now, now]))
+def _lagged_covariance(y: NDArray[np.float64], order: int) -> NDArray[np.float64]:
+    """Of [y_(t-order) ... y_t] about its mean, for each run."""
+    y -= y.mean(axis=2, keepdims=True)
+    y[y.var(axis=2) < _NO_ERROR] = 0
+    count = y.shape[2] - order
+    stacks = (run.reshape(-1, count) for run in sliding_window_view(y, count, axis=2).transpose(0, 2, 1, 3))
+    covariance = np.array([stack @ stack.T for stack in stacks]) / count
+    diagonal = np.arange(covariance.shape[1])
+    covariance[:, diagonal, diagonal] += np.tile(_NOISE_FLOOR * y.var(axis=2) + 1e-100, order + 1)
+    return covariance
 
 
-def _impulse_response(coefficients: NDArray[np.float64], lags: int) -> NDArray[np.float64]:
-    """F_0 ... F_(lags-1) of the moving-average form."""
-    outputs, width = coefficients.shape
-    F = np.zeros((width + (lags - 1) * outputs, outputs))
-    F[width - outputs : width] = np.eye(outputs)
-    for end in range(width, len(F), outputs):
-        np.dot(coefficients, F[end - width : end], out=F[end : end + outputs])
-    return F[width - outputs :].reshape(lags, outputs, outputs)
+def _impulse_response(Phi: NDArray[np.float64], lags: int) -> NDArray[np.float64]:
+    """F_0 ... F_(lags-1) of the moving-average form, one under another, for each run."""
+    runs, outputs, width = Phi.shape
+    F = np.zeros((runs, width + (lags - 1) * outputs, outputs))
+    F[:, width - outputs : width] = np.eye(outputs)
+    for end in range(width, F.shape[1], outputs):
+        F[:, end : end + outputs] = Phi @ F[:, end - width : end]
+    return F[:, width - outputs :]

@@ -5,17 +5,26 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from bsmsweep.runs.models import IDENTIFIED, changes_model, loops_behind, model_name
+from bsmsweep.influent.load import load_influent
+from bsmsweep.runs.models import IDENTIFIED, changes_model, loops_behind, model_name, read_model
 from bsmsweep.schemas.errors import InputError
 from bsmsweep.schemas.files import Files
 from bsmsweep.schemas.linear_model import Fit, LinearModel
 from bsmsweep.schemas.scenario import Scenario
 
-__all__ = ["changes_model", "identify", "model_name", "model_notes", "provide_models"]
+__all__ = [
+    "changes_model",
+    "describe_test",
+    "identify",
+    "model_name",
+    "model_notes",
+    "poor_fit_notes",
+    "provide_models",
+]
 
 MOST_MODELS = 64
 POOR_FIT = 70.0  # percent
-_AS_GOOD = 0.5  # percentage points of fit that do not pay for another state
+_AS_GOOD = 0.1  # percentage points of fit that do not pay for another state
 _NO_RESPONSE = 1e-5  # of an output's size: what the solver's own error can give
 
 
@@ -49,26 +58,45 @@ def provide_models(scenario: Scenario, files: Files, nominal: Scenario | None = 
 
 
 def model_notes(scenario: Scenario, files: Files) -> list[str]:
-    """What a reader of an MPC's results should know about its model."""
+    """What a reader of an MPC's results should know about its model and tuning."""
     if scenario.controller.kind != "mpc":
         return []
-    name = model_name(scenario)
-    model = LinearModel.read(files.read(name), name)
+    mpc, name = scenario.controller.mpc, model_name(scenario)
+    model = read_model(files.read(name), name)
     origin = "identified on the nominal plant" if name.startswith(IDENTIFIED) else f"from {name}"
-    fits = {output: model.fit[output].validation for output in scenario.controller.mpc.reads() if output in model.fit}
-    listed = ", ".join(f"{fit:.1f}% on {output}" for output, fit in fits.items())
+    fits = {output: model.fit[output] for output in mpc.reads() if output in model.fit}
+    listed = ", ".join(f"{fit.validation:.1f}% on {output}" for output, fit in fits.items())
     notes = [f"The MPC's model, {origin}, has order {len(model.A)}" + (f" and fits {listed}." if fits else ".")]
-    if poor := [output for output, fit in fits.items() if fit < POOR_FIT]:
+    notes += poor_fit_notes(fits)
+    if free := [key for key in mpc.drives() if not mpc.inputs[key].weight + mpc.inputs[key].rate_weight]:
         notes.append(
-            f"The model fits {', '.join(poor)} poorly, so the MPC may be judged on its model rather than its tuning. "
-            "Look for a saturated loop, or try a smaller controller.mpc.identification.amplitude."
+            f"The MPC has no weight on {', '.join(free)}. Such a loop swings between its limits and can be chaotic, "
+            "so small differences between runs may be chance."
         )
     return notes
 
 
+def poor_fit_notes(fits: dict[str, Fit]) -> list[str]:
+    if not (poor := [output for output, fit in fits.items() if fit.validation < POOR_FIT]):
+        return []
+    return [
+        f"The model fits {', '.join(poor)} poorly, so the MPC may be judged on its model rather than its tuning. "
+        "Look for a saturated loop, or try other steps in controller.mpc.identification."
+    ]
+
+
+def describe_test(scenario: Scenario, files: Files) -> list[str]:
+    mpc = scenario.controller.mpc
+    return [
+        *load_influent(scenario.influent, files).notes,
+        f"Test: {mpc.identification.samples} samples of {mpc.sample_minutes} min on the mean influent, "
+        f"with steps in {', '.join(mpc.drives())}.",
+    ]
+
+
 def identify(scenario: Scenario, files: Files) -> Identified:
     """Test the scenario's own plant, fit each order to two thirds of the record, and choose on the rest."""
-    # Imported here because the batch runner imports this module, and SciPy is slow to load.
+    # Imported here, so that sweeps with no model to identify do not load SciPy's FFT.
     from bsmsweep.runs import pem
     from bsmsweep.runs.excitation import excite
 

@@ -1,6 +1,7 @@
 """Which model an MPC scenario uses, and whether it fits that scenario."""
 
 import hashlib
+import json
 from functools import lru_cache
 
 import numpy as np
@@ -15,6 +16,8 @@ from bsmsweep.schemas.scenario import Scenario
 IDENTIFIED = "identified:"  # starts the name of a model that no file holds
 
 Loops = tuple[tuple[str, str], ...]
+
+read_model = lru_cache(maxsize=64)(LinearModel.read)
 
 
 def loops_behind(controller: Controller) -> Loops:
@@ -33,7 +36,7 @@ def model_name(scenario: Scenario) -> str:
     if mpc.model is not None:
         return mpc.model
     # Settings that are left at their defaults stay out, so that a new one does not rename stored models.
-    test = mpc.identification.model_dump_json(exclude_defaults=True)
+    test = json.dumps(mpc.identification.model_dump(exclude_defaults=True), sort_keys=True)
     wiring = (mpc.sample_minutes, mpc.drives(), mpc.reads(), loops_behind(scenario.controller), test)
     return IDENTIFIED + hashlib.sha256(repr(wiring).encode()).hexdigest()[:16]
 
@@ -68,7 +71,7 @@ def model_for(scenario: Scenario, files: Files) -> StateSpace:
 def _arranged(
     name: str, content: bytes, minutes: int, inputs: tuple[str, ...], outputs: tuple[str, ...], loops: Loops
 ) -> StateSpace:
-    model = LinearModel.read(content, name)
+    model = read_model(content, name)
     again = "Run `bsmsweep identify` on this scenario, or leave controller.mpc.model out."
     if model.sample_minutes != minutes:
         raise InputError(

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 from scipy.fft import irfft, next_fast_len, rfft
+from threadpoolctl import threadpool_limits
 
 Matrix = NDArray[np.float64]
 
@@ -42,8 +43,10 @@ def estimate(u: Matrix, y: Matrix, orders: range) -> list[System]:
     """A stable model of each order, for a test that starts at rest. Every signal must vary."""
     u_size, y_size = np.sqrt((u * u).mean(axis=0)), y.std(axis=0)
     u, y = u / u_size, y / y_size
-    response = _impulse_response(u, y - y[0], lags=max(12, orders[-1]))
-    fitted = [_refine(_realise(response, order, y[0]), u, y) for order in orders]
+    # One thread is several times faster at these sizes, and rounds alike however many cores there are.
+    with threadpool_limits(1):
+        response = _impulse_response(u, y - y[0], lags=max(12, orders[-1]))
+        fitted = [_refine(_realise(response, order, y[0]), u, y) for order in orders]
     return [System(A, B / u_size, C * y_size[:, None], offset * y_size) for A, B, C, offset in fitted]
 
 

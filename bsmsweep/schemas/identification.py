@@ -21,5 +21,5 @@ class Identification(Model):
     order: int | None = quantity(
         None, "", "number of states; if not set, chosen on the held-back data", ge=1, le=HIGHEST_ORDER
     )
-    max_order: int = quantity(8, "", "highest order that is tried", ge=1, le=HIGHEST_ORDER)
+    max_order: int = quantity(12, "", "highest order that is tried", ge=1, le=HIGHEST_ORDER)
     seed: int = quantity(1, "", "chooses the test signal", ge=0, lt=2**63)

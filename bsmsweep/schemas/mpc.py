@@ -2,7 +2,7 @@
 
 from typing import Annotated, Any, Self
 
-from pydantic import Field, ValidationInfo, field_validator, model_validator
+from pydantic import Field, FieldSerializationInfo, ValidationInfo, field_serializer, field_validator, model_validator
 
 from bsmsweep.schemas.base import Model, part, quantity
 from bsmsweep.schemas.errors import suggest
@@ -79,7 +79,7 @@ class Estimator(Model):
 # What a spec gives under these names changes them field by field; other names add to them.
 _USUAL: dict[str, dict[str, Model]] = {
     "outputs": {
-        "s_no_effluent": Output(setpoint=12.0),
+        "s_no_effluent": Output(setpoint=6.0, weight=0.3),
         "s_nh_effluent": Output(setpoint=1.0, max=8.0),
     },
     "inputs": {
@@ -106,11 +106,12 @@ class Mpc(SampledController):
     estimator: Estimator = part(Estimator)
     identification: Identification = part(Identification)
 
+    # Sorted, so that the order in which a spec lists them cannot change a result.
     def reads(self) -> tuple[str, ...]:
-        return tuple(name for name, output in self.outputs.items() if output.enabled)
+        return tuple(sorted(name for name, output in self.outputs.items() if output.enabled))
 
     def drives(self) -> tuple[str, ...]:
-        return tuple(name for name, moved in self.inputs.items() if moved.enabled)
+        return tuple(sorted(name for name, moved in self.inputs.items() if moved.enabled))
 
     def tracks(self) -> dict[str, float]:
         return {name: self.outputs[name].setpoint for name in self.reads()}
@@ -131,6 +132,14 @@ class Mpc(SampledController):
             if isinstance(given[name], dict):
                 merged[name] = usual[name].model_dump(exclude_unset=True) | given[name]
         return merged
+
+    @field_serializer("outputs", "inputs", mode="wrap")
+    def _keep_unusual(self, members: dict[str, Model], dump: Any, info: FieldSerializationInfo) -> Any:
+        """A dump that leaves out defaults must keep a weight of 0, or it would be read back as the usual one."""
+        dumped = dump(members)
+        for name, usual in _USUAL[info.field_name].items():
+            dumped[name] |= {key: getattr(members[name], key) for key in sorted(usual.model_fields_set)}
+        return dumped
 
     @model_validator(mode="after")
     def _check(self) -> Self:

@@ -1,0 +1,219 @@
+"""A ranking in words: what was done, what to beware of, and what to choose."""
+
+import numpy as np
+
+from bsmsweep.analysis import layout
+from bsmsweep.analysis.comparison import Standing
+from bsmsweep.analysis.layout import counted, listed, shown
+from bsmsweep.analysis.ranking import Ranking
+from bsmsweep.analysis.resampling import CONFIDENCE
+from bsmsweep.schemas.status import Status
+
+_MOST_SETTINGS_NAMED = 6
+_ACRONYMS = ("eqi", "oc", "oci", "iq")
+
+
+def spoken(metric: str) -> str:
+    return metric.upper() if metric in _ACRONYMS else metric
+
+
+def method(ranking: Ranking) -> str:
+    """What was ranked, what was reduced, and how."""
+    cube, comparison = ranking.cube, ranking.comparison
+    subject = counted(int(comparison.wanted.sum()), "candidate")
+    subject += f" ({' x '.join(comparison.decision)})" if comparison.decision else ""
+    if ranking.question.pareto:
+        text = f"Pareto front of {listed(map(spoken, ranking.by))} among {subject}"
+    else:
+        end = "lowest" if layout.sign_of(cube, ranking.by[0]) > 0 else "highest"
+        end = "least regret" if ranking.reduction.kind == "regret" else end
+        text = f"{subject} by {spoken(ranking.by[0])}, {end} first"
+    if comparison.others:
+        axes = " x ".join(f"{len(np.unique(at)):,} {axis}" for axis, at in comparison.scenario_positions.items())
+        scenarios = counted(len(comparison.columns), "scenario")
+        text += f": the {ranking.reduction.meaning} over {scenarios} ({axes}), {_weighting(ranking)}"
+    text += "."
+    if ranking.reduction.kind == "regret":
+        text += " Metrics show their mean."
+    if ranking.conditions:
+        text += f" Only where {' and '.join(map(str, ranking.conditions))}."
+    if fixed := layout.selected_labels(cube):
+        text += f" Only {layout.name_of(fixed)}."
+    return text
+
+
+def _weighting(ranking: Ranking) -> str:
+    parts = [
+        f"{label} {100 * weight / weights.sum():.3g}%"
+        for axis, weights in ranking.comparison.given_weights.items()
+        for label, weight in zip(ranking.cube[axis].values.tolist(), weights, strict=True)
+        if weight
+    ]
+    return f"weighted {', '.join(parts)}" if parts else "weighted equally"
+
+
+def cautions(ranking: Ranking) -> list[str]:
+    """Whatever could make the ranking mislead."""
+    return [*_missing_runs(ranking), *_demotions(ranking), *_unmet(ranking), *_unlike(ranking)]
+
+
+def _missing_runs(ranking: Ranking) -> list[str]:
+    comparison, notes = ranking.comparison, []
+    asked = comparison.asked[comparison.wanted]
+    if pending := int((asked == Status.PENDING).sum()):
+        notes.append(f"Provisional: {pending:,} of {counted(asked.size, 'run')} still to run.")
+    if failed := int((asked > Status.OK).sum()):
+        notes.append(f"{failed:,} of {counted(asked.size, 'run')} failed; `bsmsweep status` gives the causes.")
+    if left_out := asked.shape[1] - len(comparison.columns):
+        notes.append(f"Left out for all: {counted(left_out, 'scenario')} in which no candidate has a result.")
+    return notes
+
+
+def _demotions(ranking: Ranking) -> list[str]:
+    comparison, metric = ranking.comparison, ranking.by[0]
+    filled = "a missing run counts as the worst result of its scenario"
+    reasons = {
+        Standing.PENDING_RUNS: f"with runs still pending ({filled})",
+        Standing.FAILED_RUNS: f"with failed runs ({filled})",
+        Standing.LOSES_SLUDGE: f"losing sludge (over {comparison.sludge_loss:g}% of the solids leave over the "
+        "weir in some scenario, which makes disposal look cheap)",
+        Standing.NO_RESULT: f"with no result for {listed(map(spoken, ranking.by))}",
+    }
+    place = "Kept off the front" if ranking.question.pareto else "Placed last"
+    counts = np.bincount(ranking.standing[ranking.allowed], minlength=len(Standing))
+    notes = [f"{place}: {counted(counts[s], 'candidate')} {why}." for s, why in reasons.items() if counts[s]]
+    if notes and len(ranking.sound):
+        score = np.where(ranking.allowed, ranking.score(metric), np.nan)
+        if score[leader := int(np.nanargmin(score))] < score[ranking.sound[0]]:
+            name, why = layout.name_of(comparison.labels(leader)), Standing(ranking.standing[leader]).label
+            notes.append(f"On {spoken(metric)} alone, {name} ({why}) would lead.")
+    return notes
+
+
+def _unmet(ranking: Ranking) -> list[str]:
+    wanted, notes = ranking.comparison.wanted, []
+    for constraint in ranking.constraints:
+        values = ranking.constrained(constraint)
+        passing = int((constraint.holds(values) & wanted).sum())
+        text = f"{passing:,} of {counted(int(wanted.sum()), 'candidate')} meet {constraint}"
+        if ranking.comparison.others and not constraint.reduction:
+            text += f", taken as its {ranking.usual_reduction.meaning}"
+        gaps = np.where(wanted, abs(values - constraint.numbers[0]), np.nan)
+        if not passing and np.isfinite(gaps).any():
+            nearest = int(np.nanargmin(gaps))
+            text += f". The nearest is {layout.name_of(ranking.comparison.labels(nearest))}"
+            text += f", at {shown(values[nearest])}"
+        notes.append(f"{text}.")
+    return notes
+
+
+def _unlike(ranking: Ranking) -> list[str]:
+    """Candidates that were not run or scored alike, and choices that were averaged away."""
+    cube, comparison, notes = ranking.cube, ranking.comparison, []
+    settings = comparison.settings(np.flatnonzero(comparison.wanted)[:100_000]) if comparison.decision else {}
+    paths = [path for axis in comparison.decision for path in layout.paths_along(cube, axis)]
+    suspects = [p for p in paths if layout.is_condition(p) or p.startswith("evaluation.")]
+    varying = [path for path in suspects if settings[path].nunique(dropna=False) > 1]
+    if luck := [path for path in varying if layout.is_condition(path)]:
+        notes.append(
+            f"The candidates differ in {_some(luck)}, which an operator does not choose: "
+            "the first may only have had the easiest conditions."
+        )
+    if scoring := [path for path in varying if path.startswith("evaluation.")]:
+        notes.append(f"The candidates differ in {_some(scoring)}, so they are not scored alike.")
+    for axis, at in comparison.scenario_positions.items():
+        choices = list(filter(layout.is_choice, layout.varying_paths(cube, axis)))
+        if choices and at.min() < at.max():
+            notes.append(f"{axis} is reduced, though it sets {_some(choices)}. `--axis` chooses what to rank.")
+    return notes
+
+
+def _some(names: list[str]) -> str:
+    return listed(names if len(names) <= 3 else [*names[:2], f"{len(names) - 2} more paths"])
+
+
+def certainty(ranking: Ranking) -> list[str]:
+    """What the differences are taken from, and what the intervals mean."""
+    notes, bootstrap = [], ranking.bootstrap
+    if ranking.baseline is not None and len(ranking.comparison) > 1:
+        lacking = "" if ranking.has_baseline else " It lacks results, so there are no differences from it."
+        notes.append(f"The baseline is {candidate(ranking, ranking.baseline)}.{lacking}")
+    elif len(ranking.comparison) > 1:
+        notes.append("No candidate has the base scenario's settings. Name one with `--baseline` to compare.")
+    measured = [f"{CONFIDENCE:.0%} intervals"] * ranking.has_baseline
+    measured += ["the share of first places"] * bool(len(ranking.contenders))
+    if bootstrap.units and measured:
+        text = f"{bootstrap.draws:,} redraws of {listed(bootstrap.units)} give {listed(measured)}"
+        if 0 < len(ranking.contenders) < len(ranking.sound):
+            text += f" among the best {len(ranking.contenders):,}"
+        if not bootstrap.is_random:
+            text += ". No axis is a random sample, so that only shows how much the mix of cases matters"
+        notes.append(f"{text}.")
+    return notes
+
+
+def notes(ranking: Ranking) -> list[str]:
+    return [method(ranking), *cautions(ranking), *certainty(ranking), *layout.stored_notes(ranking.cube)]
+
+
+def candidate(ranking: Ranking, row: int) -> str:
+    """A candidate's name, with the settings that tell it from the others."""
+    cube, comparison = ranking.cube, ranking.comparison
+    paths = [path for axis in comparison.decision for path in layout.varying_paths(cube, axis)]
+    values, names = comparison.settings(np.array([row])), layout.short_names(paths)
+    parts = [f"{names[path]} = {shown(values[path].iloc[0])}" for path in paths[:_MOST_SETTINGS_NAMED]]
+    parts += ["..."] * (len(paths) > _MOST_SETTINGS_NAMED)
+    return layout.name_of(comparison.labels(row)) + (f" ({', '.join(parts)})" if parts else "")
+
+
+def figures(ranking: Ranking, row: int, metrics: list[str]) -> str:
+    """A candidate's results, each with its change from the baseline."""
+    parts = []
+    for metric in dict.fromkeys(name for name in metrics if name in ranking.cube):
+        value = ranking.value(metric)
+        text = f"{spoken(metric)} {shown(value[row])} {layout.unit_of(ranking.cube, metric)}".strip()
+        if ranking.has_baseline and row != ranking.baseline and value[ranking.baseline] > 0:
+            text += f" ({value[row] / value[ranking.baseline] - 1:+.1%} on the baseline)"
+        parts.append(text)
+    return listed(parts)
+
+
+def recommendation(ranking: Ranking) -> str:
+    """What to choose, in a sentence; or why nothing can be recommended."""
+    comparison, row, metric = ranking.comparison, ranking.winner, ranking.by[0]
+    if row is None:
+        return f"No candidate can be recommended: {_obstacle(ranking)}."
+    results = figures(ranking, row, [*ranking.by, "eqi", "oc"])
+    if comparison.wanted.sum() == 1:
+        return f"There is one candidate, {candidate(ranking, row)}, with {results}."
+    how = f"{ranking.reduction} ".replace("worst", "worst-case") if comparison.others else ""
+    if ranking.question.pareto:
+        merit = f"the best balance of {how}{listed(map(spoken, ranking.by))}"
+    elif ranking.reduction.kind == "regret":
+        merit = f"the least regret in {spoken(metric)}"
+    else:
+        merit = f"the {'lowest' if layout.sign_of(ranking.cube, metric) > 0 else 'highest'} {how}{spoken(metric)}"
+    merit += " within the constraints" * bool(ranking.constraints)
+    paths = [path for axis in comparison.decision for path in layout.varying_paths(ranking.cube, axis)]
+    name = candidate(ranking, row)
+    if (comparison.asked[comparison.wanted] == Status.PENDING).any():
+        return f"So far, {name} has {merit}, with {results}."
+    if not any(map(layout.is_choice, paths)):
+        return f"{name[0].upper()}{name[1:]} has {merit}, with {results}."
+    verb = "Keep the baseline," if row == ranking.baseline else "Choose"
+    return f"{verb} {name}: it has {merit}, with {results}."
+
+
+def _obstacle(ranking: Ranking) -> str:
+    asked = ranking.comparison.asked[ranking.comparison.wanted]
+    if not (asked == Status.OK).any():
+        return "every run failed" if (asked > Status.OK).all() else "no run has a result yet"
+    if not ranking.allowed.any():
+        return "none meets the constraints"
+    reasons = {
+        Standing.PENDING_RUNS: "has runs pending",
+        Standing.FAILED_RUNS: "has failed runs",
+        Standing.LOSES_SLUDGE: "loses sludge over the weir",
+        Standing.NO_RESULT: "lacks the metric",
+    }
+    return "each one " + " or ".join(reasons[s] for s in np.unique(ranking.standing[ranking.allowed]))

@@ -1,0 +1,146 @@
+"""What a cube holds: its axes, swept paths and metrics. All of it still works after `.sel`."""
+
+import json
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from bsmsweep.schemas.errors import InputError, shorten, suggest
+from bsmsweep.schemas.scenario import Scenario
+
+# What happens to a plant, as opposed to what its engineer chooses.
+_CONDITIONS = (
+    "kinetics.", "influent.", "controller.noise", "plant.temperature", "plant.oxygen_saturation",
+    "plant.tss_per_cod", "plant.settler.v0", "plant.settler.r_", "plant.settler.f_ns", "plant.settler.x_",
+)  # fmt: skip
+_NEITHER = ("controller.sensors", "controller.instruments", "protocol.", "evaluation.", "solver.")
+
+
+def axes_of(cube: xr.Dataset) -> tuple[str, ...]:
+    if "status" not in cube:
+        raise InputError("This dataset has no `status` variable. Keep it when you select a cube's variables.")
+    return tuple(map(str, cube["status"].dims))
+
+
+def metric_names(cube: xr.Dataset) -> list[str]:
+    axes = set(axes_of(cube))
+    return [str(name) for name, held in cube.data_vars.items() if name != "status" and {*held.dims} == axes]
+
+
+def paths_along(cube: xr.Dataset, axis: str) -> list[str]:
+    """The swept paths of an axis, in the spec's order."""
+    held = [str(name) for name, coord in cube.coords.items() if name != axis and coord.dims == (axis,)]
+    declared = [path for path in json.loads(cube[axis].attrs.get("paths", "[]")) if path in held]
+    return declared + [path for path in held if path not in declared]
+
+
+def varying_paths(cube: xr.Dataset, axis: str) -> list[str]:
+    return [path for path in paths_along(cube, axis) if not _is_constant(cube[path].values)]
+
+
+def _is_constant(values: np.ndarray) -> bool:
+    return bool(((values == values[:1]) | ((values != values) & (values[:1] != values[:1]))).all())
+
+
+def factor_axes(cube: xr.Dataset) -> dict[str, str]:
+    """The axis of each axis name and swept path."""
+    return {name: axis for axis in axes_of(cube) for name in (axis, *paths_along(cube, axis))}
+
+
+def selected_labels(cube: xr.Dataset) -> dict[str, Any]:
+    """The label of each axis that `.sel` has fixed."""
+    fixed = {str(name): c for name, c in cube.coords.items() if c.ndim == 0 and "kind" in c.attrs}
+    return {name: coord.item() for name, coord in fixed.items()}
+
+
+def is_condition(path: str) -> bool:
+    return path.startswith(_CONDITIONS)
+
+
+def is_choice(path: str) -> bool:
+    return not path.startswith(_CONDITIONS + _NEITHER)
+
+
+def decision_axes(cube: xr.Dataset) -> tuple[str, ...]:
+    """The axes that set controller or operating paths, or else the first."""
+    paths = {axis: paths_along(cube, axis) for axis in axes_of(cube)}
+    choosing = tuple(axis for axis in paths if any(map(is_choice, paths[axis])))
+    pure = tuple(axis for axis in choosing if not any(map(is_condition, varying_paths(cube, axis))))
+    return pure or choosing or tuple(paths)[:1]
+
+
+def resolve(name: str, known: Iterable[str], what: str) -> str:
+    """`name`, or the one dotted path that ends in it."""
+    names = list(known)
+    if name in names:
+        return name
+    matches = [k for k in names if k.endswith(f".{name}")] or [k for k in names if k.lower() == name.lower()]
+    if len(matches) == 1:
+        return matches[0]
+    if matches:
+        raise InputError(f"{shorten(name)} could be {' or '.join(matches)}. Give the whole path.")
+    raise InputError(f"This cube has no {what} {shorten(name)}. {suggest(name, names)}")
+
+
+def metric_named(cube: xr.Dataset, name: str) -> str:
+    return resolve(name, metric_names(cube), "metric")
+
+
+def names_in(given: str | Iterable[str] | None) -> list[str]:
+    """The names in `a,b` or in a list of such texts, each once."""
+    texts = [given] if isinstance(given, str) else given or ()
+    return list(dict.fromkeys(name.strip() for text in texts for name in text.split(",") if name.strip()))
+
+
+def sign_of(cube: xr.Dataset, metric: str) -> float:
+    """The factor that makes lower values of a metric the better ones."""
+    return -1.0 if cube[metric].attrs.get("better") == "higher" else 1.0
+
+
+def unit_of(cube: xr.Dataset, name: str) -> str:
+    unit = cube[name].attrs.get("units", "")
+    return "" if unit == "1" else unit
+
+
+def base_scenario(cube: xr.Dataset) -> Scenario:
+    return Scenario.parse(json.loads(cube.attrs.get("base_scenario", "{}")), "the cube's base scenario")
+
+
+def stored_notes(cube: xr.Dataset) -> list[str]:
+    """What the sweep said about itself. It always includes whether the influent is synthetic."""
+    notes = list(json.loads(cube.attrs.get("notes", "[]")))
+    if cube.attrs.get("synthetic_influent") and not any("synthetic" in note.lower() for note in notes):
+        notes.append("The influent is synthetic.")
+    return notes
+
+
+def short_names(paths: Iterable[str]) -> dict[str, str]:
+    """Each path without its first part, where that leaves no doubt."""
+    tails = {path: path.partition(".")[2] or path for path in paths}
+    taken = list(tails.values())
+    return {
+        path: tail if taken.count(tail) == 1 and not path.startswith("influent.") else path
+        for path, tail in tails.items()
+    }
+
+
+def shown(value: Any) -> str:
+    """A setting or a result, as a sentence shows it."""
+    if isinstance(value, float | np.floating):
+        return "not set" if np.isnan(value) else f"{value:.0f}" if 1e3 <= abs(value) < 1e12 else f"{value:.4g}"
+    return str(value)
+
+
+def name_of(labels: Mapping[str, Any]) -> str:
+    return ", ".join(f"{axis} {label}" for axis, label in labels.items()) or "the run"
+
+
+def counted(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+def listed(words: Iterable[str]) -> str:
+    *first, last = list(words) or [""]
+    return f"{', '.join(first)} and {last}" if first else last

@@ -1,0 +1,55 @@
+"""The Pareto front of a set of points, and its knee. Lower is better in every column."""
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+
+def pareto_front(points: ArrayLike) -> NDArray[np.bool_]:
+    """Which of `points` (point, objective) no other dominates. Equal points stay; one with a NaN never does."""
+    table = np.asarray(points, dtype=float)
+    rows = np.flatnonzero(np.isfinite(table).all(axis=1))
+    on_front = np.zeros(len(table), dtype=bool)
+    if len(rows):
+        find = _front_of_two if table.shape[1] == 2 else _front_of_many
+        on_front[rows[find(table[rows])]] = True
+    return on_front
+
+
+def _front_of_two(points: NDArray[np.float64]) -> NDArray[np.intp]:
+    order = np.argsort(points[:, 0])
+    x, y = points[order].T
+    is_new_x = np.r_[True, x[1:] != x[:-1]]
+    group = np.cumsum(is_new_x) - 1
+    lowest = np.minimum.reduceat(y, np.flatnonzero(is_new_x))
+    lowest_before = np.r_[np.inf, np.minimum.accumulate(lowest)[:-1]]
+    return order[(y == lowest[group]) & (y < lowest_before[group])]
+
+
+def _front_of_many(points: NDArray[np.float64]) -> NDArray[np.intp]:
+    # Balanced points go first, because each of them removes many others.
+    rows = np.argsort(_scaled(points).sum(axis=1))
+    columns, position = np.ascontiguousarray(points[rows].T), 0
+    while position < len(rows):
+        point = columns[:, position, np.newaxis]
+        stays = (columns < point).any(axis=0) | (columns == point).all(axis=0)
+        position = int(stays[:position].sum()) + 1
+        if not stays.all():
+            rows, columns = rows[stays], columns[:, stays]
+    return rows
+
+
+def _scaled(points: NDArray[np.float64]) -> NDArray[np.float64]:
+    span = np.ptp(points, axis=0)
+    return (points - points.min(axis=0)) / np.where(span > 0, span, 1.0)
+
+
+def knee(front: ArrayLike) -> int:
+    """The row of a front that bulges furthest towards the ideal, with each objective scaled to its range.
+
+    For two objectives that is the point furthest from the line between the ends (Das 1999). A front with
+    no bulge gives the point whose worst scaled objective is least.
+    """
+    scaled = _scaled(np.asarray(front, dtype=float))
+    total, worst = scaled.sum(axis=1).round(12), scaled.max(axis=1)
+    best = int(np.lexsort((worst, total))[0])
+    return best if worst[best] < 1 else int(np.lexsort((total, worst))[0])

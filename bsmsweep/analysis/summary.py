@@ -1,0 +1,67 @@
+"""What a sweep ends with: its best few candidates, and what to try next."""
+
+import re
+import shlex
+from dataclasses import dataclass
+
+import xarray as xr
+
+from bsmsweep.analysis import commentary, layout
+from bsmsweep.analysis.display import Column, as_text, ranking_columns
+from bsmsweep.analysis.ranking import Ranking
+from bsmsweep.schemas.status import Status
+
+
+@dataclass(frozen=True)
+class Summary:
+    title: str
+    method: str
+    columns: list[Column]
+    findings: list[str]
+    notes: list[str]
+    commands: list[str]
+
+    def text(self) -> str:
+        table = [self.method, as_text(self.columns)] if self.columns else []
+        commands = ["\n  ".join(["Next:", *self.commands])] if self.commands else []
+        return "\n\n".join([*table, "\n".join(self.findings + self.notes), *commands])
+
+    def markdown(self) -> str:
+        parts = [f"# {_literal(self.title)}", *map(_literal, self.findings)]
+        if self.columns:
+            cells = [[_literal(cell) for cell in (c.heading, *c.cells)] for c in self.columns]
+            for column, cell in zip(self.columns, cells, strict=True):
+                cell.insert(1, "---" if column.is_text else "--:")
+            rows = [f"| {' | '.join(row)} |" for row in zip(*cells, strict=True)]
+            parts += [_literal(self.method), "\n".join(rows)]
+        parts.append("\n".join(f"- {_literal(note)}" for note in self.notes))
+        parts += ["Next:"] * bool(self.commands)
+        parts.append("\n".join(f"    {' '.join(command.splitlines())}" for command in self.commands))
+        return "\n\n".join(filter(None, parts)) + "\n"
+
+
+def _literal(text: str) -> str:
+    """Markdown that shows `text` as it is."""
+    return re.sub(r"([\\`*_\[\]<>|&~#!])", r"\\\1", " ".join(text.splitlines()))
+
+
+def summarise(cube: xr.Dataset, top: int = 5) -> Summary:
+    """The best `top` candidates by mean EQI, the best balance with cost, and the commands to go on with."""
+    ranking = Ranking(cube)
+    status = ranking.comparison.asked
+    has_results = bool((status == Status.OK).any())
+    findings = [commentary.recommendation(ranking)]
+    if "oc" in cube and (knee := ranking.front(["eqi", "oc"])[1]) not in (None, ranking.winner):
+        name, results = commentary.candidate(ranking, knee), commentary.figures(ranking, knee, ["eqi", "oc"])
+        findings.append(f"For the best balance with cost, see {name}, with {results}.")
+    verbs = ["status {}"] * bool((status != Status.OK).any())
+    verbs += ["rank {} --pareto"] * (has_results and len(status) > 1) + ["report {}"] * has_results
+    store = cube.attrs.get("store")
+    return Summary(
+        title=str(cube.attrs.get("name", "sweep")),
+        method=commentary.method(ranking),
+        columns=ranking_columns(ranking, ranking.rows(top), brief=True) if has_results else [],
+        findings=findings,
+        notes=commentary.cautions(ranking) + layout.stored_notes(cube),
+        commands=[f"bsmsweep {verb.format(shlex.quote(str(store)))}" for verb in verbs] if store else [],
+    )

@@ -1,3 +1,131 @@
+"""`bsmsweep run`, and what other commands that fill a store share with it."""
+
+import shlex
+import signal
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Annotated, Any
+
 import typer
 
+from bsmsweep.cli.options import Json, Settings, settings
+from bsmsweep.cli.output import BAD_INPUT, INTERRUPTED, SOME_RUNS_FAILED, note, print_json, say
+
 app = typer.Typer()
+
+Spec = Annotated[str, typer.Argument(metavar="SPEC", help="A YAML or JSON file.")]
+StoreOption = Annotated[
+    str | None,
+    typer.Option("--store", metavar="PATH", help="Folder or s3:// URL for the results. Default: NAME.zarr."),
+]
+Workers = Annotated[
+    int | None, typer.Option("--workers", metavar="N", help="Workers on this machine. Default: one a core.")
+]
+Scheduler = Annotated[
+    str | None, typer.Option("--scheduler", metavar="ADDRESS", help="Run on this Dask scheduler's workers.")
+]
+Direct = Annotated[bool, typer.Option("--direct", help="Do the same work without Prefect.")]
+
+
+def run_options(workers: int | None, scheduler: str | None, direct: bool) -> Any:
+    from bsmsweep.flows.options import RunOptions
+    from bsmsweep.flows.progress import ConsoleProgress
+
+    return RunOptions(workers, scheduler, None, direct, ConsoleProgress())
+
+
+@contextmanager
+def resumable(store: str) -> Iterator[None]:
+    """Turns Ctrl-C, SIGTERM and a lost disk or cluster into a few lines on how to go on."""
+    from bsmsweep.flows.campaign import AllRunsFailed
+
+    advice = f"Finished runs are kept in {shlex.quote(store)}. To resume, run the same command again."
+    received: list[int] = []
+
+    def interrupt(number: int, _: object) -> None:
+        received.append(number)
+        raise KeyboardInterrupt
+
+    in_main = threading.current_thread() is threading.main_thread()
+    before = {number: signal.signal(number, interrupt) for number in (signal.SIGINT, signal.SIGTERM) if in_main}
+    try:
+        yield
+    except AllRunsFailed as error:
+        note(str(error))
+        raise typer.Exit(SOME_RUNS_FAILED) from None
+    except BaseException as error:
+        # Libraries turn an interrupt into errors of their own.
+        if received or isinstance(error, KeyboardInterrupt):
+            note(f"Stopped. {advice}")
+            raise typer.Exit(128 + received[0] if received else INTERRUPTED) from None
+        if isinstance(error, OSError):
+            note(f"Error: {error}\n{advice}")
+            raise typer.Exit(BAD_INPUT) from None
+        raise
+    finally:
+        for number, handler in before.items():
+            signal.signal(number, handler)
+
+
+@app.command()
+def run(
+    spec: Spec,
+    store: StoreOption = None,
+    set_: Settings = None,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
+    direct: Direct = False,
+    dry_run: Annotated[
+        bool, typer.Option("--dry-run", help="Check the spec and estimate size and time. Writes nothing.")
+    ] = False,
+    as_json: Json = False,
+) -> None:
+    """Run a sweep, or resume it, and show the best results."""
+    from bsmsweep.flows.api import conduct, fill, plan_sweep, store_for
+    from bsmsweep.flows.campaign import Campaign
+
+    options = run_options(workers, scheduler, direct)
+    plan = plan_sweep(spec, settings(set_))
+    campaign = Campaign(plan, store_for(plan.study.name, store), options)
+    if dry_run:
+        from bsmsweep.flows.estimate import estimate
+
+        found = estimate(campaign)
+        print_json(found._asdict()) if as_json else say(found.text())
+        return
+    with resumable(campaign.store):
+        cube = conduct(campaign, "bsmsweep-sweep", fill)
+    show_result(cube, campaign.counts.total(), as_json)
+
+
+def show_result(cube: Any, solved: int, as_json: bool) -> None:
+    """Print how a sweep ended, and exit with 1 if some runs failed."""
+    import json
+
+    import numpy as np
+
+    from bsmsweep.analysis.summary import summarise
+    from bsmsweep.schemas.status import Status
+
+    counts = np.bincount(cube["status"].values.ravel(), minlength=len(Status))
+    failures = {status.label: int(counts[status]) for status in Status if status > Status.OK and counts[status]}
+    if as_json:
+        print_json(
+            {
+                "name": cube.attrs["name"],
+                "store": cube.attrs["store"],
+                "axes": dict(cube["status"].sizes),
+                "runs": counts.sum(),
+                "solved_now": solved,
+                "ok": counts[Status.OK],
+                "failed": sum(failures.values()),
+                "failures": failures,
+                "synthetic_influent": cube.attrs["synthetic_influent"],
+                "notes": json.loads(cube.attrs["notes"]),
+            }
+        )
+    else:
+        say(f"\n{summarise(cube).text()}")
+    if failures:
+        raise typer.Exit(SOME_RUNS_FAILED)

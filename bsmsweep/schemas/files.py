@@ -1,12 +1,21 @@
 """The files that a spec names, held as bytes so that they can travel to workers and into a store."""
 
+import glob
 import hashlib
-from collections.abc import Callable, Mapping
+import json
+import os
+import posixpath
+import re
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from itertools import islice
 from pathlib import Path
+from typing import Any
 
 from bsmsweep.schemas.errors import InputError
 
-LARGEST_FILE_BYTES = 1 << 30
+LARGEST_FILE_MIB = 1024
+LISTING = "glob:"  # starts the name under which a glob's matches are held
 
 
 class Files:
@@ -39,13 +48,83 @@ class Files:
             self._digests[name] = hashlib.sha256(self.read(name)).hexdigest()
         return self._digests[name]
 
-    def _fetch(self, name: str) -> bytes:
+    def matching(self, pattern: str) -> list[str]:
+        """The names of the files that a glob matches. Without a root, those that it matched before sealing."""
+        listing = self.provide(LISTING + pattern, lambda: json.dumps(self._glob(pattern)).encode())
+        return list(json.loads(listing))
+
+    def sealed(self) -> "Files":
+        """The files read so far, with no way to read more."""
+        return Files(None, self.contents)
+
+    def _locate(self, name: str) -> str:
         if self.root is None:
             raise InputError(f"{name}: this file was not stored or sent with the spec.")
-        path = Path(self.root) / Path(name).expanduser()
-        try:
-            if path.stat().st_size > LARGEST_FILE_BYTES:
-                raise InputError(f"{name}: the file is over the limit of {LARGEST_FILE_BYTES >> 20} MiB.")
-            return path.read_bytes()
-        except OSError as error:
-            raise InputError(f"{name}: cannot read {path}: {error.strerror}.") from None
+        if is_url(name):
+            return name
+        if is_url(self.root) and not Path(name).expanduser().is_absolute():
+            scheme, _, folder = self.root.partition("://")
+            return f"{scheme}://{posixpath.normpath(f'{folder}/{name}')}"
+        return str(Path(self.root) / Path(name).expanduser())
+
+    def _fetch(self, name: str) -> bytes:
+        where = self._locate(name)
+        with _explained(name, where):
+            if is_url(where):
+                system, key = remote(where)
+                _check_size(name, system.size(key))
+                return bytes(system.cat_file(key))
+            _check_size(name, Path(where).stat().st_size)
+            with open(where, "rb") as stream:  # a pipe or device does not tell its size
+                content = b"".join(islice(iter(lambda: stream.read(1 << 20), b""), LARGEST_FILE_MIB + 1))
+            _check_size(name, len(content))
+            return content
+
+    def _glob(self, pattern: str) -> list[str]:
+        where = self._locate(pattern)
+        with _explained(pattern, where):
+            if is_url(where):
+                system, key = remote(where)
+                found = system.glob(key, detail=True)
+                return sorted(f"s3://{path}" for path, entry in found.items() if entry["type"] == "file")
+            root = Path.cwd() if is_url(str(self.root)) else Path(str(self.root))
+            names = glob.glob(os.path.expanduser(pattern), root_dir=root, recursive=True)
+            return sorted(Path(name).as_posix() for name in names if (root / name).is_file())
+
+
+def is_url(name: str) -> bool:
+    return re.match(r"[A-Za-z][A-Za-z0-9+]+://", name) is not None
+
+
+def remote(url: str) -> tuple[Any, str]:
+    """The fsspec file system of an S3 URL, and the key in it. Credentials come from the environment only."""
+    scheme, _, key = url.partition("://")
+    if "@" in key.partition("/")[0] or re.search(r"\?[\w-]+=", key):
+        raise InputError(
+            f"{scheme}://...: a URL may not hold credentials or options, because it is stored and logged. "
+            "Set AWS_ACCESS_KEY_ID, AWS_SECRET_ACCESS_KEY and AWS_ENDPOINT_URL instead."
+        )
+    if scheme != "s3" or not key.strip("/"):
+        raise InputError(f"{url}: give a local path or an s3://BUCKET/KEY URL.")
+    try:
+        from s3fs import S3FileSystem
+    except ImportError:
+        raise InputError(f"{url}: S3 needs the s3 extra: pip install 'bsmsweep[s3]'.") from None
+    return S3FileSystem(use_listings_cache=False, skip_instance_cache=True), key.rstrip("/")
+
+
+def _check_size(name: str, size: int) -> None:
+    if size > LARGEST_FILE_MIB << 20:
+        raise InputError(f"{name}: the file is over the limit of {LARGEST_FILE_MIB} MiB.")
+
+
+@contextmanager
+def _explained(name: str, where: str) -> Iterator[None]:
+    try:
+        yield
+    except InputError:
+        raise
+    except Exception as error:  # the S3 client's errors share no base class with OSError
+        missing = "No such file" if isinstance(error, FileNotFoundError) else error
+        reason = getattr(error, "strerror", None) or missing
+        raise InputError(f"{name}: cannot read {'it' if where == name else where}: {reason}.") from None

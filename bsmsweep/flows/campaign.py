@@ -1,0 +1,245 @@
+"""The stages that fill a store from a plan. Sweeps and searches, with or without Prefect, are all made of these.
+
+with Campaign(plan, store, options) as campaign:   # quick checks; claims the store
+    campaign.prepare()
+    campaign.simulate()                            # or, for each generation: campaign.try_out(points)
+    cube = campaign.finish()
+"""
+
+from collections import Counter
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack
+from itertools import chain
+from typing import Any, Self
+
+import numpy as np
+import xarray as xr
+
+from bsmsweep.analysis.cube import open_cube
+from bsmsweep.flows.fanout import FanOut
+from bsmsweep.flows.options import RunOptions
+from bsmsweep.flows.pools import Pool, open_pool
+from bsmsweep.flows.stages import stage
+from bsmsweep.runs import work
+from bsmsweep.runs.axes import Point
+from bsmsweep.runs.batch import warm_up
+from bsmsweep.runs.description import Description
+from bsmsweep.runs.examples import Examples
+from bsmsweep.runs.identity import identity_of, refuse_another
+from bsmsweep.runs.models import IDENTIFIED
+from bsmsweep.runs.plan import Plan
+from bsmsweep.runs.survey import Survey, identify_models, needs_models, survey
+from bsmsweep.schemas.errors import InputError
+from bsmsweep.schemas.status import Status
+from bsmsweep.storage.arrays import shape_of
+from bsmsweep.storage.cube import open_region
+from bsmsweep.storage.manifest import Manifest
+from bsmsweep.storage.place import place_at
+from bsmsweep.storage.writer import Writer, existing_manifest, read_file, read_trials
+
+_SCOUTS = 8  # batches from all over a sweep that run first, to see whether anything works
+
+
+class AllRunsFailed(RuntimeError):
+    """A sweep was stopped early, because runs from all over it failed."""
+
+
+class Campaign:
+    def __init__(self, plan: Plan, store: str, options: RunOptions) -> None:
+        """Check whatever can be checked quickly. Nothing is written yet."""
+        self.plan, self.store, self.options = plan, store, options
+        self.progress, self.place = options.progress, place_at(store)
+        # Called several times a second while batches run. One that raises stops the work.
+        self.watchers: list[Callable[[], None]] = []
+        self.counts: Counter[int] = Counter()  # the runs solved in this session, by status
+        self._examples = Examples(plan)
+        plan.read_files()
+        self._needs_models = needs_models(self._examples)
+        self._survey: Survey | None = None
+        if not self._needs_models:
+            self._survey = survey(plan, self._examples)
+        self._identity = identity_of(plan)
+        self._compare(existing_manifest(self.place))
+        self._stack = ExitStack()
+        self._pool: Pool | None = None
+        self._ticket: work.Ticket | None = None
+        self._invalid: str | None = None
+
+    def _compare(self, stored: Manifest | None) -> None:
+        if stored:
+            refuse_another(self.store, stored.identity, self._identity)
+            if stored.layout.shape[0] > self.plan.shape[0]:
+                raise InputError(
+                    f"{self.store} was made for {stored.layout.shape[0]:,} trials, and the spec asks for "
+                    f"{self.plan.shape[0]:,}. A search can be made longer, but not shorter."
+                )
+
+    def __enter__(self) -> Self:
+        with ExitStack() as stack:
+            self._writer = stack.enter_context(Writer(self.place, self.progress.note))
+            self._compare(self._writer.stored)
+            self._stack = stack.pop_all()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._stack.close()
+
+    def warm(self) -> None:
+        """Compile, and start or reach the workers. This may be done early, while Prefect starts."""
+        if self._pool is None:
+            if self.options.is_local:
+                warm_up(self.progress.note)
+            self._pool = open_pool(self.options)
+            self._stack.callback(self._pool.close)
+
+    def rehearse(self) -> tuple[Survey, Manifest]:
+        """What `prepare` would find and write, without touching the store."""
+        if self._needs_models:
+            self._identify()
+        warm_up(self.progress.note)
+        found = self._survey or survey(self.plan, self._examples)
+        return found, Description(self.plan, found, self._identity).manifest(None)
+
+    def prepare(self) -> None:
+        """Identify models if any are needed, then make or repair the store."""
+        self._load_stored()
+        if self._needs_models:
+            stage("identify", self._identify)
+        stage("plan", self._set_up)
+
+    def _load_stored(self) -> None:
+        stored = self._writer.stored
+        for name, digest in stored.files.items() if stored else ():
+            # Another machine's rounding would give the later runs another model than the earlier ones.
+            if name.startswith(IDENTIFIED) and (content := read_file(self.place, digest)):
+                self.plan.files.contents[name] = content
+        if self.plan.trials:
+            if (points := read_trials(self.place)) is None:
+                raise InputError(f"{self.store}: both copies of the list of trials are damaged. Use a new store.")
+            self.plan.trials.points = points
+
+    def _identify(self) -> None:
+        if not any(name.startswith(IDENTIFIED) for name in self.plan.files.contents):
+            self.progress.note("Identifying the MPC's model on the nominal plant.")
+        warm_up(self.progress.note)
+        identify_models(self.plan)
+
+    def _set_up(self) -> None:
+        self._survey = self._survey or survey(self.plan, self._examples)
+        self._description = Description(self.plan, self._survey, self._identity)
+        self._publish()
+        self._done = self._writer.results.done() if self._writer.stored else None
+        if self._done is None:
+            self._done = np.zeros(self.layout.batch_counts, bool)
+        self._had = sum(self._size(index) for index in zip(*np.nonzero(self._done), strict=True))
+        axes = " x ".join(f"{axis.length:,} {axis.name}" for axis in self.plan.axes)
+        resumed = f" {self._had:,} are there already." if self._had else ""
+        self.progress.note(f"{self.plan.study.name}: {self.plan.runs:,} runs ({axes}) into {self.store}.{resumed}")
+        for warning in self._survey.warnings:
+            self.progress.note(warning)
+
+    def _publish(self) -> None:
+        writer, plan = self._writer, self.plan
+        manifest = self._description.manifest(writer.manifest if self._ticket else writer.stored)
+        writer.set_up(manifest, plan.files.contents, self._description.column)
+        self.layout = manifest.layout
+        self._ticket = work.Ticket(self.place.url, writer.post(work.posting(manifest, writer.claim.token)))
+        self._checked = False
+        if self.options.is_local:
+            work.take_up(self._ticket, work.Job(plan.base, plan.files.sealed(), self.layout))
+            self._stack.callback(work.put_down, self._ticket)
+
+    def _size(self, index: tuple[int, ...]) -> int:
+        return int(np.prod(shape_of(self.layout.batch_region(index))))
+
+    def simulate(self) -> None:
+        """Run every batch that has no result."""
+        stage("simulate", lambda: self._run(range(self._done.size), scout=not self._had))
+
+    def try_out(self, generation: int, points: list[Point]) -> tuple[list[Point], xr.Dataset]:
+        """Run one generation of trials, and return its points and its part of the cube.
+
+        A generation that the store has keeps its stored points, whatever `points` says.
+        """
+        trials = self.plan.trials
+        assert trials is not None
+        start, stop = generation * trials.generation, min((generation + 1) * trials.generation, trials.length)
+        if len(trials.points) < stop:
+            assert (len(trials.points), len(points)) == (start, stop - start)
+            self._add_trials(trials, points)
+        per_row = self._done.size // len(self._done)
+        rows = start // self.layout.batch[0], -(-stop // self.layout.batch[0])
+        self._run(range(rows[0] * per_row, rows[1] * per_row), scout=False)
+        region = (slice(start, stop), *(slice(0, length) for length in self.layout.shape[1:]))
+        return trials.take(start, stop), open_region(self.place, self._writer.manifest, region)
+
+    def _add_trials(self, trials: Any, points: list[Point]) -> None:
+        trials.points = [*trials.points, *points]
+        self._writer.write_trials(trials.points)
+        held = len(self.plan.files.contents)
+        if self._needs_models:
+            identify_models(self.plan)
+        if len(self.plan.files.contents) > held:
+            self._publish()
+        along = [array for array in self._writer.manifest.coordinates if array.key in trials.paths]
+        self._writer.write_coordinates(along, self._description.column)
+
+    def _run(self, numbers: range, *, scout: bool) -> None:
+        if self._done.ravel()[numbers.start : numbers.stop].all():
+            return
+        self.warm()
+        assert self._pool is not None
+        assert self._ticket is not None
+        if not self._checked:
+            self._pool.check(self._ticket)
+            self._checked = True
+        self._writer.reopen()
+        self._report()
+        scouts = set(np.linspace(0, len(numbers) - 1, _SCOUTS, dtype=int).tolist())
+        scouts = scouts if scout and len(numbers) > 2 * _SCOUTS else set()
+        self._scouts = {self._index(number) for number in scouts}
+        order = chain(sorted(scouts), (number for number in numbers if number not in scouts))
+        fan_out = FanOut(self._pool, self._ticket, self._tick, self.progress.note)
+        for task in fan_out.run(self._tasks(order), self._record):
+            status = np.full([len(points) for points in task.points], Status.CRASHED, np.uint8)
+            self._writer.results.write_batch(task.index, status, {}, {})
+            self._record(work.Outcome(task.index, {Status.CRASHED: status.size}, 0.0))
+
+    def _index(self, number: int) -> tuple[int, ...]:
+        return tuple(map(int, np.unravel_index(number, self._done.shape)))
+
+    def _tasks(self, numbers: Iterator[int]) -> Iterator[work.Task]:
+        for index in map(self._index, numbers):
+            if not self._done[index]:
+                yield work.Task.at(self.plan, self.layout, index)
+
+    def _tick(self) -> None:
+        self._writer.claim.check()
+        for watcher in self.watchers:
+            watcher()
+
+    def _record(self, outcome: work.Outcome) -> None:
+        self._done[outcome.index] = True
+        self.counts.update(outcome.counts)
+        if outcome.invalid and not self._invalid:
+            self._invalid = outcome.invalid
+            self.progress.note(f"Some runs are invalid. The first: {outcome.invalid}")
+        self._report()
+        if outcome.index in self._scouts:
+            self._scouts.remove(outcome.index)
+            if not self._scouts and not self.counts[Status.OK]:
+                cause = Status(self.counts.most_common(1)[0][0])
+                detail = self._invalid if cause == Status.INVALID and self._invalid else cause.explanation
+                raise AllRunsFailed(
+                    f"Stopped early: all {self.counts.total():,} runs so far, taken from all over the sweep, "
+                    f"failed ({cause.label}). {detail}\nTo run the rest all the same, run the sweep again."
+                )
+
+    def _report(self) -> None:
+        solved = self.counts.total()
+        self.progress.count(self._had + solved, solved - self.counts[Status.OK], self.plan.runs)
+
+    def finish(self) -> xr.Dataset:
+        """Compact the batches into the cube."""
+        stage("finish", lambda: self._writer.finish(self._tick))
+        return open_cube(self.store)

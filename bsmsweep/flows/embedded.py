@@ -1,0 +1,112 @@
+"""A Prefect server on loopback, for users who have none.
+
+Prefect's own temporary server outlives a killed parent, gets the parent's Ctrl-C, races with others over a new
+database, and blocks while it starts. This one is a child that ends when its standard input closes.
+"""
+
+import atexit
+import os
+import socket
+import subprocess
+import sys
+import tempfile
+import threading
+from contextlib import suppress
+from functools import cache
+from typing import Any
+
+_SETTINGS = {
+    "PREFECT_SERVER_UI_ENABLED": "false",
+    "PREFECT_SERVER_REGISTER_BLOCKS_ON_START": "false",
+    "PREFECT_SERVER_DATABASE_TIMEOUT": "60",
+}
+
+
+class Server:
+    def __init__(self) -> None:
+        self._log = tempfile.TemporaryFile()  # noqa: SIM115
+        self._process = subprocess.Popen(
+            [sys.executable, "-P", __file__],
+            env=_SETTINGS | dict(os.environ),
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            stderr=self._log,
+            start_new_session=True,
+        )
+        self._url = ""
+        atexit.register(self._stop)
+
+    @property
+    def is_alive(self) -> bool:
+        return self._process.poll() is None
+
+    def url(self) -> str:
+        """The API's address, once it answers."""
+        assert self._process.stdout is not None
+        self._url = self._url or self._process.stdout.readline().decode().strip()
+        if not self._url:
+            self._log.seek(0)
+            cause = "".join(self._log.read().decode(errors="replace").strip().splitlines()[-1:])
+            raise ConnectionError(
+                f"The embedded Prefect server did not start: {cause}\n"
+                "Set PREFECT_HOME to a new folder, or run without Prefect: --direct."
+            )
+        return self._url
+
+    def _stop(self) -> None:
+        assert self._process.stdin is not None
+        self._process.stdin.close()
+        with suppress(subprocess.TimeoutExpired):
+            self._process.wait(3)
+
+
+_started = cache(lambda home: Server())
+
+
+def server() -> Server:
+    """This process's server, which may still be starting. Later sweeps reuse it."""
+    home = os.environ.get("PREFECT_HOME")
+    if not _started(home).is_alive:
+        _started.cache_clear()
+    return _started(home)
+
+
+def _serve() -> None:
+    listener = socket.create_server(("127.0.0.1", 0))
+    announcement, sys.stdout = sys.stdout, sys.stderr
+    running: list[Any] = []
+
+    def end_with_parent() -> None:
+        os.read(0, 1)
+        if running:
+            running[0].should_exit = True
+            threading.Event().wait(2.5)
+        os._exit(0)
+
+    threading.Thread(target=end_with_parent, daemon=True).start()
+
+    import uvicorn
+    from prefect.server.api.server import create_app
+    from prefect.settings import get_current_settings
+
+    class Announcing(uvicorn.Server):
+        async def startup(self, sockets: Any = None) -> None:
+            home = get_current_settings().home
+            home.mkdir(parents=True, exist_ok=True)
+            with open(home / "bsmsweep.lock", "ab") as lock:  # one at a time makes or migrates the database
+                with suppress(ImportError, OSError):
+                    import fcntl
+
+                    fcntl.flock(lock, fcntl.LOCK_EX)
+                await super().startup(sockets)
+            if self.started:
+                running.append(self)
+                print(f"http://127.0.0.1:{listener.getsockname()[1]}/api", file=announcement, flush=True)
+
+    config = uvicorn.Config(create_app(ephemeral=True, final=True), log_level="error", lifespan="on")
+    Announcing(config).run([listener])
+    os._exit(0)
+
+
+if __name__ == "__main__":
+    _serve()

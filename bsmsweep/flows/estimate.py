@@ -1,0 +1,96 @@
+"""What a sweep would cost, from timing a few of its batches. Nothing is written."""
+
+import time
+from datetime import timedelta
+from typing import NamedTuple
+
+import numpy as np
+
+from bsmsweep.flows.campaign import Campaign
+from bsmsweep.runs.work import Job, Task, solve
+from bsmsweep.storage.manifest import Layout, Manifest
+
+_TIMED_SECONDS = 1.0
+_METADATA_BYTES = 12_000  # for each variable: its description, and the blocks that its files take up
+
+
+class Estimate(NamedTuple):
+    name: str
+    store: str
+    axes: dict[str, int]
+    runs: int
+    batches: int
+    store_bytes: int  # before compression
+    peak_bytes: int  # while the batches and the cube both exist
+    cpu_seconds: float
+    workers: int | None  # None on a cluster
+    seconds: float | None
+    synthetic_influent: bool
+    notes: list[str]
+
+    def text(self) -> str:
+        axes = " x ".join(f"{length:,} {name}" for name, length in self.axes.items())
+        duration = f"about {_span(self.cpu_seconds)} of one core like this machine's"
+        if self.seconds is not None and self.workers != 1:
+            duration += f", or {_span(self.seconds)} on {self.workers} workers"
+        lines = [
+            f"{self.name}: {self.runs:,} runs ({axes}) in {self.batches:,} batches.",
+            f"Store: {self.store}, up to {_size(self.store_bytes)} ({_size(self.peak_bytes)} while it finishes).",
+            f"Time: {duration}.",
+        ]
+        return "\n".join([*lines, *self.notes, "Nothing was written."])
+
+
+def _span(seconds: float) -> str:
+    return f"{max(seconds, 1):.0f} s" if seconds < 90 else str(timedelta(seconds=round(seconds)))
+
+
+def _size(size: int) -> str:
+    return f"{size / 1e6:.1f} MB" if size < 1e9 else f"{size / 1e9:,.1f} GB"
+
+
+def estimate(campaign: Campaign) -> Estimate:
+    plan, options = campaign.plan, campaign.options
+    survey, manifest = campaign.rehearse()
+    layout = manifest.layout
+    cpu_seconds = _seconds_per_run(campaign, layout) * plan.runs
+    workers = options.local_workers if options.is_local else None
+    results = plan.runs * (len(layout.metrics) + 2) * 8
+    size = results + _other_bytes(campaign, manifest)
+    return Estimate(
+        name=plan.study.name,
+        store=campaign.store,
+        axes=dict(zip(layout.dims, layout.shape, strict=True)),
+        runs=plan.runs,
+        batches=int(np.prod(layout.batch_counts)),
+        store_bytes=size,
+        peak_bytes=size + results,
+        cpu_seconds=cpu_seconds,
+        workers=workers,
+        seconds=cpu_seconds / workers if workers else None,
+        synthetic_influent=survey.synthetic,
+        notes=survey.warnings + survey.notes,
+    )
+
+
+def _other_bytes(campaign: Campaign, manifest: Manifest) -> int:
+    layout = manifest.layout
+    series = layout.runs * len(layout.series) * layout.samples * 4
+    coordinates = sum(array.shape[0] * 8 for array in manifest.coordinates)
+    files = sum(map(len, campaign.plan.files.contents.values()))
+    return series + coordinates + files + _METADATA_BYTES * (len(layout.metrics) + len(manifest.coordinates))
+
+
+def _seconds_per_run(campaign: Campaign, layout: Layout) -> float:
+    plan = campaign.plan
+    job = Job(plan.base, plan.files, layout)
+    runs, seconds = 0, 0.0
+    for share in (0.5, 0.0, 0.99, 0.25, 0.75):
+        task = Task.at(plan, layout, tuple(int(share * count) for count in layout.batch_counts))
+        solve(job, task._replace(points=[points[:1] for points in task.points]))  # loads what a worker loads once
+        started = time.thread_time()
+        runs += solve(job, task).status.size
+        seconds += time.thread_time() - started
+        if seconds > _TIMED_SECONDS:
+            break
+    return seconds / runs

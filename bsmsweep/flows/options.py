@@ -1,0 +1,35 @@
+"""Where and how a sweep runs. None of it changes the results."""
+
+import os
+from dataclasses import dataclass, field
+from typing import Any
+
+from bsmsweep.flows.progress import Progress
+from bsmsweep.schemas.errors import InputError
+
+MOST_WORKERS = 1024
+
+
+@dataclass
+class RunOptions:
+    workers: int | None = None  # on this machine; all its cores if None
+    scheduler: str | None = None  # address of a Dask scheduler
+    client: Any = None  # a Dask client, which stays open
+    direct: bool = False  # without Prefect, and without Dask unless it is given above
+    progress: Progress = field(default_factory=Progress)
+
+    def __post_init__(self) -> None:
+        given = [name for name in ("workers", "scheduler", "client") if getattr(self, name) is not None]
+        if len(given) > 1:
+            raise InputError(f"Give {given[0]} or {given[1]}, not both: a cluster has its own workers.")
+        if self.workers is not None and not 1 <= self.workers <= MOST_WORKERS:
+            raise InputError(f"workers is {self.workers}; it must be from 1 to {MOST_WORKERS}.")
+
+    @property
+    def is_local(self) -> bool:
+        return self.scheduler is None and self.client is None
+
+    @property
+    def local_workers(self) -> int:
+        cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+        return self.workers or cores or 1

@@ -1,0 +1,89 @@
+"""What makes two specs the same sweep, so that one may resume the other's store.
+
+Files count by content, not by name. Only values that differ from their defaults count, so a release that adds a
+field still resumes older stores.
+"""
+
+import json
+from collections.abc import Iterable
+from typing import Any
+
+from bsmsweep.runs.axes import Point, Points, Sampled, Trials
+from bsmsweep.runs.examples import is_number
+from bsmsweep.runs.plan import Plan, may_name_a_file
+from bsmsweep.schemas.errors import InputError, shorten
+from bsmsweep.schemas.files import Files
+from bsmsweep.schemas.paths import flatten
+from bsmsweep.storage.manifest import digest_of
+
+_FILE = "file "
+_LONGEST_SHOWN = 200
+
+
+def identity_of(plan: Plan) -> dict[str, Any]:
+    base = flatten(plan.base.model_dump(mode="json", exclude_defaults=True))
+    identity = {f"base.{path}": v for path, v in _by_content(base, plan.files).items() if v != {}}
+    identity["axes"] = [axis.name for axis in plan.axes]
+    for axis in plan.axes:
+        identity |= {f"axes.{axis.name}{key}": value for key, value in _axis(axis, plan.files).items()}
+    if plan.series:
+        identity["series"] = sorted(plan.series)
+    return dict(json.loads(json.dumps(identity)))
+
+
+def _axis(axis: Points, files: Files) -> dict[str, Any]:
+    if isinstance(axis, Trials):
+        options = [_by_content(option.point, files) for factor in axis.factors for option in factor]
+        search = flatten({".search": axis.identity})
+        return {".generation": axis.generation, ".options": _brief(options), **search}
+    if isinstance(axis, Sampled):
+        declared = axis.sample.model_dump(mode="json", exclude_defaults=True)
+        for path, factor in declared["factors"].items():
+            if "choice" in factor:
+                factor["choice"] = [_by_content({path: value}, files)[path] for value in factor["choice"]]
+        return flatten({".sample": declared}) | {".order": axis.paths, ".draws": _brief(axis.fingerprint())}
+    factors = [[_by_content(option.point, files) for option in factor] for factor in axis.factors]
+    if axis.kind == "grid":
+        grid = {f".{next(iter(f[0]), '')}": _brief([_only(point) for point in f]) for f in factors}
+        return grid | {".order": [sorted(paths) for paths in axis.independent_paths()]}
+    names = {".names": _brief(axis.labels)} if axis.labels and axis.kind != "files" else {}
+    return {".length": axis.length, "": _brief(factors[0]), **names}
+
+
+def _only(point: Point) -> Any:
+    return next(iter(point.values())) if len(point) == 1 else point
+
+
+def _by_content(point: Point, files: Files) -> Point:
+    def value_of(path: str, value: Any) -> Any:
+        if may_name_a_file(path, value) and value in files.contents:
+            return _FILE + files.digest(value)
+        return int(value) if is_number(value) and abs(value) < 2**53 and value == int(value) else value
+
+    return {path: value_of(path, value) for path, value in point.items()}
+
+
+def _brief(values: Iterable[Any]) -> Any:
+    """The values themselves if they fit in a message, else their digest."""
+    listed = list(values)
+    text = json.dumps(listed, sort_keys=True)
+    return listed if len(text) <= _LONGEST_SHOWN and _FILE not in text else f"sha256 {digest_of(text.encode())}"
+
+
+def refuse_another(store: str, stored: dict[str, Any], current: dict[str, Any]) -> None:
+    changed = [key for key in current | stored if stored.get(key, ...) != current.get(key, ...)]
+    if not changed:
+        return
+    causes = ["axes"] if "axes" in changed else [key for key in changed if not key.endswith(".draws")]
+    lines = [_change(key, stored.get(key, ...), current.get(key, ...)) for key in causes[:5]]
+    lines = lines or [f"  {changed[0]}: this version of SciPy or SALib draws other points."]
+    raise InputError(
+        "\n".join([f"{store} holds a different sweep:", *lines, "Give another --store, or delete this one."])
+    )
+
+
+def _change(key: str, old: Any, new: Any) -> str:
+    if any(isinstance(value, str) and value.startswith((_FILE, "sha256 ")) for value in (old, new)):
+        return f"  {key}: its values, or the contents of a file that it names, have changed."
+    was, now = ("not set" if value is ... else shorten(value) for value in (old, new))
+    return f"  {key} was {was}, and is now {now}."

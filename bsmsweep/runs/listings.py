@@ -1,0 +1,106 @@
+"""Turning a spec's axis into its points, which for a table or a glob means reading files."""
+
+import posixpath
+import re
+from collections import Counter
+from typing import Any
+
+from bsmsweep.runs.axes import Grid, Listed, Option, Points, Sampled
+from bsmsweep.schemas.axes import LONGEST_LABEL, MOST_LISTED, Axis
+from bsmsweep.schemas.documents import plain_value
+from bsmsweep.schemas.errors import InputError, shorten
+from bsmsweep.schemas.files import Files
+from bsmsweep.schemas.paths import flatten
+
+_LABEL_COLUMNS = ("name", "case", "label")
+
+
+def points_of(name: str, axis: Axis, files: Files) -> Points:
+    if axis.grid:
+        return Grid(name, axis.grid)
+    if axis.sample:
+        return Sampled(name, axis.sample)
+    if axis.cases:
+        options = [Option(f"axes.{name}.cases.{label}", flatten(case)) for label, case in axis.cases.items()]
+        return Listed(name, "cases", options, list(axis.cases))
+    if axis.table:
+        return _table(name, axis.table, files)
+    return _files(name, [axis.files] if isinstance(axis.files, str) else axis.files or [], files)
+
+
+def _table(name: str, file: str, files: Files) -> Listed:
+    from bsmsweep.tables.read import read_table
+
+    table = read_table(files.read(file), file, header=True, expect=lambda column: "." in column)
+    if not 0 < len(table) <= MOST_LISTED:
+        raise InputError(f"{file}: it has {len(table):,} rows of cases; it must have 1 to {MOST_LISTED:,}.")
+    labels, columns = None, {}
+    for column in table.columns:
+        if column.name.lower() in _LABEL_COLUMNS and labels is None:
+            labels = _checked_labels(column)
+        elif column.name in columns:
+            raise InputError(f"{file}: the column {column.name} is given twice. Keep one.")
+        else:
+            columns[column.name] = [_setting(value) for value in column.values()]
+    options = [
+        Option(f"{file}: row {row}", {path: cells[i] for path, cells in columns.items() if cells[i] != ""})
+        for i, row in enumerate(table.rows)
+    ]
+    return Listed(name, "table", options, labels)
+
+
+def _setting(cell: float | str | None) -> Any:
+    """An empty cell, which keeps the base's value, is an empty string."""
+    if cell is None:
+        return ""
+    return plain_value(cell) if isinstance(cell, str) else cell
+
+
+def _checked_labels(column: Any) -> list[str]:
+    labels = [text.strip() for text in column.texts()]
+    seen = set()
+    for index, label in enumerate(labels):
+        if not 0 < len(label) <= LONGEST_LABEL or label in seen:
+            raise InputError(
+                f"{column.place(index)}: {shorten(label)} cannot name a case. "
+                f"Each needs its own name, of 1 to {LONGEST_LABEL} characters."
+            )
+        seen.add(label)
+    return labels
+
+
+def _files(name: str, patterns: list[str], files: Files) -> Listed:
+    sources: dict[str, None] = {}
+    for pattern in (choice for given in patterns for choice in _alternatives(given)):
+        is_glob = re.search(r"[*?[]", pattern) is not None
+        matches = sorted(files.matching(pattern), key=_natural_order) if is_glob else [pattern]
+        if not matches:
+            raise InputError(f"axes.{name}.files: no file matches {shorten(pattern)} in {files.root}.")
+        sources |= dict.fromkeys(matches)
+    if len(sources) > MOST_LISTED:
+        raise InputError(f"axes.{name}.files: {len(sources):,} files match; the limit is {MOST_LISTED:,}.")
+    options = [Option(f"axes.{name}.files", {"influent.source": source}) for source in sources]
+    return Listed(name, "files", options, _short_names(list(sources)))
+
+
+def _alternatives(pattern: str) -> list[str]:
+    """`{dry,rain}.csv` is two patterns, as in a shell. Only the first braces count."""
+    braces = re.search(r"\{([^{}]*,[^{}]*)\}", pattern)
+    if not braces:
+        return [pattern]
+    return [pattern[: braces.start()] + word.strip() + pattern[braces.end() :] for word in braces[1].split(",")]
+
+
+def _natural_order(name: str) -> list[Any]:
+    """week2 before week10."""
+    return [int(part) if i % 2 else part for i, part in enumerate(re.split(r"([0-9]+)", name))]
+
+
+def _short_names(sources: list[str]) -> list[str]:
+    """The shortest endings that tell the files apart, so that labels do not depend on where the files are."""
+    names = [posixpath.splitext(posixpath.basename(s))[0].removeprefix("synthetic:") for s in sources]
+    for depth in range(1, max(source.count("/") for source in sources) + 2):
+        if max(Counter(names).values()) == 1:
+            return names
+        names = ["/".join(source.split("/")[-depth:]) for source in sources]
+    return names

@@ -1,0 +1,122 @@
+"""A sweep: a base scenario, and axes whose product is its runs."""
+
+from collections.abc import Mapping
+from pathlib import Path, PurePosixPath
+from typing import Any, Self, TypeVar
+
+from pydantic import Field, field_validator
+
+from bsmsweep.schemas.axes import KINDS, Axis
+from bsmsweep.schemas.base import Model, part
+from bsmsweep.schemas.documents import parse_document
+from bsmsweep.schemas.errors import InputError, shorten
+from bsmsweep.schemas.files import Files, is_url
+from bsmsweep.schemas.scenario import Scenario
+
+MOST_AXES = 12
+USUAL_SERIES = ("q_effluent", "s_nh_effluent", "s_no_effluent", "tn_effluent", "tss_effluent")
+
+
+class Study(Model):
+    """What every spec that fills a cube has."""
+
+    name: str = Field("sweep", min_length=1, max_length=200, description="if not set, the file's name")
+    base: Scenario = part(Scenario)
+    axes: dict[str, Axis] = Field(
+        default_factory=dict, max_length=MOST_AXES, description="the cube's dimensions, in this order"
+    )
+
+    @field_validator("name", mode="before")
+    @classmethod
+    def _name_as_text(cls, name: Any) -> Any:
+        return str(name) if isinstance(name, int | float) else name
+
+    @field_validator("base", "axes", mode="before")
+    @classmethod
+    def _empty_is_default(cls, value: Any) -> Any:
+        return {} if value is None else value
+
+    @field_validator("axes")
+    @classmethod
+    def _check_axis_names(cls, axes: dict[str, Axis]) -> dict[str, Axis]:
+        for name in axes:
+            # Each is also the name of a folder in the store.
+            if not (name[:1].isalnum() and len(name) <= 60 and all(c.isalnum() or c in "_- " for c in name)):
+                raise ValueError(
+                    f"{shorten(name)} cannot name an axis. Use up to 60 letters, digits, spaces, _ and -, "
+                    "and start with a letter or digit."
+                )
+        return axes
+
+    def with_settings(self, settings: Mapping[str, Any]) -> Self:
+        """A copy with `--set` applied. Scenario paths go to the base; `axes.…` and the like, to the spec."""
+        spec = self
+        for path, value in settings.items():
+            keys = path.split(".")
+            if keys[0] == "axes" and len(keys) > 1:
+                spec = spec._with_axis(keys[1], keys[2:], value)
+            elif keys[0] in type(self).model_fields and keys[0] != "base":
+                spec = spec.with_values({path: value}, "--set")
+        base = spec.base.with_values(self.scenario_settings(settings), "--set")
+        return spec.model_copy(update={"base": base})
+
+    def scenario_settings(self, settings: Mapping[str, Any]) -> dict[str, Any]:
+        own = type(self).model_fields.keys() - {"base"}
+        return {p.removeprefix("base."): v for p, v in settings.items() if p.partition(".")[0] not in own}
+
+    def _with_axis(self, name: str, keys: list[str], value: Any) -> Self:
+        axes = {key: axis.model_dump(exclude_unset=True) for key, axis in self.axes.items()}
+        if not keys:
+            axes[name] = value
+        else:
+            if keys[0] in KINDS and keys[0] not in axes.get(name, {}):
+                axes[name] = {}
+            # Below these depths, the rest of the key is one scenario path.
+            depth = {"grid": 1, "sample": 2, "cases": 2}.get(keys[0], len(keys))
+            *parents, last = [*keys[:depth], *filter(None, [".".join(keys[depth:])])]
+            node = axes.setdefault(name, {})
+            for key in parents:
+                node = node.setdefault(key, {})
+                if not isinstance(node, dict):
+                    raise InputError(f"--set: axes.{name}.{'.'.join(keys)}: {key} has no fields.")
+            node[last] = value
+        kept = {key: getattr(self, key) for key in self.model_fields_set}
+        return self.parse(kept | {"axes": {k: axis for k, axis in axes.items() if axis is not None}}, "--set")
+
+
+class Sweep(Study):
+    """Every combination of one point from each axis, applied to a base scenario."""
+
+    series: tuple[str, ...] = Field(
+        (), max_length=300, description="time series to store for each run; true for the effluent's"
+    )
+
+    @field_validator("series", mode="before")
+    @classmethod
+    def _list_series(cls, series: Any) -> Any:
+        if isinstance(series, bool) or series is None:
+            return USUAL_SERIES if series else ()
+        return [name.strip() for name in series.split(",")] if isinstance(series, str) else series
+
+
+S = TypeVar("S", bound=Study)
+
+
+def load_spec(kind: type[S], source: S | Mapping[str, Any] | str | Path) -> tuple[S, Files, str]:
+    """A spec, the files beside it, and its name in messages. Files of a Python spec are in this folder."""
+    if isinstance(source, kind):
+        return source, Files(Path.cwd()), ""
+    if isinstance(source, Mapping):
+        return kind.parse(dict(source)), Files(Path.cwd()), ""
+    if not isinstance(source, str | Path):
+        raise InputError(f"{shorten(source)} is not a spec. Give a file, a mapping or a {kind.__name__}.")
+    origin = str(source)
+    document = parse_document(Files(Path.cwd()).read(origin), origin)
+    if misplaced := sorted({key.partition(".")[0] for key in document} & Scenario.model_fields.keys()):
+        raise InputError(
+            f"{origin}: {misplaced[0]} is part of a scenario. Put it under `base:`, "
+            "or run one scenario with `bsmsweep simulate`."
+        )
+    folder = origin.rpartition("/")[0] if is_url(origin) else Path(origin).expanduser().absolute().parent
+    name = PurePosixPath(origin.replace("\\", "/")).stem
+    return kind.parse({"name": name} | document, origin), Files(folder), origin

@@ -1,0 +1,150 @@
+"""What a store is: everything needed to read it, resume it and rebuild its Zarr metadata."""
+
+import hashlib
+import json
+from collections.abc import Iterator
+from functools import cached_property
+from itertools import product
+from math import prod
+from typing import Any
+
+import numpy as np
+from pydantic import BaseModel
+
+from bsmsweep.schemas.errors import InputError
+from bsmsweep.schemas.status import Status
+from bsmsweep.storage.arrays import Array, Index, Region, counts, region_of
+from bsmsweep.storage.place import Place
+
+FORMAT = 1
+OWN = "_bsmsweep"  # the folder that marks a store as ours
+ROOT = "zarr.json"
+_COPIES = (f"{OWN}/manifest.json", f"{OWN}/manifest.copy.json")
+
+
+def digest_of(content: bytes) -> str:
+    return hashlib.sha256(content).hexdigest()
+
+
+class Layout(BaseModel):
+    """How a cube is cut up. A batch is a box of runs, and one chunk; a tile is a box of batches."""
+
+    dims: tuple[str, ...]
+    shape: tuple[int, ...]
+    batch: tuple[int, ...]
+    tile: tuple[int, ...]
+    order: tuple[int, ...]  # of the dimensions inside a batch, from the one that varies slowest
+    metrics: tuple[str, ...]
+    series: tuple[str, ...] = ()
+    samples: int = 0  # in each time series
+    mark: int  # tells this sweep's batches from any other's
+
+    @property
+    def runs(self) -> int:
+        return prod(self.shape)
+
+    @cached_property
+    def batch_counts(self) -> Index:
+        return counts(self.shape, self.batch)
+
+    def batch_region(self, index: Index) -> Region:
+        return region_of(index, self.shape, self.batch)
+
+    def tile_region(self, index: Index) -> Region:
+        return region_of(index, self.shape, self.tile)
+
+    def tiles(self) -> Iterator[Index]:
+        return product(*map(range, counts(self.shape, self.tile)))
+
+    def stamp(self, index: Index) -> float:
+        return float(self.mark + int(np.ravel_multi_index(index, self.batch_counts)))
+
+    @cached_property
+    def batches(self) -> Array:
+        """What workers write. Its columns are the metrics, the status and the batch's stamp."""
+        width = len(self.metrics) + 2
+        return Array(
+            key=f"{OWN}/batches",
+            dims=(*self.dims, "_column"),
+            shape=(*self.shape, width),
+            chunks=(*self.batch, width),
+            dtype="float64",
+            attrs={"columns": [*self.metrics, "status", "stamp"]},
+        )
+
+    def variable(self, name: str) -> Array:
+        dtype: Any = "uint8" if name == "status" else "float64"
+        return Array(key=name, dims=self.dims, shape=self.shape, chunks=self.tile, dtype=dtype)
+
+    def time_series(self, name: str) -> Array:
+        return Array(
+            key=f"series/{name}",
+            dims=(*self.dims, "time"),
+            shape=(*self.shape, self.samples),
+            chunks=(*self.batch, self.samples),
+            dtype="float32",
+        )
+
+
+STATUS_ATTRS = {
+    "long_name": "how the run ended",
+    "flag_values": [int(status) for status in Status],
+    "flag_meanings": " ".join(status.label for status in Status),
+}
+
+
+class Manifest(BaseModel):
+    layout: Layout
+    identity: dict[str, Any]  # what must be the same for a sweep to resume
+    study: dict[str, Any]  # the base and axes, as the user gave them
+    files: dict[str, str]  # the digest of each file, by the spec's name for it
+    attrs: dict[str, Any]  # of the cube
+    described: dict[str, dict[str, Any]]  # the attributes of each metric and series, by key
+    coordinates: list[Array]
+
+    def save(self, place: Place) -> None:
+        body = self.model_dump(mode="json")
+        content = json.dumps({"format": FORMAT, "sha256": _checksum(body), "manifest": body}, indent=1)
+        for key in _COPIES:
+            place.put(key, content.encode(), durable=True)
+
+    @classmethod
+    def load(cls, place: Place) -> "Manifest | None":
+        """None if the place has none."""
+        refuse_newer(place, root_attrs(place).get("bsmsweep_format"))
+        found = False
+        for key in _COPIES:
+            content = place.get(key)
+            found |= content is not None
+            stored = json_mapping(content)
+            if "manifest" in stored and stored.get("sha256") == _checksum(stored["manifest"]):
+                refuse_newer(place, stored.get("format"))
+                return cls.model_validate(stored["manifest"])
+        if found:
+            raise InputError(f"{place.url}: both copies of {_COPIES[0]} are damaged. Use a new store.")
+        return None
+
+
+def _checksum(body: Any) -> str:
+    return digest_of(json.dumps(body, sort_keys=True).encode())
+
+
+def json_mapping(content: bytes | None) -> dict[str, Any]:
+    """The JSON object in a file; empty if it is missing or damaged."""
+    try:
+        value = json.loads(content or b"")
+    except (ValueError, RecursionError):
+        return {}
+    return value if isinstance(value, dict) else {}
+
+
+def root_attrs(place: Place) -> dict[str, Any]:
+    attrs = json_mapping(place.get(ROOT)).get("attributes")
+    return attrs if isinstance(attrs, dict) else {}
+
+
+def refuse_newer(place: Place, version: Any) -> None:
+    if isinstance(version, int) and version > FORMAT:
+        raise InputError(
+            f"{place.url}: the store has format {version}, and this bsmsweep reads up to {FORMAT}. Upgrade bsmsweep."
+        )

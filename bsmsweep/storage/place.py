@@ -1,0 +1,159 @@
+"""Bytes under keys, in a folder or an S3 bucket. A write is whole or absent, and passing errors are retried."""
+
+import errno
+import os
+import secrets
+import shutil
+import time
+from collections.abc import Callable
+from contextlib import suppress
+from pathlib import Path
+from typing import TypeVar
+
+from bsmsweep.schemas.files import is_url, remote
+
+T = TypeVar("T")
+
+PARTIAL = ".partial"
+RETRY_WAITS = (0.1, 0.5, 2.0, 5.0, 10.0)  # s
+_FULL = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+_LASTING = (*_FULL, errno.EROFS, errno.ENOTDIR, errno.EISDIR, errno.ENAMETOOLONG, errno.ELOOP, errno.EINVAL)
+
+
+class StorageError(OSError):
+    """A store cannot be read or written. What it holds is intact."""
+
+
+class Place:
+    """Use `place_at` to get one."""
+
+    url: str  # absolute, so that it means the same to a worker
+    folder: Path | None = None
+
+    def get(self, key: str) -> bytes | None:
+        return self._patiently("read", lambda: self._get(key))
+
+    def put(self, key: str, content: bytes, *, durable: bool = False) -> None:
+        """With `durable`, the content has reached the disk on return."""
+        self._patiently("write to", lambda: self._put(key, content, durable))
+
+    def names(self, key: str = "") -> list[str]:
+        """What is directly inside a folder."""
+        return self._patiently("read", lambda: self._names(key))
+
+    def remove(self, key: str) -> None:
+        """Remove a key, or a folder with all that is in it."""
+        self._patiently("write to", lambda: self._remove(key))
+
+    def _patiently(self, verb: str, act: Callable[[], T]) -> T:
+        waits = iter(RETRY_WAITS)
+        while True:
+            try:
+                return act()
+            except Exception as error:  # the S3 client's errors share no base class with OSError
+                wait = next(waits, None) if _may_pass(error) else None
+                if wait is None:
+                    raise StorageError(self._explain(verb, error)) from None
+                time.sleep(wait)
+
+    def _explain(self, verb: str, error: Exception) -> str:
+        reason = str(getattr(error, "strerror", None) or error).rstrip(".")
+        if getattr(error, "errno", None) in _FULL:
+            return f"{self.url}: the disk is full ({reason}). Free some space, or move the store."
+        hint = "" if self.folder else " Check the bucket, AWS_ENDPOINT_URL and the AWS credentials."
+        return f"Cannot {verb} {self.url}: {reason}.{hint}"
+
+    def _get(self, key: str) -> bytes | None:
+        raise NotImplementedError
+
+    def _put(self, key: str, content: bytes, durable: bool) -> None:
+        raise NotImplementedError
+
+    def _names(self, key: str) -> list[str]:
+        raise NotImplementedError
+
+    def _remove(self, key: str) -> None:
+        raise NotImplementedError
+
+
+def _may_pass(error: Exception) -> bool:
+    if isinstance(error, PermissionError | FileNotFoundError | FileExistsError):
+        return False
+    if isinstance(error, OSError):
+        return error.errno not in _LASTING
+    return any(word in type(error).__name__ for word in ("Connect", "Timeout", "Payload", "Stream"))
+
+
+class _Folder(Place):
+    folder: Path
+
+    def __init__(self, path: str) -> None:
+        self.folder = Path(os.path.abspath(os.path.expanduser(path)))
+        self.url = str(self.folder)
+
+    def _get(self, key: str) -> bytes | None:
+        try:
+            return (self.folder / key).read_bytes()
+        except (FileNotFoundError, NotADirectoryError):
+            return None
+
+    def _put(self, key: str, content: bytes, durable: bool) -> None:
+        path = self.folder / key
+        path.parent.mkdir(parents=True, exist_ok=True)
+        partial = path.with_name(f"{path.name}.{secrets.token_hex(4)}{PARTIAL}")
+        try:
+            with open(partial, "wb") as stream:
+                stream.write(content)
+                if durable:
+                    stream.flush()
+                    os.fsync(stream.fileno())
+            os.replace(partial, path)
+        except BaseException:
+            with suppress(OSError):
+                partial.unlink()
+            raise
+
+    def _names(self, key: str) -> list[str]:
+        try:
+            return os.listdir(self.folder / key)
+        except FileNotFoundError:
+            return []
+
+    def _remove(self, key: str) -> None:
+        path = self.folder / key
+        if path.is_dir() and not path.is_symlink():
+            shutil.rmtree(path)
+        else:
+            path.unlink(missing_ok=True)
+
+
+class _Bucket(Place):
+    def __init__(self, url: str) -> None:
+        self._system, self._root = remote(url)
+        self.url = url.rstrip("/")
+
+    def _get(self, key: str) -> bytes | None:
+        try:
+            return bytes(self._system.cat_file(f"{self._root}/{key}"))
+        except FileNotFoundError:
+            return None
+
+    def _put(self, key: str, content: bytes, durable: bool) -> None:
+        self._system.pipe_file(f"{self._root}/{key}", content)
+
+    def _names(self, key: str) -> list[str]:
+        try:
+            paths = self._system.ls(f"{self._root}/{key}".rstrip("/"), detail=False)
+        except FileNotFoundError:
+            return []
+        return [name for path in paths if (name := path.rpartition("/")[2])]
+
+    def _remove(self, key: str) -> None:
+        # Not a recursive `rm`, which would take `*` or `[` in the store's name for a pattern.
+        for path in self._system.find(f"{self._root}/{key}"):
+            self._system.rm_file(path)
+
+
+def place_at(location: str | Path) -> Place:
+    location = str(location).removeprefix("file://")
+    return _Bucket(location) if is_url(location) else _Folder(location)

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
+import xarray as xr
 from numpy.typing import NDArray
 
 from bsmsweep.analysis import layout
@@ -62,7 +63,7 @@ def _chosen(comparison: Comparison, choice: Choice) -> int:
     return int(rows[0])
 
 
-def choice_conditions(cube: Any, axes: tuple[str, ...], choice: Choice) -> list[Condition]:
+def choice_conditions(cube: xr.Dataset, axes: tuple[str, ...], choice: Choice) -> list[Condition]:
     """The conditions that a label of one of `axes`, a mapping of names to values, or a text stands for."""
     factors = layout.factor_axes(cube)
     if isinstance(choice, Mapping):

@@ -10,6 +10,8 @@ import xarray as xr
 from bsmsweep.schemas.errors import InputError, shorten, suggest
 from bsmsweep.schemas.scenario import Scenario
 
+Names = str | Iterable[str] | None
+
 # What happens to a plant, as opposed to what its engineer chooses.
 _CONDITIONS = (
     "kinetics.", "influent.", "controller.noise", "plant.temperature", "plant.oxygen_saturation",
@@ -34,6 +36,11 @@ def paths_along(cube: xr.Dataset, axis: str) -> list[str]:
     held = [str(name) for name, coord in cube.coords.items() if name != axis and coord.dims == (axis,)]
     declared = [path for path in json.loads(cube[axis].attrs.get("paths", "[]")) if path in held]
     return declared + [path for path in held if path not in declared]
+
+
+def design_of(cube: xr.Dataset, axis: str) -> dict[str, Any]:
+    """The spec of a sampled axis; empty for any other."""
+    return dict(json.loads(cube[axis].attrs.get("design", "{}")))
 
 
 def varying_paths(cube: xr.Dataset, axis: str) -> list[str]:
@@ -88,7 +95,7 @@ def metric_named(cube: xr.Dataset, name: str) -> str:
     return resolve(name, metric_names(cube), "metric")
 
 
-def names_in(given: str | Iterable[str] | None) -> list[str]:
+def names_in(given: Names) -> list[str]:
     """The names in `a,b` or in a list of such texts, each once."""
     texts = [given] if isinstance(given, str) else given or ()
     return list(dict.fromkeys(name.strip() for text in texts for name in text.split(",") if name.strip()))

@@ -14,6 +14,7 @@ from bsmsweep.analysis import layout
 from bsmsweep.analysis.baseline import Choice, find_baseline
 from bsmsweep.analysis.comparison import SLUDGE_LOSS_PERCENT, Comparison, Standing, Weights
 from bsmsweep.analysis.conditions import Condition, parse_conditions
+from bsmsweep.analysis.layout import Names
 from bsmsweep.analysis.pareto import knee, pareto_front
 from bsmsweep.analysis.reductions import MEAN, Floats, Reduction
 from bsmsweep.analysis.resampling import Bootstrap, first_shares
@@ -24,7 +25,6 @@ from bsmsweep.schemas.status import Status
 __all__ = ["Question", "Ranking", "Reduction"]
 
 HEADLINE_METRICS = ("eqi", "oc", "oci")
-Names = str | Iterable[str] | None
 Rows = NDArray[np.intp]
 
 

@@ -1,6 +1,5 @@
 """How sure a ranking is: a paired bootstrap over the scenarios (Efron and Tibshirani 1993)."""
 
-import json
 from collections.abc import Iterator
 
 import numpy as np
@@ -19,8 +18,7 @@ _CELLS_AT_ONCE = 1_000_000
 
 def block_size(cube: xr.Dataset, axis: str) -> int:
     """How many rows of a sample belong together: those of one Saltelli block or Morris trajectory."""
-    attrs = cube[axis].attrs
-    design = json.loads(attrs.get("design", "{}"))
+    attrs, design = cube[axis].attrs, layout.design_of(cube, axis)
     factors = len(design.get("factors", ()))
     saltelli = (2 * factors if design.get("second_order") else factors) + 2
     return {"saltelli": saltelli, "morris": factors + 1}.get(attrs.get("method", ""), 1)

@@ -1,0 +1,73 @@
+"""Any run of a store again, with its time series, from the store alone."""
+
+import json
+import math
+from collections.abc import Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import xarray as xr
+
+from bsmsweep import __version__
+from bsmsweep.analysis import layout
+from bsmsweep.analysis.export import with_window
+from bsmsweep.schemas.errors import InputError
+from bsmsweep.schemas.status import Status
+from bsmsweep.storage.cube import open_store
+
+if TYPE_CHECKING:
+    from bsmsweep.runs.simulate import Result
+
+# On one machine a replay is exact. Another processor rounds differently, within the solver's tolerance.
+_SAME_EQI = 1e-6
+
+
+def replay(store: str | Path, labels: Mapping[str, Any], *, allow_code: bool = False) -> "Result":
+    """Simulate the run with these labels again. The last of its notes compares it with what is stored."""
+    from bsmsweep.runs.simulate import run_one
+    from bsmsweep.runs.stored import scenario_at
+
+    scenario, files = scenario_at(store, labels)
+    if scenario.controller.kind == "custom" and not allow_code:
+        raise InputError(
+            f"Replaying {layout.name_of(labels)} would run {scenario.controller.custom.file}, Python code kept in "
+            "the store. If you trust the store, pass --allow-code (allow_code=True in Python)."
+        )
+    result = run_one(scenario, files, series=True)
+    cube = open_store(store)
+    at = {axis: str(v) if cube[axis].dtype.kind != "i" else int(v) for axis, v in labels.items()}
+    result.notes.append(_agreement(result, cube.sel(at).squeeze()))
+    return result
+
+
+def _agreement(result: "Result", stored: xr.Dataset) -> str:
+    status = Status(stored["status"].item())
+    if status == Status.PENDING:
+        return "The store has no result for this run yet."
+    if status == result.status and not result.ok:
+        return f"The replay fails as the stored run did, as {status.label}."
+    eqi, stored_eqi = result.metrics["eqi"], stored["eqi"].item()
+    if math.isclose(eqi, stored_eqi, rel_tol=_SAME_EQI):
+        return "The replay's EQI equals the stored one."
+    version = json.loads(stored.attrs.get("versions", "{}")).get("bsmsweep", __version__)
+    cause = f" The store was made by bsmsweep {version}, and this is {__version__}." * (version != __version__)
+    if status != result.status:
+        return f"The replay DIFFERS from the store: it ends as {result.status.label}, not {status.label}.{cause}"
+    return f"The replay DIFFERS from the store: its EQI is {eqi:.8g}, and the stored one {stored_eqi:.8g}.{cause}"
+
+
+def store_of(cube: xr.Dataset) -> str:
+    if "store" not in cube.attrs:
+        raise InputError("This dataset does not say which store it came from. Open it with `open_cube`.")
+    return str(cube.attrs["store"])
+
+
+def series_of(results: Mapping[str, "Result"]) -> xr.Dataset:
+    """The series of named runs: of one over `time`, and of several over `run` and `time`."""
+    held = {name: with_window(result.series) for name, result in results.items() if result.series is not None}
+    if len(results) == 1:
+        return next(iter(held.values()))
+    runs = xr.DataArray(list(held), dims="run", name="run")
+    joined = xr.concat(list(held.values()), runs, join="outer", data_vars="all", combine_attrs="drop_conflicts")
+    notes = dict.fromkeys(note for result in results.values() for note in result.notes)
+    return joined.assign_attrs(notes=" ".join(notes))

@@ -40,6 +40,9 @@ class Characterisation:
 
 def characterise(results: Results, given: Mapping[str, float], preset: str = "raw") -> Characterisation:
     """`given` may fix f_up and f_xsp. What the results cannot tell is taken from the preset."""
+    for key, value in given.items():
+        if not 0 <= value <= 1:
+            raise InputError(f"{key} is {value:g}; it must be 0 to 1.")
     notes = list(results.notes)
     typical = PRESETS[preset] | _TYPICAL[preset]
     measured = _measured(results, typical["f_us"], notes)

@@ -30,7 +30,7 @@ def day_mean(grid: NDArray, values: NDArray, weights: NDArray | float = 1.0) -> 
     return np.bincount(index, weights * values)[index] / np.bincount(index, weights)[index]
 
 
-def _typical(quantity: str, grid: NDArray) -> NDArray:
+def typical_day(quantity: str, grid: NDArray) -> NDArray:
     """Relative flow or concentration at each time of day. The data has its own weekends."""
     shape = relative(FLOW, _WEEKDAY, weekly=0)
     if quantity != "flow":
@@ -42,11 +42,14 @@ def _typical(quantity: str, grid: NDArray) -> NDArray:
     return np.interp(grid / DAY, _WEEKDAY, shape, period=1)
 
 
-def with_typical_day(quantity: str, grid: NDArray, daily: NDArray, flow: NDArray | float = 1.0) -> NDArray:
-    """Daily values with the typical pattern, keeping each whole day's volume or load."""
-    shape, day = _typical(quantity, grid), grid // DAY
+def spread(grid: NDArray, daily: NDArray, shape: NDArray, flow: NDArray | float = 1.0) -> NDArray:
+    """Daily values with the course of `shape` through each day, keeping each whole day's volume or load."""
+    day, shape = grid // DAY, np.maximum(shape, 1e-9)
     partial = ((day == day[0]) & (grid[0] % DAY > 0.1 * DAY)) | ((day == day[-1]) & (grid[-1] % DAY < 0.85 * DAY))
-    return daily * shape / np.where(partial, 1.0, day_mean(grid, shape, flow))
+    means = day_mean(grid, shape, flow)
+    # Part of a day has another mean than the whole, so it takes the other days'.
+    means[partial] = shape.mean() if partial.all() else np.median(means[~partial])
+    return daily * shape / means
 
 
 def dilution(grid: NDArray, flow: NDArray) -> NDArray:

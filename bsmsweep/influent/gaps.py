@@ -91,9 +91,9 @@ class Gaps:
 
 
 def rows_across_gaps(seconds: NDArray) -> NDArray:
-    """The times, with rows at the usual step inside any gap that hides much of a day."""
+    """The times, with rows added inside gaps, at the usual step or every 15 minutes."""
     step = max(usual_step(seconds), DAY / 96)
-    long = np.flatnonzero(np.diff(seconds) > max(_SHORT_GAP, _SHORT_GAP_STEPS * step)) if step <= 3 * HOUR else ()
+    long = np.flatnonzero(np.diff(seconds) > 1.5 * step) if step <= 3 * HOUR else ()
     added = [np.arange(seconds[i] + step, seconds[i + 1] - step / 2, step).round() for i in long]
     return np.sort(np.concatenate([seconds, *added])) if added else seconds
 

@@ -67,7 +67,8 @@ def read_results(content: bytes, name: str, *, sheet: str | None = None, decimal
     results = Results(name, notes=list(table.notes))
     sides = {side: columns[side].numbers(gaps=True) for side in ("influent", "effluent") if side in columns}
     units = columns["unit"].texts() if "unit" in columns else [""] * len(table)
-    unknown, open_phosphate = {}, False
+    unknown: dict[str, str] = {}
+    open_phosphate = False
     for index, label in enumerate(columns["parameter"].texts()):
         place = columns["parameter"].place(index)
         parameter, unit = _recognise(label, units[index])
@@ -75,6 +76,9 @@ def read_results(content: bytes, name: str, *, sheet: str | None = None, decimal
         if parameter is None:
             unknown |= {label: place} if values else {}
             continue
+        if parameter == "cod" and not values.get("influent"):
+            shown = shorten(columns["influent"].texts()[index])
+            raise InputError(f"{columns['influent'].place(index)}: total COD is {shown}; it must be a number above 0.")
         if parameter == "po4" and _is_open(label, unit):
             if "po4" in results.rows and not open_phosphate:
                 continue
@@ -171,9 +175,9 @@ def _check_unknown(unknown: dict[str, str], results: Results) -> None:
             raise InputError(f"{place}: {shorten(label)} is not a known parameter. {advice} If not, remove the row.")
     if unknown:
         results.notes.append(f"{results.name}: rows not used: {shorten(', '.join(unknown), 300)[1:-1]}.")
-    if not results.influent.get("cod"):
+    if "cod" not in results.influent:
         others = f" Rows not understood: {shorten(', '.join(unknown), 200)}." if unknown else ""
-        raise InputError(f"{results.name}: there is no influent value above 0 for cod, the total COD.{others}")
+        raise InputError(f"{results.name}: there is no row for cod, the total COD.{others}")
 
 
 def _settle_phosphate(results: Results) -> None:

@@ -41,7 +41,7 @@ def benchmark_columns(table: Table) -> dict[str, Column]:
 
 def _median(column: Column) -> float:
     values = column.numbers(gaps=True)
-    return float(np.nanmedian(values)) if np.isfinite(values).any() else 0.0
+    return float(np.nanmedian(values.clip(-1e30, 1e30))) if np.isfinite(values).any() else 0.0
 
 
 def _doubt(typical: dict[str, float]) -> str | None:

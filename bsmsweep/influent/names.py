@@ -32,7 +32,7 @@ _FILLERS = re.compile(
     "influent|infl?|in|inlet|raw|plant|wwtp|sewage|wastewater|water|total|tot|conc|concentration|daily|hourly|"
     "mean|avg|average|measured|value|pv|zulauf|zu"
 )
-_ELSEWHERE = re.compile(r"\b(effluent|eff|effl|outlet|out|final|ablauf|ras|was|air|return|waste)\b")
+_ELSEWHERE = re.compile(r"\b(effluent|eff|effl|outlet|out|ablauf|ras|was|air|return|waste)\b(?! water)")
 _OTHER_THINGS = frozenset(["tss", "vss", "ph", "tp", "po4", "po4p", "toc", "no2", "no2n", "so4", "tin", "synthetic"])
 _KINDS: dict[str, Kind] = {
     "time": "time", "clock": "time", "flow": "flow", "temperature": "temperature", "S_ALK": "alkalinity",

@@ -29,12 +29,12 @@ class Record:
     """What a file says, before fractions and scaling."""
 
     name: str
-    rows: int
-    span: tuple[str, str]
     used: dict[str, tuple[str, str]]  # for each quantity, its column and the unit it was read in
     ignored: list[str]
     synthetic: bool
     notes: list[str]
+    rows: int = 0
+    span: tuple[str, str] = ("", "")
     days: NDArray[np.float64] = field(default_factory=lambda: np.zeros(0))
     values: dict[str, NDArray[np.float64]] = field(default_factory=dict)
 
@@ -47,15 +47,18 @@ def read_record(content: bytes, name: str, spec: InfluentSpec) -> Record:
     table = read_table(content, name, expect=is_known, sheet=spec.sheet, decimal=spec.decimal)
     sources = choose_columns(table, spec)
     times = _times(table, sources, spec)
-    order, seconds = _within_span(times, spec, name)
-    record = _outline(table, sources, times, seconds)
+    record = _outline(table, sources, times)
     measured, loads = {}, set()
     for quantity, source in sources.items():
         if quantity not in ("time", "clock"):
             values, conversion = read_values(quantity, source, len(table), name, record.notes)
-            measured[quantity] = values[order]
+            measured[quantity] = values[times.order]
             loads |= {quantity} if conversion.is_load else set()
-    rows, seconds = _merge_repeats(table.rows[order], seconds, measured, times, record)
+    logged = [values for quantity, values in measured.items() if sources[quantity].column]
+    kept = _without_empty_ends(_within_span(times, spec, name), logged, record)
+    measured = {quantity: values[kept] for quantity, values in measured.items()}
+    rows, seconds = _merge_repeats(table.rows[times.order][kept], times.seconds[kept], measured, times, record)
+    record.rows, record.span = len(rows), (times.show(seconds[0]), times.show(seconds[-1]))
     gaps = Gaps(name, times, seconds, rows, spec.max_gap_hours)
     record.notes += gaps.in_rows()
     for quantity, values in measured.items():
@@ -74,7 +77,7 @@ def _times(table: Table, sources: dict[str, Source], spec: InfluentSpec) -> Time
     return read_times(time.column, clock.column, unit=time.unit or None, date_order=spec.date_order)
 
 
-def _within_span(times: Times, spec: InfluentSpec, name: str) -> tuple[NDArray, NDArray]:
+def _within_span(times: Times, spec: InfluentSpec, name: str) -> NDArray:
     def moment(key: str, given: float | str) -> float:
         if not isinstance(given, str):
             return given * DAY + (times.seconds[0] if times.dated else 0)
@@ -96,10 +99,19 @@ def _within_span(times: Times, spec: InfluentSpec, name: str) -> tuple[NDArray, 
         raise InputError(
             f"{name}: it covers {whole}, over the limit of {LONGEST_DAYS} days. Is the unit of time right?"
         )
-    return times.order[inside], times.seconds[inside]
+    return np.flatnonzero(inside)
 
 
-def _outline(table: Table, sources: dict[str, Source], times: Times, seconds: NDArray) -> Record:
+def _without_empty_ends(kept: NDArray, logged: list[NDArray], record: Record) -> NDArray:
+    """A log book often lists the month's remaining dates with no values."""
+    filled_rows = np.flatnonzero(np.any([np.isfinite(values[kept]) for values in logged], axis=0))
+    trimmed = kept[filled_rows[0] : filled_rows[-1] + 1] if filled_rows.size else kept
+    if empty := len(kept) - len(trimmed):
+        record.notes.append(f"{record.name}: left out {counted(empty, 'row')} with no values at the start or end.")
+    return trimmed
+
+
+def _outline(table: Table, sources: dict[str, Source], times: Times) -> Record:
     used = {
         quantity: (
             source.column.label if source.column else f"(constant {source.value:g})",
@@ -116,8 +128,7 @@ def _outline(table: Table, sources: dict[str, Source], times: Times, seconds: ND
     worth_telling = [x for x in ignored if "X_S" not in sources or (table.has_header and x.lower() != "tss")]
     if worth_telling:
         notes.append(f"{table.name}: columns not used: {shorten(', '.join(worth_telling), 300)[1:-1]}.")
-    span = times.show(seconds[0]), times.show(seconds[-1])
-    return Record(table.name, len(seconds), span, used, ignored, synthetic, notes)
+    return Record(table.name, used, ignored, synthetic, notes)
 
 
 def _merge_repeats(
@@ -143,8 +154,8 @@ def _resample(record: Record, seconds: NDArray, measured: dict[str, NDArray], lo
     """Put every quantity on one grid, with a typical day where it has none of its own."""
     is_daily = usual_step(seconds) >= _DAILY
     grid = daily.whole_days(seconds) if is_daily and patterned else rows_across_gaps(seconds)
-    result, shaped = record.values, []
-    for quantity in sorted(measured, key=lambda quantity: quantity != "flow"):
+    result, shaped = record.values, list[str]()
+    for quantity in sorted(measured, key=lambda quantity: (quantity != "flow", quantity != "S_NH")):
         good = np.isfinite(measured[quantity])
         known = seconds[good], measured[quantity][good]
         slow = patterned and usual_step(known[0]) >= _DAILY and quantity != "temperature"
@@ -153,7 +164,7 @@ def _resample(record: Record, seconds: NDArray, measured: dict[str, NDArray], lo
             flow = daily.day_mean(grid, result["flow"]) if slow else result["flow"]
             values = values / np.maximum(flow, 0.01 * flow.mean() + 1e-9)
         if slow:
-            values = daily.with_typical_day(quantity, grid, values, result.get("flow", 1.0))
+            values = daily.spread(grid, values, _course(quantity, grid, result, shaped), result.get("flow", 1.0))
             shaped.append(quantity)
         result[quantity] = values
     if shaped:
@@ -167,12 +178,26 @@ def _resample(record: Record, seconds: NDArray, measured: dict[str, NDArray], lo
     record.days = (grid - grid[0]) / DAY
 
 
+def _course(quantity: str, grid: NDArray, known: dict[str, NDArray], shaped: list[str]) -> NDArray:
+    """How a daily value runs through its day: with measured ammonium if it can, or typically, diluted by rain."""
+    if quantity in ("tkn", "tn") and "S_NH" in known:
+        return known["S_NH"]
+    shape = daily.typical_day(quantity, grid)
+    if quantity in ("flow", "S_ALK", "S_O") or "flow" in shaped:
+        return shape
+    return shape * daily.dilution(grid, known["flow"])
+
+
 def _assume_sewage(record: Record, grid: NDArray, patterned: bool) -> None:
     flow = record.values["flow"]
     share = daily.dilution(grid, flow)
     typical = {"cod": total_cod(CONSTANT_STATES), "tkn": total_tkn(CONSTANT_STATES)}
     for quantity, strength in typical.items():
-        shape = daily.with_typical_day(quantity, grid, np.ones(len(grid)), flow * share) if patterned else 1.0
+        shape = (
+            daily.spread(grid, np.ones(len(grid)), daily.typical_day(quantity, grid), flow * share)
+            if patterned
+            else 1.0
+        )
         record.values[quantity] = strength * shape * share
     record.notes.append(
         f"{record.name}: it has only flow. Assumed BSM1's sewage (COD {typical['cod']:.0f} and TKN "

@@ -26,7 +26,7 @@ def read_values(quantity: str, source: Source, rows: int, file: str, notes: list
     where = f"{file}: {f'column {source.column.label}' if source.column else f'influent.columns.{quantity}'}"
     if np.isnan(raw).all():
         raise InputError(f"{where} holds no numbers. Choose another, or list it in influent.ignore.")
-    typical = float(np.nanmedian(raw))
+    typical = float(np.nanmedian(raw.clip(-1e30, 1e30)))
     found = _conversion(quantity, source, typical * source.scale, where, notes)
     with np.errstate(over="ignore"):
         values = raw * source.scale * found.factor + found.offset

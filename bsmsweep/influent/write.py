@@ -61,7 +61,7 @@ def save_chart(influent: Influent, title: str, path: Path) -> None:
         for name, values in lines.items():
             axis.plot(influent.time, values, label=name, linewidth=0.8, marker="o" if len(values) < 30 else None)
         axis.set_ylabel(label)
-        axis.set_ylim(bottom=0)
+        axis.set_ylim(bottom=None if "temperature" in lines else 0)
         axis.grid(alpha=0.3)
         if len(lines) > 1:
             axis.legend(loc="lower right", ncols=2)

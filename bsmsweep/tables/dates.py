@@ -38,6 +38,8 @@ class Day(NamedTuple):
     def number(self, month_first: bool = False) -> int | None:
         """Days since 1970, or None if there is no such date."""
         month, day = (self.day, self.month) if self.either and month_first else (self.month, self.day)
+        if not 1899 <= self.year <= 2200:
+            return None
         try:
             return (date(self.year, month, day) - date(1970, 1, 1)).days
         except ValueError:

@@ -34,10 +34,15 @@ def _filled(cells: list[str]) -> int:
     return sum(map(bool, cells))
 
 
-def _is_unit_row(cells: list[str]) -> bool:
-    filled = [cell for cell in cells if cell]
-    units = sum(looks_like_unit(cell.strip("()[]")) or cell[0] + cell[-1] in ("()", "[]") for cell in filled)
-    return units >= len(filled) / 2 and not any(is_datum(cell) and cell != "1" for cell in filled)
+def _is_unit_row(cells: list[str], named_rows: bool = False) -> bool:
+    """Where rows have names, a case such as `a, 1` or `c, none` must not pass for units."""
+    filled = [cell for cell in cells if cell and cell != "1"]
+    units = [cell for cell in filled if looks_like_unit(cell.strip("()[]")) or cell[0] + cell[-1] in ("()", "[]")]
+    if not units or any(map(is_datum, filled)):
+        return False
+    if named_rows:
+        return len(units) == len(filled) and not all(map(str.isalnum, units))
+    return len(units) >= len(filled) / 2
 
 
 def find_layout(grid: Grid, head: list[Row], header: bool | None, expect: Callable[[str], bool] | None) -> Layout:
@@ -52,7 +57,7 @@ def find_layout(grid: Grid, head: list[Row], header: bool | None, expect: Callab
     ]  # fmt: skip
     at = None if header is False else _header_row(rows, wide, bulk if usual_data else 0, header, expect)
     if at is not None:
-        return _with_header(rows, at)
+        return _with_header(rows, at, bool(header))
     if header:
         raise InputError(f"{grid.name}: row {head[0][0]} should name the columns, and no header was found.")
     width = median_high(len(cells) if len(rows) < 3 else extent(cells) for cells in rows[later])
@@ -65,7 +70,7 @@ def _header_row(
     rows: list[list[str]], wide: list[int], bulk: int, header: bool | None, expect: Callable[[str], bool] | None
 ) -> int | None:
     if expect and wide:
-        hits = {i: sum(expect(cell) for cell in rows[i] if cell) for i in wide}
+        hits = {i: sum(expect(cell) for cell in rows[i] if cell and not is_datum(cell)) for i in wide}
         best = max(hits, key=hits.__getitem__)
         if hits[best] and (best < bulk or not bulk or header):
             return best
@@ -78,13 +83,13 @@ def _header_row(
     return above[-1]
 
 
-def _with_header(rows: list[list[str]], at: int) -> Layout:
+def _with_header(rows: list[list[str]], at: int, named_rows: bool) -> Layout:
     labels = rows[at]
     layout = Layout(at + 1, len(labels), labels)
-    if at + 2 < len(rows) and _is_unit_row(rows[at + 1]):
+    if at + 2 < len(rows) and _is_unit_row(rows[at + 1], named_rows):
         layout.units, layout.start = rows[at + 1], at + 2
     # A row of group names, such as Influent and Effluent, each standing over the columns up to the next.
-    if at and any(rows[at - 1][1:]):
+    if at and any(rows[at - 1][1:]) and all(len(cell.split()) <= 3 for cell in rows[at - 1]):
         for cell in [*rows[at - 1], *[""] * len(labels)][: len(labels)]:
             layout.groups.append(cell or (layout.groups[-1] if layout.groups else ""))
     return layout

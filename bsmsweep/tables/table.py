@@ -81,6 +81,8 @@ class Column:
     def _number(self, index: int, cell: str, gaps: bool) -> float:
         if (number := parse_number(cell, self.decimal)) is not None:
             return number
+        if self.unit and (number := parse_number(cell.removesuffix(self.unit).rstrip(), self.decimal)) is not None:
+            return number
         if gaps and is_error_mark(cell):
             return np.nan
         if gaps and cell.startswith("<") and (limit := parse_number(cell[1:].strip(), self.decimal)):

@@ -176,8 +176,7 @@ def _check_unknown(unknown: dict[str, str], results: Results) -> None:
     if unknown:
         results.notes.append(f"{results.name}: rows not used: {shorten(', '.join(unknown), 300)[1:-1]}.")
     if "cod" not in results.influent:
-        others = f" Rows not understood: {shorten(', '.join(unknown), 200)}." if unknown else ""
-        raise InputError(f"{results.name}: there is no row for cod, the total COD.{others}")
+        raise InputError("\n".join([f"{results.name}: there is no row for cod, the total COD.", *results.notes]))
 
 
 def _settle_phosphate(results: Results) -> None:

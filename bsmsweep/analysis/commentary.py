@@ -166,14 +166,22 @@ def candidate(ranking: Ranking, row: int) -> str:
     return layout.name_of(comparison.labels(row)) + (f" ({', '.join(parts)})" if parts else "")
 
 
+def change(ranking: Ranking, row: int, metric: str) -> float | None:
+    """A candidate's result over the baseline's, less one."""
+    value = ranking.value(metric)
+    if ranking.has_baseline and row != ranking.baseline and value[ranking.baseline] > 0:
+        return float(value[row] / value[ranking.baseline] - 1)
+    return None
+
+
 def figures(ranking: Ranking, row: int, metrics: list[str]) -> str:
     """A candidate's results, each with its change from the baseline."""
     parts = []
     for metric in dict.fromkeys(name for name in metrics if name in ranking.cube):
         value = ranking.value(metric)
         text = f"{spoken(metric)} {shown(value[row])} {layout.unit_of(ranking.cube, metric)}".strip()
-        if ranking.has_baseline and row != ranking.baseline and value[ranking.baseline] > 0:
-            text += f" ({value[row] / value[ranking.baseline] - 1:+.1%} on the baseline)"
+        if (relative := change(ranking, row, metric)) is not None:
+            text += f" ({relative:+.1%} on the baseline)"
         parts.append(text)
     return listed(parts)
 
@@ -202,6 +210,27 @@ def recommendation(ranking: Ranking) -> str:
         return f"{name[0].upper()}{name[1:]} has {merit}, with {results}."
     verb = "Keep the baseline," if row == ranking.baseline else "Choose"
     return f"{verb} {name}: it has {merit}, with {results}."
+
+
+def alternatives(ranking: Ranking) -> list[str]:
+    """What else to look at: the knee of EQI and OC, and settings beyond the range that was swept."""
+    cube, winner, sentences = ranking.cube, ranking.winner, []
+    if winner is None:
+        return []
+    if not ranking.question.pareto and (knee := ranking.front(["eqi", "oc"])[1]) not in (None, winner):
+        results = figures(ranking, knee, ["eqi", "oc"])
+        sentences.append(f"For the best balance of EQI and OC, see {candidate(ranking, knee)}, with {results}.")
+    edges, settings = [], ranking.comparison.settings(np.array([winner]))
+    for axis in ranking.comparison.decision:
+        for path in filter(layout.is_choice, layout.paths_along(cube, axis)):
+            if cube[axis].attrs.get("kind") == "grid" and cube[path].dtype.kind == "f":
+                levels, value = np.unique(cube[path].values), settings[path].item()
+                if len(levels) > 2 and value in (levels[0], levels[-1]) and value != 0:
+                    edges.append(f"{path} {'below' if value == levels[0] else 'above'} {shown(value)}")
+    if edges:
+        name = layout.name_of(ranking.comparison.labels(winner))
+        sentences.append(f"Since {name} lies on the edge of the grid, try {listed(edges)} next.")
+    return sentences
 
 
 def _obstacle(ranking: Ranking) -> str:

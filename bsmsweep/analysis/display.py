@@ -4,9 +4,11 @@ import math
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from bsmsweep.analysis import layout
 from bsmsweep.analysis.ranking import Ranking, Rows
+from bsmsweep.analysis.sensitivity import MEANINGS
 from bsmsweep.schemas.metrics import LIMITED
 
 
@@ -38,7 +40,7 @@ def _aligned(values: list[float]) -> list[str]:
     return ["-" if math.isnan(value) else f"{value:.{decimals}f}" for value in values]
 
 
-def _percent(share: float) -> str:
+def percent(share: float) -> str:
     if math.isnan(share):
         return "-"
     return "<1%" if 0 < share < 0.01 else ">99%" if 0.99 < share < 1 else f"{share:.0%}"
@@ -70,18 +72,23 @@ def result_columns(ranking: Ranking, rows: Rows, *, brief: bool = False) -> list
         }
         for name, (heading, meaning) in shares.items():
             if name in results and (heading == "first" or np.nansum(results[name]) > 0):
-                columns.append(Column(heading, meaning, results[name], [*map(_percent, results[name])]))
+                columns.append(Column(heading, meaning, results[name], [*map(percent, results[name])]))
     remarks = [_remark(results, i) for i in range(len(rows))]
     return columns + [Column("note", "", remarks, remarks)] * any(remarks)
 
 
+def _with_intervals(held: dict[str, list[Any]], name: str, form: str) -> list[str]:
+    lows, highs = (held.get(f"{name}_{end}", [math.nan] * len(held[name])) for end in ("low", "high"))
+    return [
+        "-" if math.isnan(value) else f"{value:{form}}" + f" [{low:{form}}, {high:{form}}]" * (not math.isnan(low))
+        for value, low, high in zip(held[name], lows, highs, strict=True)
+    ]
+
+
 def _difference(ranking: Ranking, metric: str, results: dict[str, list[Any]]) -> Column:
-    values = results[f"{metric}_difference"]
-    lows, highs = (results.get(f"{metric}_difference_{end}", [math.nan] * len(values)) for end in ("low", "high"))
-    form, cells = f"+.{_decimals([*values, *lows, *highs], 3)}f", []
-    for value, low, high, is_baseline in zip(values, lows, highs, results["baseline"], strict=True):
-        interval = "" if math.isnan(low) else f" [{low:{form}}, {high:{form}}]"
-        cells.append("-" if is_baseline or math.isnan(value) else f"{value:{form}}{interval}")
+    values = results[name := f"{metric}_difference"]
+    texts = _with_intervals(results, name, f"+.{_decimals(values + results.get(f'{name}_high', []), 3)}f")
+    cells = ["-" if is_baseline else text for text, is_baseline in zip(texts, results["baseline"], strict=True)]
     what = f"{metric}_regret" if ranking.reduction.kind == "regret" else metric
     meaning = "paired difference from the baseline, with its interval"
     return Column(f"{what} - baseline", meaning, values, cells, layout.unit_of(ranking.cube, metric))
@@ -95,11 +102,21 @@ def _remark(results: dict[str, list[Any]], i: int) -> str:
     return ", ".join(words)
 
 
-def ranking_columns(ranking: Ranking, rows: Rows, *, brief: bool = False) -> list[Column]:
-    """The table of the first `rows` of a ranking."""
-    places = list(range(1, len(rows) + 1))
-    rank = Column("#", "rank", places, [*map(str, places)])
+def ranking_columns(ranking: Ranking, rows: Rows, *, places: Rows | None = None, brief: bool = False) -> list[Column]:
+    """The table of `rows`, which are the first of a ranking unless `places` says where they stand."""
+    ranks = (1 + (np.arange(len(rows)) if places is None else places)).tolist()
+    rank = Column("#", "rank", ranks, [*map(str, ranks)])
     return [rank, *setting_columns(ranking, rows), *result_columns(ranking, rows, brief=brief)]
+
+
+def sensitivity_columns(table: pd.DataFrame) -> list[Column]:
+    held = table.to_dict("list")
+    columns = [Column(name, "", held[name], [*map(_cell, held[name])]) for name in ("factor", "axis")]
+    for name in filter(held.__contains__, MEANINGS):
+        decimals = _decimals(held["mu_star"], 4) if name in ("mu_star", "sigma") else 2
+        cells = _with_intervals(held, name, ".1%" if name == "share" else f".{decimals}f")
+        columns.append(Column(name, MEANINGS[name], held[name], cells))
+    return columns
 
 
 def as_text(columns: list[Column]) -> str:

@@ -9,15 +9,16 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bsmsweep.analysis import layout
+from bsmsweep.analysis import commentary, layout
 from bsmsweep.analysis.conditions import Condition, parse_conditions, select
 from bsmsweep.analysis.layout import Names
 from bsmsweep.analysis.outputs import check_destination, replacing
+from bsmsweep.analysis.ranking import Ranking
 from bsmsweep.analysis.sheets import Sheet, write_csv, write_sheet
 from bsmsweep.schemas.errors import InputError
 from bsmsweep.schemas.status import Status
 
-__all__ = ["check_destination", "export", "write_series"]
+__all__ = ["check_destination", "export", "with_window", "write_ranking", "write_series"]
 
 _RUNS_AT_ONCE = 100_000
 
@@ -47,6 +48,11 @@ def export(cube: xr.Dataset, out: str | Path | TextIO, *, metrics: Names = None,
         elif not isinstance(out, str | Path):
             write_csv(sheet, out)
     return int(kept.sum())
+
+
+def write_ranking(ranking: Ranking, path: Path, top: int | None = None) -> None:
+    table = ranking.records(top)
+    write_sheet(Sheet([table], len(table), _described(ranking.cube), commentary.notes(ranking)), path)
 
 
 def _kept(cube: xr.Dataset, conditions: list[Condition]) -> xr.Variable:

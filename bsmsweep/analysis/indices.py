@@ -62,15 +62,19 @@ def regression(factors: Mapping[str, NDArray], y: Floats, *, intervals: bool) ->
     residuals = z - x @ coefficients
     leverage = np.minimum(np.einsum("ij,ij->i", projection, x) + 1 / len(y), 1 - 1e-9)
     spread = np.sqrt((residuals / (1 - leverage)) ** 2 @ projection**2) * stats.t.ppf((1 + CONFIDENCE) / 2, freedom)
-    ranks, start, measures = stats.rankdata(y), 0, {}
+    ranks, r2, start, measures = stats.rankdata(y), 1 - float(residuals.var()), 0, {}
     for name, block in blocks.items():
         own = slice(start, start + block.shape[1])
-        found = {"share": min(1.0, float((x[:, own] @ coefficients[own]).var()))}
+        found = {"share": float((x[:, own] @ coefficients[own]).var())}
         if _is_number(factors[name]):
             src = coefficients[start]
             found |= {"spearman": np.corrcoef(stats.rankdata(factors[name]), ranks)[0, 1], "src": src}
             found |= {"src_low": src - spread[start], "src_high": src + spread[start]} if intervals else {}
-        measures[name], start = found | {"r2": 1 - float(residuals.var())}, own.stop
+        measures[name], start = found | {"r2": r2}, own.stop
+    # The factors of a small sample are a little correlated, so their parts need not add up to R2 by themselves.
+    total = sum(found["share"] for found in measures.values())
+    for found in measures.values():
+        found["share"] *= r2 / total if total else 0.0
     return measures
 
 

@@ -1,7 +1,7 @@
 """Finding the run that a user means by `best`, `worst` or `tuning=3,weather=storm`."""
 
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -29,8 +29,8 @@ def find_run(cube: xr.Dataset, run: Run = None, like: Mapping[str, Any] | None =
     """
     word, conditions = _parse(cube, run)
     decision, masks = layout.decision_axes(cube), label_masks(cube, conditions)
-    for axis in masks if like and word != "worst" else ():
-        if like and not (word and axis in decision):
+    if like and word != "worst":
+        for axis in masks.keys() - set(decision if word else ()):
             masks[axis] = _most_alike(cube, axis, masks[axis], like[axis])
     part = cube.isel({axis: mask for axis, mask in masks.items() if not mask.all()})
     comparison = (ranking := Ranking(part, Question(axis=decision, pareto=word == "knee"))).comparison
@@ -45,6 +45,13 @@ def find_run(cube: xr.Dataset, run: Run = None, like: Mapping[str, Any] | None =
         column = int(np.argsort(eqi[row])[max(np.isfinite(eqi[row]).sum() - 1, 0) // 2])
     labels = comparison.labels(row, column)
     return layout.selected_labels(cube) | {axis: labels[axis] for axis in masks}
+
+
+def find_runs(cube: xr.Dataset, runs: Sequence[Run]) -> dict[str, dict[str, Any]]:
+    """The labels of several runs, by name. Each takes what it leaves open from the first."""
+    first = find_run(cube, runs[0])
+    found = [first, *(find_run(cube, run, first) for run in runs[1:])]
+    return {layout.name_of(labels): labels for labels in found}
 
 
 def _parse(cube: xr.Dataset, run: Run) -> tuple[str, list[Condition]]:

@@ -1,7 +1,7 @@
 """Rank candidates by one metric, or find the Pareto front of several."""
 
-from collections.abc import Iterable
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, fields
 from functools import cached_property
 from typing import Any
 
@@ -18,7 +18,7 @@ from bsmsweep.analysis.layout import Names
 from bsmsweep.analysis.pareto import knee, pareto_front
 from bsmsweep.analysis.reductions import MEAN, Floats, Reduction
 from bsmsweep.analysis.resampling import Bootstrap, first_shares
-from bsmsweep.schemas.errors import InputError
+from bsmsweep.schemas.errors import InputError, suggest
 from bsmsweep.schemas.metrics import LIMITED
 from bsmsweep.schemas.status import Status
 
@@ -41,6 +41,13 @@ class Question:
     baseline: Choice | None = None
     show: Names = None
     sludge_loss: float = SLUDGE_LOSS_PERCENT
+
+    @classmethod
+    def of(cls, options: Mapping[str, Any]) -> "Question":
+        known = [field.name for field in fields(cls)]
+        for name in options.keys() - set(known):
+            raise InputError(f"There is no option {name!r}. {suggest(name, known)}")
+        return cls(**options)
 
 
 class Ranking:
@@ -73,11 +80,17 @@ class Ranking:
             self._values[metric] = self.comparison.reduced(metric, self.usual_reduction)
         return self._values[metric]
 
+    def measure(self, metric: str) -> Floats:
+        """What candidates are ordered by: the reduced metric, or its regret."""
+        is_regret = self.reduction.kind == "regret"
+        return self.comparison.reduced(metric, self.reduction) if is_regret else self.value(metric)
+
+    def _sign(self, metric: str) -> float:
+        return 1.0 if self.reduction.kind == "regret" else layout.sign_of(self.cube, metric)
+
     def score(self, metric: str) -> Floats:
-        """What candidates are ordered by: lower is better."""
-        if self.reduction.kind == "regret":
-            return self.comparison.reduced(metric, self.reduction)
-        return layout.sign_of(self.cube, metric) * self.value(metric)
+        """The measure, signed so that lower is better."""
+        return self._sign(metric) * self.measure(metric)
 
     def constrained(self, constraint: Condition) -> Floats:
         """The value that a constraint tests. Its bad side is the one that the constraint forbids."""
@@ -171,6 +184,16 @@ class Ranking:
         table = self.comparison.settings(rows).join(self.results(rows), rsuffix="_")
         return table.set_axis(pd.RangeIndex(1, len(rows) + 1, name="rank_" if "rank" in table else "rank"))
 
+    def records(self, top: int | None = None) -> pd.DataFrame:
+        """The table, with what a reader of a lone file must know in every row."""
+        table = self.table(top).reset_index()
+        how = {
+            "reduction": str(self.reduction),
+            "reduced_axes": ", ".join(self.comparison.others),
+            "synthetic_influent": bool(self.cube.attrs.get("synthetic_influent")),
+        }
+        return table.assign(**{name: value for name, value in how.items() if name not in table})
+
     def _breach_chances(self, rows: Rows) -> dict[str, Floats]:
         chances = {}
         for name in LIMITED:
@@ -194,8 +217,7 @@ class Ranking:
         return columns
 
     def _difference(self, metric: str, rows: Rows, whole: NDArray[np.bool_]) -> dict[str, Floats]:
-        sign = 1.0 if self.reduction.kind == "regret" else layout.sign_of(self.cube, metric)
-        score = sign * self.score(metric)
+        sign, score = self._sign(metric), self.measure(metric)
         name = f"{metric}_difference"
         columns = {name: np.where(whole, score[rows] - score[self.baseline], np.nan)}
         if self.bootstrap.units and whole.any():

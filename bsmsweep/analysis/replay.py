@@ -2,7 +2,7 @@
 
 import json
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -11,7 +11,7 @@ import xarray as xr
 from bsmsweep import __version__
 from bsmsweep.analysis import layout
 from bsmsweep.analysis.export import with_window
-from bsmsweep.schemas.errors import InputError
+from bsmsweep.schemas.errors import InputError, shorten, suggest
 from bsmsweep.schemas.status import Status
 from bsmsweep.storage.cube import open_store
 
@@ -20,10 +20,18 @@ if TYPE_CHECKING:
 
 # On one machine a replay is exact. Another processor rounds differently, within the solver's tolerance.
 _SAME_EQI = 1e-6
+DIFFERS = "The replay DIFFERS from the store"
 
 
-def replay(store: str | Path, labels: Mapping[str, Any], *, allow_code: bool = False) -> "Result":
+def replay(
+    store: str | Path,
+    labels: Mapping[str, Any],
+    *,
+    allow_code: bool = False,
+    announce: Callable[[str], None] | None = None,
+) -> "Result":
     """Simulate the run with these labels again. The last of its notes compares it with what is stored."""
+    from bsmsweep.runs.batch import warm_up
     from bsmsweep.runs.simulate import run_one
     from bsmsweep.runs.stored import scenario_at
 
@@ -33,6 +41,7 @@ def replay(store: str | Path, labels: Mapping[str, Any], *, allow_code: bool = F
             f"Replaying {layout.name_of(labels)} would run {scenario.controller.custom.file}, Python code kept in "
             "the store. If you trust the store, pass --allow-code (allow_code=True in Python)."
         )
+    warm_up(announce)
     result = run_one(scenario, files, series=True)
     cube = open_store(store)
     at = {axis: str(v) if cube[axis].dtype.kind != "i" else int(v) for axis, v in labels.items()}
@@ -52,8 +61,8 @@ def _agreement(result: "Result", stored: xr.Dataset) -> str:
     version = json.loads(stored.attrs.get("versions", "{}")).get("bsmsweep", __version__)
     cause = f" The store was made by bsmsweep {version}, and this is {__version__}." * (version != __version__)
     if status != result.status:
-        return f"The replay DIFFERS from the store: it ends as {result.status.label}, not {status.label}.{cause}"
-    return f"The replay DIFFERS from the store: its EQI is {eqi:.8g}, and the stored one {stored_eqi:.8g}.{cause}"
+        return f"{DIFFERS}: it ends as {result.status.label}, not {status.label}.{cause}"
+    return f"{DIFFERS}: its EQI is {eqi:.8g}, and the stored one {stored_eqi:.8g}.{cause}"
 
 
 def store_of(cube: xr.Dataset) -> str:
@@ -62,9 +71,20 @@ def store_of(cube: xr.Dataset) -> str:
     return str(cube.attrs["store"])
 
 
-def series_of(results: Mapping[str, "Result"]) -> xr.Dataset:
+def checked_signals(results: Mapping[str, "Result"], signals: layout.Names) -> list[str]:
+    known = dict.fromkeys(str(name) for result in results.values() for name in result.series or ())
+    for name in layout.names_in(signals) if known else ():
+        if name not in known:
+            hint = f"Did you mean '{name}_effluent'?" if f"{name}_effluent" in known else suggest(name, known)
+            raise InputError(f"There is no series {shorten(name)}. {hint}")
+    return layout.names_in(signals)
+
+
+def series_of(results: Mapping[str, "Result"], signals: Sequence[str] = ()) -> xr.Dataset:
     """The series of named runs: of one over `time`, and of several over `run` and `time`."""
     held = {name: with_window(result.series) for name, result in results.items() if result.series is not None}
+    if signals:
+        held = {run: series[[name for name in (*signals, "scored") if name in series]] for run, series in held.items()}
     if len(results) == 1:
         return next(iter(held.values()))
     runs = xr.DataArray(list(held), dims="run", name="run")

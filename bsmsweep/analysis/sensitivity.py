@@ -16,6 +16,16 @@ from bsmsweep.analysis.resampling import block_size
 from bsmsweep.schemas.errors import InputError
 from bsmsweep.schemas.status import Status
 
+MEANINGS = {
+    "share": "part of the variance that the factor explains alone",
+    "spearman": "rank correlation",
+    "src": "standardised regression coefficient",
+    "s1": "first-order Sobol index",
+    "st": "total Sobol index",
+    "s2": "Sobol index of a pair",
+    "mu_star": "mean size of the Morris effects",
+    "sigma": "their spread",
+}
 # Below this, regression coefficients describe the response poorly (Saltelli et al. 2004).
 LEAST_R2 = 0.7
 _FEWEST_BLOCKS = 4
@@ -30,6 +40,7 @@ class Sensitivity:
     metric: str
     table: pd.DataFrame
     notes: list[str]
+    synthetic_influent: bool
 
 
 def sensitivity(cube: xr.Dataset, metric: str = "eqi", *, axis: Names = None, where: Names = None) -> Sensitivity:
@@ -45,10 +56,11 @@ def sensitivity(cube: xr.Dataset, metric: str = "eqi", *, axis: Names = None, wh
     values = np.where(is_ok, cube[metric].transpose(*every).values, np.nan)
     known = values[np.isfinite(values)]
     notes = [f"Only where {' and '.join(map(str, conditions))}."] * bool(conditions)
+    synthetic = bool(cube.attrs.get("synthetic_influent"))
     if len(known) < 2 or _is_flat(known):
         reason = "does not vary" if len(known) > 1 else f"has a value in {counted(len(known), 'run')}"
         notes.append(f"Nothing can be said of what drives {metric}: it {reason}.")
-        return Sensitivity(metric, pd.DataFrame(columns=["axis", "factor", "share", "axis_share"]), notes)
+        return Sensitivity(metric, pd.DataFrame(columns=["axis", "factor", "share", "axis_share"]), notes, synthetic)
     if len(known) < values.size:
         notes.append(f"{values.size - len(known):,} of {values.size:,} runs have no {metric}, which may bias this.")
     rows = []
@@ -64,7 +76,7 @@ def sensitivity(cube: xr.Dataset, metric: str = "eqi", *, axis: Names = None, wh
         notes.insert(0, f"Shares of the variance of {metric}: {listed(parts)}." if parts else "")
         notes.insert(1, f"The measures of each axis's factors are for {metric} averaged over the other axes.")
     ordered = result.sort_values("share", ascending=False, kind="stable", ignore_index=True)
-    return Sensitivity(metric, ordered, list(filter(None, notes)))
+    return Sensitivity(metric, ordered, list(filter(None, notes)), synthetic)
 
 
 def _is_flat(values: Floats) -> bool:

@@ -21,6 +21,9 @@ class Summary:
     notes: list[str]
     commands: list[str]
 
+    def __repr__(self) -> str:
+        return self.text()
+
     def text(self) -> str:
         table = [self.method, as_text(self.columns)] if self.columns else []
         commands = ["\n  ".join(["Next:", *self.commands])] if self.commands else []
@@ -50,10 +53,6 @@ def summarise(cube: xr.Dataset, top: int = 5) -> Summary:
     ranking = Ranking(cube)
     status = ranking.comparison.asked
     has_results = bool((status == Status.OK).any())
-    findings = [commentary.recommendation(ranking)]
-    if "oc" in cube and (knee := ranking.front(["eqi", "oc"])[1]) not in (None, ranking.winner):
-        name, results = commentary.candidate(ranking, knee), commentary.figures(ranking, knee, ["eqi", "oc"])
-        findings.append(f"For the best balance with cost, see {name}, with {results}.")
     verbs = ["status {}"] * bool((status != Status.OK).any())
     verbs += ["rank {} --pareto"] * (has_results and len(status) > 1) + ["report {}"] * has_results
     store = cube.attrs.get("store")
@@ -61,7 +60,7 @@ def summarise(cube: xr.Dataset, top: int = 5) -> Summary:
         title=str(cube.attrs.get("name", "sweep")),
         method=commentary.method(ranking),
         columns=ranking_columns(ranking, ranking.rows(top), brief=True) if has_results else [],
-        findings=findings,
+        findings=[commentary.recommendation(ranking), *commentary.alternatives(ranking)],
         notes=commentary.cautions(ranking) + layout.stored_notes(cube),
         commands=[f"bsmsweep {verb.format(shlex.quote(str(store)))}" for verb in verbs] if store else [],
     )

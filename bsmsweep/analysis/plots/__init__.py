@@ -1,0 +1,1 @@
+"""Pictures of a ranking, of sensitivities and of runs, as Matplotlib figures."""

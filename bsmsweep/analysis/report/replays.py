@@ -1,0 +1,94 @@
+"""The parts of the report that simulate: the best runs' effluent, and what went wrong in the worst."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from bsmsweep.analysis import layout
+from bsmsweep.analysis.commentary import spoken
+from bsmsweep.analysis.plots.points import leaders
+from bsmsweep.analysis.ranking import Ranking
+from bsmsweep.analysis.replay import DIFFERS, replay, store_of
+from bsmsweep.schemas.errors import InputError
+
+if TYPE_CHECKING:
+    from bsmsweep.runs.simulate import Result
+
+_BEST_SHOWN, _WORST_SHOWN = 3, 3
+
+
+@dataclass(frozen=True)
+class BadRun:
+    name: str
+    settings: str
+    results: str
+    finding: str
+
+
+@dataclass
+class Replays:
+    ranking: Ranking
+    allow_code: bool
+    announce: Callable[[str], None] | None
+    problems: list[str] = field(default_factory=list)
+
+    def _run(self, labels: dict[str, Any]) -> "Result | None":
+        cube = self.ranking.cube
+        try:
+            at = layout.selected_labels(cube) | labels
+            result = replay(store_of(cube), at, allow_code=self.allow_code, announce=self.announce)
+        except InputError as error:
+            self.problems.append(str(error))
+            return None
+        if DIFFERS in result.notes[-1]:
+            self.problems.append(f"{layout.name_of(labels)}: {result.notes[-1]}")
+        return result
+
+    def _losses(self) -> np.ndarray:
+        metric = self.ranking.by[0]
+        return layout.sign_of(self.ranking.cube, metric) * self.ranking.comparison.values(metric)
+
+    def best(self) -> tuple[dict[str, "Result"], str]:
+        """The leading candidates and the baseline in the scenario that is hardest on the first; and its name."""
+        ranking, comparison = self.ranking, self.ranking.comparison
+        names = leaders(ranking, _BEST_SHOWN)
+        if not names:
+            return {}, ""
+        rows = sorted(names, key=lambda row: row != ranking.winner)
+        column = int(np.nanargmax(self._losses()[rows[0]]))
+        scenario = {axis: label for axis, label in comparison.labels(0, column).items() if axis in comparison.others}
+        results = {names[row]: self._run(comparison.labels(row, column)) for row in rows}
+        return {name: r for name, r in results.items() if r and r.ok}, layout.name_of(scenario) * bool(scenario)
+
+    def worst(self) -> list[BadRun]:
+        """The worst run of each of the few candidates with the worst runs, with the adviser's first finding."""
+        from bsmsweep.analysis.adviser.explain import first_finding
+
+        comparison, losses = self.ranking.comparison, self._losses()
+        worst_each = np.where(comparison.wanted, np.fmax.reduce(losses, axis=1), np.nan)
+        rows = np.flatnonzero(np.isfinite(worst_each))
+        found = []
+        for row in rows[np.argsort(-worst_each[rows], kind="stable")[:_WORST_SHOWN]]:
+            column = int(np.nanargmax(losses[row]))
+            result = self._run(labels := comparison.labels(row, column))
+            try:
+                finding = first_finding(result) if result else None
+            except InputError as error:
+                finding = f"The adviser cannot judge this run. {error}"
+            found.append(self._described(labels, row, column, finding or "Not replayed."))
+        return found
+
+    def _described(self, labels: dict[str, Any], row: int, column: int, finding: str) -> BadRun:
+        cube, comparison = self.ranking.cube, self.ranking.comparison
+        paths = {path: axis for axis in labels for path in layout.varying_paths(cube, axis)}
+        settings = [
+            f"{name} = {layout.shown(cube[path].sel({paths[path]: labels[paths[path]]}).item())}"
+            for path, name in layout.short_names(paths).items()
+        ]
+        results = [
+            f"{spoken(m)} {layout.shown(comparison.values(m)[row, column])} {layout.unit_of(cube, m)}".strip()
+            for m in dict.fromkeys([*self.ranking.by, "eqi", "oc"])
+        ]
+        return BadRun(layout.name_of(labels), ", ".join(settings), ", ".join(results), finding)

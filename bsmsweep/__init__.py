@@ -7,20 +7,39 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 __version__ = "0.1.0"
-__all__ = ["InputError", "Scenario", "Sweep", "open_cube", "run_sweep", "simulate"]
+__all__ = [
+    "InputError",
+    "Scenario",
+    "Surrogate",
+    "Sweep",
+    "advise",
+    "closed_loop_potential",
+    "open_cube",
+    "plot_oxygen_profile",
+    "run_sweep",
+    "simulate",
+]
 
 # Imported on first use, so that `bsmsweep --help` and Dask workers load only what they need.
 _HOMES = {
     "InputError": "schemas.errors",
     "Scenario": "schemas.scenario",
     "Sweep": "schemas.sweep",
+    "Surrogate": "analysis.surrogate",
+    "advise": "analysis.adviser.api",
+    "closed_loop_potential": "analysis.potential",
+    "plot_oxygen_profile": "analysis.oxygen_profile",
     "open_cube": "analysis.cube",
     "run_sweep": "flows.api",
     "simulate": "runs.simulate",
 }
 
 if TYPE_CHECKING:
+    from bsmsweep.analysis.adviser.api import advise
     from bsmsweep.analysis.cube import open_cube
+    from bsmsweep.analysis.oxygen_profile import plot_oxygen_profile
+    from bsmsweep.analysis.potential import closed_loop_potential
+    from bsmsweep.analysis.surrogate import Surrogate
     from bsmsweep.flows.api import run_sweep
     from bsmsweep.runs.simulate import simulate
     from bsmsweep.schemas.errors import InputError

@@ -1,3 +1,86 @@
+"""Commands about the product itself: `verify`, `schema` and `examples`."""
+
+from itertools import groupby
+from pathlib import Path
+from typing import Annotated, Literal
+
 import typer
 
+from bsmsweep.cli import options, output
+from bsmsweep.schemas.errors import InputError
+
 app = typer.Typer()
+
+_HEADLINES = ("eqi", "oci", "oxygen_iae", "nitrate_iae", "s_nh_effluent", "s_no_effluent", "tss_effluent")
+
+
+@app.command()
+def verify(
+    data: Annotated[Path | None, typer.Option(metavar="DIR", help="Folder of the official BSM1 files.")] = None,
+    everything: Annotated[bool, typer.Option("--all", help="Show every value that is checked.")] = False,
+    as_json: options.Json = False,
+) -> None:
+    """Compare the solver with the published BSM1 results."""
+    from bsmsweep.runs import verify
+    from bsmsweep.runs.batch import warm_up
+
+    for weather in verify.WEATHERS if data else ():
+        verify.weather_file(Path(data or ""), weather)
+    warm_up(output.note)
+    checks = [*verify.steady_checks(), *(verify.dynamic_checks(data) if data else ())]
+    misses = sum(not check.passed for check in checks)
+    if as_json:
+        output.print_json([check._asdict() | {"error": check.error, "passed": check.passed} for check in checks])
+    else:
+        rows = []
+        for _, group in groupby(checks, key=lambda check: check.case):
+            members = list(group)
+            nearest_miss = max(members, key=lambda check: abs(check.error) / check.tolerance)
+            rows += [c for c in members if everything or not c.passed or c.quantity in _HEADLINES or c is nearest_miss]
+        output.print_table(
+            ("case", "quantity", "ours", "published", "error", "allowed", ""),
+            [
+                (
+                    *c[:2],
+                    f"{c.ours:.7g}",
+                    str(c.published),
+                    f"{c.error:+.4%}",
+                    f"{c.tolerance:.2%}",
+                    "ok" if c.passed else "MISS",
+                )
+                for c in rows
+            ],
+        )
+        output.say(f"\n{len(checks) - misses} of {len(checks)} values agree. --all shows each of them.")
+    if not data:
+        output.note("Only the steady states were checked. Give --data DIR for the dry, rain and storm results.")
+    elif not (data / "noise.csv").is_file():
+        output.note(f"{data} has no noise.csv, so the three cases with realistic sensors were not checked.")
+    raise typer.Exit(output.SOME_RUNS_FAILED if misses else 0)
+
+
+@app.command()
+def schema(
+    kind: Annotated[Literal["sweep", "scenario", "tuning"], typer.Argument(help="The kind of file.")] = "sweep",
+    as_json: Annotated[bool, typer.Option("--json", help="The output is JSON with or without this.")] = False,
+) -> None:
+    """Print the JSON Schema of a spec file, for an editor."""
+    import bsmsweep
+
+    output.print_json(getattr(bsmsweep, kind.title()).model_json_schema())
+
+
+@app.command()
+def examples(folder: Annotated[Path, typer.Argument(help="Where to put them.")] = Path("examples")) -> None:
+    """Copy the example specs into a folder."""
+    package = Path(__file__).parent.parent
+    source = next(path for path in (package / "examples", package.parent / "examples") if path.is_dir())
+    names = sorted(path.relative_to(source) for ending in ("yaml", "csv", "py") for path in source.rglob(f"*.{ending}"))
+    for name in names:
+        if (folder / name).exists() and (folder / name).read_bytes() != (source / name).read_bytes():
+            raise InputError(f"{folder / name} exists and differs from the example. Name another folder.")
+    for name in names:
+        if not (folder / name).exists():
+            (folder / name).parent.mkdir(parents=True, exist_ok=True)
+            (folder / name).write_bytes((source / name).read_bytes())
+    output.say(f"{len(names)} examples are in {folder}. Try: bsmsweep run {folder / 'demo.yaml'}")

@@ -5,7 +5,8 @@ from typing import Annotated
 
 import typer
 
-from bsmsweep.cli import options
+from bsmsweep.cli import options, output
+from bsmsweep.schemas.errors import InputError
 
 app = typer.Typer()
 
@@ -24,12 +25,38 @@ def simulate(
         Path | None, typer.Option(metavar="FILE", help="Write the time series: .csv, .parquet, .xlsx or .nc.")
     ] = None,
     save_state: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="Write the last state, for protocol.start.")
+        Path | None, typer.Option(metavar="FILE", help="Write the last state as .json, for protocol.start.")
     ] = None,
     everything: Annotated[bool, typer.Option("--all", help="Show every metric.")] = False,
     as_json: options.Json = False,
 ) -> None:
     """Run one scenario and print its metrics."""
+    from bsmsweep.runs.prepare import metrics_of
     from bsmsweep.runs.simulate import simulate
 
+    if series:
+        from bsmsweep.analysis.export import check_destination, write_series
+
+        check_destination(series)
+    if save_state and (save_state.suffix != ".json" or not save_state.parent.is_dir()):
+        raise InputError(f"--save-state {save_state}: name a .json file in a folder that exists.")
+
     result = simulate(scenario, set=options.settings(settings), series=bool(series or save_state))
+    for text in result.notes:
+        output.note(text)
+    if as_json:
+        output.print_json(result.metrics | {"status": int(result.status), "synthetic_influent": result.synthetic})
+    elif result.ok:
+        metrics = metrics_of(result.scenario)
+        names = metrics if everything else [*_SHOWN, *(name for name in metrics if name.endswith("_iae"))]
+        rows = [(name, result.metrics[name], metrics[name].unit, metrics[name].meaning) for name in names]
+        output.print_table(("metric", "value", "unit", "meaning"), rows)
+    if not result.ok:
+        output.note(f"The run failed: {result.status.label}. {result.status.explanation}")
+        raise typer.Exit(output.SOME_RUNS_FAILED)
+    if series and result.series is not None:
+        write_series(result.series, series)
+        output.note(f"Wrote the time series to {series}.")
+    if save_state and result.end_state:
+        save_state.write_text(result.end_state.model_dump_json(indent=1))
+        output.note(f"Wrote the last state. Start from it with --set protocol.start={save_state}.")

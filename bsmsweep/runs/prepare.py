@@ -65,15 +65,16 @@ def check_scenario(scenario: Scenario, files: Files) -> list[str]:
             f"plant.q_waste is {scenario.plant.q_waste:g} m3/d; it must be below the mean flow of "
             f"{scenario.influent.source}, {course.mean[0]:.6g} m3/d."
         )
+    influent = load_influent(scenario.influent, files)
+    notes = [*influent.notes]
     if controller.sampled:
-        from bsmsweep.runs.identify import provide_models
+        from bsmsweep.runs.identify import model_notes, provide_models
         from bsmsweep.runs.programs import warm_programs
 
         provide_models(scenario, files)
         warm_programs(scenario, files)
+        notes += model_notes(scenario, files)
 
-    influent = load_influent(scenario.influent, files)
-    notes = [*influent.notes]
     if scenario.influent.warmup:
         notes += load_influent(scenario.influent, files, warmup=True).notes
     return [*dict.fromkeys(notes), *protocol.describe(scenario, influent, protocol.timing_of(scenario, influent))]

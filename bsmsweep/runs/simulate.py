@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from bsmsweep.engine.course import DAY, SAMPLE_SECONDS
+from bsmsweep.influent.load import load_influent
 from bsmsweep.runs.batch import run_batch
 from bsmsweep.runs.prepare import check_scenario, metrics_of, sample_days, series_of
 from bsmsweep.schemas.documents import parse_document
@@ -31,10 +32,16 @@ class Result:
     scenario: Scenario = field(repr=False)
     series: "xr.Dataset | None" = field(default=None, repr=False)
     end_state: StartState | None = field(default=None, repr=False)
+    files: Files | None = field(default=None, repr=False)
 
     @property
     def ok(self) -> bool:
         return self.status == Status.OK
+
+    @property
+    def synthetic(self) -> bool:
+        """Whether the influent is made up."""
+        return load_influent(self.scenario.influent, self.files or Files(".")).synthetic
 
 
 def load_scenario(source: ScenarioLike, values: Mapping[str, Any] | None = None) -> tuple[Scenario, Files]:
@@ -73,7 +80,7 @@ def run_one(scenario: Scenario, files: Files, *, series: bool = False) -> Result
     batch = run_batch([scenario], files, series=[*series_of(scenario)] if series else (), whole=series)
     metrics = {name: float(batch.metrics.get(name, [float("nan")])[0]) for name in metrics_of(scenario)}
     dataset = _dataset(batch.series[0], scenario, files, notes) if batch.series[0] else None
-    return Result(Status(batch.status[0]), metrics, notes, scenario, dataset, batch.end_states[0])
+    return Result(Status(batch.status[0]), metrics, notes, scenario, dataset, batch.end_states[0], files)
 
 
 def simulate(scenario: ScenarioLike = None, *, set: Mapping[str, Any] | None = None, series: bool = False) -> Result:

@@ -46,6 +46,8 @@ def why_unused(scenario: Scenario, path: str) -> str | None:
     match path.replace("controller.loops.", "controller.").split("."):
         case ["plant", *keys] if "_".join(keys) in driven_by:
             return f"{driven_by['_'.join(keys)]} drives it"
+        case ["influent", key, *_]:
+            return scenario.influent.why_unused(key)
         case ["controller", "mpc" | "custom" as kind, *_] if kind != controller.kind:
             return f"controller.kind is {controller.kind}"
         case ["controller", "noise" | "instruments", *_] if controller.sensors == "ideal":

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from bsmsweep.engine.kernel.blocks import Named
 from bsmsweep.engine.kernel.compiler import inline
-from bsmsweep.engine.kernel.lanes import Real, maximum
+from bsmsweep.engine.kernel.lanes import Real, filled, maximum
 
 EFFLUENT_BOD_FACTOR, INFLUENT_BOD_FACTOR = 0.25, 0.65
 
@@ -78,22 +78,22 @@ def set_yields(nu: Named, k: Named) -> None:
 
 
 @inline
-def react(r: Named, p: Processes, k: Named, nu: Named) -> None:
-    """Adds each state's conversion rate to `r`. S_I and X_I are inert."""
+def conversion_rates(p: Processes, k: Named, nu: Named) -> tuple[Real, ...]:
+    """Each state's rate, in the order of `layout.STATE_NAMES`."""
     growth, decay = p.p1 + p.p2, p.p4 + p.p5
-    r_NO = nu.nitrate_A * p.p3 - nu.nitrate_H * p.p2
-    r_NH = p.p6 - k.i_XB * growth - (k.i_XB + nu.nitrate_A) * p.p3
-    r.S_S += p.p7 - nu.substrate_H * growth
-    r.X_S += (1.0 - k.f_P) * decay - p.p7
-    r.X_BH += growth - p.p4
-    r.X_BA += p.p3 - p.p5
-    r.X_P += k.f_P * decay
-    r.S_O -= nu.oxygen_H * p.p1 + nu.oxygen_A * p.p3
-    r.S_NO += r_NO
-    r.S_NH += r_NH
-    r.S_ND += p.p8 - p.p6
-    r.X_ND += nu.nitrogen_decay * decay - p.p8
-    r.S_ALK += (r_NH - r_NO) * (1 / 14)
+    r_S_S = p.p7 - nu.substrate_H * growth
+    r_S_O = -nu.oxygen_H * p.p1 - nu.oxygen_A * p.p3
+    r_S_NO = nu.nitrate_A * p.p3 - nu.nitrate_H * p.p2
+    r_S_NH = p.p6 - k.i_XB * growth - (k.i_XB + nu.nitrate_A) * p.p3
+    r_S_ND = p.p8 - p.p6
+    r_S_ALK = (r_S_NH - r_S_NO) * (1 / 14)
+    r_X_S = (1.0 - k.f_P) * decay - p.p7
+    r_X_ND = nu.nitrogen_decay * decay - p.p8
+    r_X_BH = growth - p.p4
+    r_X_BA = p.p3 - p.p5
+    r_X_P = k.f_P * decay
+    inert = filled(growth, 0.0)
+    return r_S_S, r_S_O, r_S_NO, r_S_NH, r_S_ND, inert, r_S_ALK, r_X_S, r_X_ND, r_X_BH, r_X_BA, inert, r_X_P
 
 
 @inline

@@ -9,7 +9,15 @@ of a step, each part is integrated in turn, in a way that is second order and st
 
 from bsmsweep.engine.kernel.blocks import Named
 from bsmsweep.engine.kernel.compiler import inline, routine
-from bsmsweep.engine.kernel.instruments import ACTUATOR_RATES, clip, follow, lag_weights, rest, true_value
+from bsmsweep.engine.kernel.instruments import (
+    ACTUATOR_RATES,
+    clip,
+    clipping_bend,
+    follow,
+    lag_weights,
+    rest,
+    true_value,
+)
 from bsmsweep.engine.kernel.lanes import Mask, Real, where
 from bsmsweep.engine.kernel.layout import HANDLES
 
@@ -46,7 +54,10 @@ def advance_control(work: Named, wiring: Named, new: Named, y: Named, h: Real, m
         value = where(moving, true_value(work, y, old.applied, wires), old.sensor[j].input)
         value = follow(new.sensor[j], old.sensor[j], value, wires.lags, h * sensor.rate)
         if wiring.sensor_seconds:
-            value = clip(value + work.noise[j].now, sensor.low, sensor.high)
+            noisy = value + work.noise[j].now
+            if not wires.hold_seconds:
+                work.noise[j].bend = clipping_bend(old.sensor[j].noisy, noisy, sensor.low, sensor.high)
+            new.sensor[j].noisy, value = noisy, clip(noisy, sensor.low, sensor.high)
         new.sensor[j].continuous = value
         new.sensor[j].reading = old.sensor[j].reading if wires.hold_seconds else value
 
@@ -56,9 +67,12 @@ def advance_control(work: Named, wiring: Named, new: Named, y: Named, h: Real, m
         # Anti-windup makes v follow u like a lag of T_t. The trapezoid would ring on it.
         z = h * loop.tracking_rate
         first = z / (2.0 + z)
+        mean_error = 0.5 * (before.error + e) - work.noise[wiring.loop[j].sensor].bend
         integral = before.integral + (
-            0.5 * h * loop.gain * loop.integral_rate * (before.error + e) + first * (before.output - before.unlimited)
+            h * loop.gain * loop.integral_rate * mean_error + first * (before.output - before.unlimited)
         )
+        if wiring.sensor_seconds:
+            integral += 2.0 * first * clipping_bend(before.unlimited, action + integral, loop.low, loop.high)
         v = action + integral
         integral += lag_weights(z)[1] * (clip(v, loop.low, loop.high) - v)
         new.loop[j].error, new.loop[j].integral = e, integral
@@ -87,7 +101,7 @@ def rest_control(work: Named, wiring: Named, drift: Named) -> None:
     for j in range(wiring.sensors):
         sensor = control.sensor[j]
         rest(sensor, true_value(work, work.run.y, control.applied, wiring.sensor[j]), wiring.sensor[j].lags)
-        sensor.continuous = sensor.waiting = sensor.reading = sensor.input
+        sensor.noisy = sensor.continuous = sensor.waiting = sensor.reading = sensor.input
     for j in range(wiring.loops):
         loop, state = tuning.loop[j], control.loop[j]
         e, action = error_and_action(control, tuning, wiring, j)

@@ -1,8 +1,9 @@
 """The two compiled entry points, and the memory they work in."""
 
+import sys
 import threading
 from collections.abc import Callable
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -16,6 +17,7 @@ from bsmsweep.engine.kernel.blocks import size
 from bsmsweep.engine.kernel.compiler import OPTIONS, cache_folder, cached
 from bsmsweep.engine.kernel.sampling import Programs
 
+_ANNOUNCEMENT = "Compiling the solver for this machine. This happens once and takes under a minute."
 _CACHE_LINE = 64
 _loading = threading.Lock()
 
@@ -52,8 +54,8 @@ def _load() -> Kernels:
 def kernels(announce: Callable[[str], None] | None = None) -> Kernels:
     """The kernels, compiled on the first use of this version on this machine."""
     with _loading:
-        if announce and not _load.cache_info().currsize and len([*cache_folder(_sources()).rglob("*.nbc")]) < 2:
-            announce("Compiling the solver for this machine. This happens once and takes under a minute.")
+        if not _load.cache_info().currsize and len([*cache_folder(_sources()).rglob("*.nbc")]) < len(Kernels._fields):
+            (announce or partial(print, file=sys.stderr))(_ANNOUNCEMENT)
         return _load()
 
 

@@ -3,7 +3,7 @@
 from bsmsweep.engine.kernel import asm1
 from bsmsweep.engine.kernel.blocks import Named
 from bsmsweep.engine.kernel.compiler import inline, routine
-from bsmsweep.engine.kernel.lanes import Real, maximum, minimum
+from bsmsweep.engine.kernel.lanes import Real, maximum, minimum, where
 from bsmsweep.engine.kernel.layout import (
     EFFLUENT,
     EFFLUENT_FLOW,
@@ -24,6 +24,17 @@ ACTUATOR_RATES = (0.0, 1 / 0.001, 1440 * 3.89 / 4)
 @inline
 def clip(x: Real, low: Real, high: Real) -> Real:
     return minimum(maximum(x, low), high)
+
+
+@inline
+def clipping_bend(a: Real, b: Real, low: Real, high: Real) -> Real:
+    """The mean of clip(x) as x goes straight from a to b, minus the trapezoid rule's value for it.
+
+    Noise crosses a limit within a step all the time, and without this the limit would bias the mean too much.
+    """
+    cut_a, cut_b = clip(a, low, high) - a, clip(b, low, high) - b
+    clipped_share = abs(cut_b - cut_a) / (abs(b - a) + 1e-20)
+    return where(cut_a * cut_b > 0.0, 0.0, 0.5 * (cut_a + cut_b) * (clipped_share - 1.0))
 
 
 @inline

@@ -20,10 +20,13 @@ STIFF_NAMES = ("S_S", "S_O", "S_NO", "S_NH")
 SOLUBLE_NAMES = (*STIFF_NAMES, "S_ND", "S_I", "S_ALK")
 STATE_NAMES = (*SOLUBLE_NAMES, "X_S", "X_ND", "X_BH", "X_BA", "X_I", "X_P")
 STIFF, SOLUBLES, STATES = len(STIFF_NAMES), len(SOLUBLE_NAMES), len(STATE_NAMES)
+SLOW = STATE_NAMES.index("X_BH")  # from here on, states take days to change
 
 STREAM = layout(*STATE_NAMES)
 INFLOW = layout("flow", "temperature", stream=STREAM)
 STATE = layout(tank=(STREAM, TANKS), solids=LAYERS, layer=(layout(*SOLUBLE_NAMES), LAYERS))
+# Rates of change. The layers' solubles have none: they need only the two flows, each over a layer's volume.
+SLOPE = layout(tank=(STREAM, TANKS), solids=LAYERS, up=np.float32, down=np.float32)
 APPLIED = layout(kla=TANKS, carbon=TANKS, q_internal=np.float32, q_return=np.float32, q_waste=np.float32)
 
 KINETICS = layout(*Kinetics.model_fields)
@@ -46,7 +49,7 @@ CONTROL = layout(
     command=TARGETS,
     loop=(layout("error", "integral", "unlimited", "output"), LOOPS),
     actuator=(layout("input", lag=2), HANDLES),
-    sensor=(layout("input", "continuous", "waiting", "reading", lag=MOST_LAGS), MOST_SENSORS),
+    sensor=(layout("input", "noisy", "continuous", "waiting", "reading", lag=MOST_LAGS), MOST_SENSORS),
 )
 
 # All that a run is: stopping, copying and continuing it changes no bit of the result.
@@ -58,7 +61,7 @@ RUN = layout(
     "controller_failures",
     plant=PLANT,
     y=STATE,
-    carry=STATE,  # what single precision dropped from y
+    carry=SLOPE,  # what single precision dropped from y
     tuning=TUNING,
     control=CONTROL,
 )
@@ -82,12 +85,12 @@ WORKSPACE = layout(
     inflow_start=INFLOW,
     inflow_slope=INFLOW,
     stream=STREAM,
-    slope=STATE,
+    slope=SLOPE,
     predicted=STATE,
-    end_slope=STATE,
-    weight=STATE,
-    stiff=(layout(damping=STIFF, correction=STIFF), TANKS),
-    noise=(layout("start", "slope", "now"), MOST_SENSORS),
+    end_slope=SLOPE,
+    weight=SLOPE,
+    stiff=(layout(damping=layout(*STIFF_NAMES), correction=STIFF), TANKS),
+    noise=(layout("start", "slope", "now", "bend"), MOST_SENSORS),
     trial=CONTROL,
 )
 

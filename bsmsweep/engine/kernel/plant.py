@@ -5,7 +5,7 @@ from bsmsweep.engine.kernel.blocks import Named
 from bsmsweep.engine.kernel.compiler import inline, routine
 from bsmsweep.engine.kernel.lanes import Real, maximum, minimum, where
 from bsmsweep.engine.kernel.layout import KINETICS_SIZE, LAYERS, SOLUBLES, STATES, STIFF, TANKS
-from bsmsweep.engine.kernel.settler import settle
+from bsmsweep.engine.kernel.settler import solids_rates
 
 
 @inline
@@ -64,7 +64,7 @@ def tank_solids(y: Named, plant: Named) -> Real:
 
 @routine
 def derivatives(work: Named, dy: Named, y: Named, u: Named, with_damping: bool, smooth: bool) -> None:
-    """dy/dt for the handles `u` and the workspace's inflow, and on request the stiff states' damping."""
+    """Fills a `layout.SLOPE` for the handles `u` and the workspace's inflow, and on request the stiff states' damping."""
     plant, c, inflow, inlet = work.run.plant, work.conditions, work.inflow, work.stream
     last = y.tank[TANKS - 1]
     X_f = feed_solids(y, plant)
@@ -82,18 +82,19 @@ def derivatives(work: Named, dy: Named, y: Named, u: Named, with_damping: bool, 
         through, dosed = Q * c.per_volume[tank], u.carbon[tank] * c.per_volume[tank]
         KLa = u.kla[tank] * c.kla_factor
         p = asm1.processes(z, c.kinetics)
-        for i in range(STATES):
-            dz[i] = through * (inlet[i] - z[i]) - dosed * z[i]
-        dz.S_S += dosed * plant.carbon_cod
-        dz.S_O += KLa * (c.oxygen_saturation - z.S_O)
-        asm1.react(dz, p, c.kinetics, c.yields)
+        r = asm1.conversion_rates(p, c.kinetics, c.yields)
         if with_damping:
             uptake, damping = asm1.damping(p, c.kinetics, c.yields), work.stiff[tank].damping
             for i in range(STIFF):
                 damping[i] = through + uptake[i]
-            damping[1] += KLa
+            damping.S_O += KLa
+        for i in range(STATES):
+            dz[i] = r[i] + through * (inlet[i] - z[i]) - dosed * z[i]
+        dz.S_S += dosed * plant.carbon_cod
+        dz.S_O += KLa * (c.oxygen_saturation - z.S_O)
         Q += u.carbon[tank]
         inlet = z
 
     Q_e, Q_w = outflows(inflow.flow, u)
-    settle(dy, y, last, X_f, Q_e, u.q_return + Q_w, plant.settler, c, smooth)
+    dy.up, dy.down = Q_e * c.per_layer_volume, (u.q_return + Q_w) * c.per_layer_volume
+    solids_rates(dy.solids, y.solids, X_f, dy.up, dy.down, plant.settler, c.per_layer_height, smooth)

@@ -7,7 +7,7 @@ import math
 
 from bsmsweep.engine.kernel.blocks import Named
 from bsmsweep.engine.kernel.compiler import inline
-from bsmsweep.engine.kernel.lanes import Real, exp2, maximum, minimum, where
+from bsmsweep.engine.kernel.lanes import Real, exp2, filled, maximum, minimum, where
 from bsmsweep.engine.kernel.layout import FEED_LAYER, LAYERS, SOLUBLES
 
 # The model switches abruptly at its threshold, and a rising blanket can come to rest exactly there. Spreading
@@ -40,27 +40,51 @@ def settling_flux(j: int, X: Named, G: Real, G_below: Real, s: Named, smooth: bo
 
 
 @inline
-def settle(dy: Named, y: Named, feed: Named, X_f: Real, Q_e: Real, Q_u: Real, s: Named, c: Named, smooth: bool) -> None:
-    """Writes the rates of change of the layers into `dy`. `feed` is tank 5, and flows are in m3/d."""
-    up, down = Q_e * c.per_layer_volume, Q_u * c.per_layer_volume
-    X, dX = y.solids, dy.solids
+def solids_rates(
+    dX: Named, X: Named, X_f: Real, up: Real, down: Real, s: Named, per_height: Real, smooth: bool
+) -> None:
+    """dX/dt of each layer. `up` and `down` are the effluent and the underflow over a layer's volume, in 1/d."""
+    for j in range(LAYERS):
+        dX[j] = gravity_flux(X[j], X_f, s)  # a pass of their own lets the exponentials overlap
+    J_above = filled(X_f, 0.0)
+    for j in range(LAYERS):
+        if j < FEED_LAYER:
+            bulk = up * (X[j + 1] - X[j])
+        elif j == FEED_LAYER:
+            bulk = (up + down) * (X_f - X[j])
+        else:
+            bulk = down * (X[j - 1] - X[j])
+        J = settling_flux(j, X, dX[j], dX[j + 1], s, smooth) if j < LAYERS - 1 else filled(X_f, 0.0)
+        dX[j] = bulk + (J_above - J) * per_height
+        J_above = J
 
-    for j in range(FEED_LAYER):
-        dX[j] = up * (X[j + 1] - X[j])
-        for i in range(SOLUBLES):
-            dy.layer[j][i] = up * (y.layer[j + 1][i] - y.layer[j][i])
-    dX[FEED_LAYER] = (up + down) * (X_f - X[FEED_LAYER])
+
+@inline
+def predict_outlets(a: Named, S: Named, up: Real, down: Real) -> None:
+    """The solubles of the top and bottom layers after a step that exchanges these shares of a layer, by Euler."""
     for i in range(SOLUBLES):
-        dy.layer[FEED_LAYER][i] = (up + down) * (feed[i] - y.layer[FEED_LAYER][i])
-    for j in range(FEED_LAYER + 1, LAYERS):
-        dX[j] = down * (X[j - 1] - X[j])
-        for i in range(SOLUBLES):
-            dy.layer[j][i] = down * (y.layer[j - 1][i] - y.layer[j][i])
+        a[0][i] = S[0][i] + up * (S[1][i] - S[0][i])
+        a[LAYERS - 1][i] = S[LAYERS - 1][i] + down * (S[LAYERS - 2][i] - S[LAYERS - 1][i])
 
-    G = gravity_flux(X[0], X_f, s)
-    for j in range(LAYERS - 1):
-        G_below = gravity_flux(X[j + 1], X_f, s)
-        settled = settling_flux(j, X, G, G_below, s, smooth) * c.per_layer_height
-        dX[j] -= settled
-        dX[j + 1] += settled
-        G = G_below
+
+@inline
+def carry_solubles(S: Named, feed_sum: Named, up: Real, down: Real) -> None:
+    """Takes all the layers' solubles through that step. `feed_sum` is tank 5's before it plus after it.
+
+    They only follow the water, dS/dt = (Q/V)(S_upstream - S). Going outwards from the feed, the implicit trapezoid
+    rule for that needs one pass and no solving.
+    """
+    w_feed, w_up, w_down = (up + down) / (2.0 + up + down), up / (2.0 + up), down / (2.0 + down)
+    for i in range(SOLUBLES):
+        above = below = _trapezoid(S[FEED_LAYER], i, feed_sum[i], w_feed)
+        for j in range(FEED_LAYER):
+            above = _trapezoid(S[FEED_LAYER - 1 - j], i, above, w_up)
+        for j in range(FEED_LAYER + 1, LAYERS):
+            below = _trapezoid(S[j], i, below, w_down)
+
+
+@inline
+def _trapezoid(layer: Named, i: int, upstream_sum: Real, weight: Real) -> Real:
+    before = layer[i]
+    after = layer[i] = before + weight * (upstream_sum - 2.0 * before)
+    return before + after

@@ -22,6 +22,7 @@ from bsmsweep.engine.kernel.layout import (
     LOOPS,
     RUN,
     RUN_SIZE,
+    SLOW,
     SOLIDS_START,
     SOLUBLES,
     STATE_NAMES,
@@ -150,7 +151,7 @@ def _solids_change(x: Any, dx: Any) -> float:
     """The largest relative change of any solids, which is what limits dt. NaN counts as large."""
     largest = 0.0
     for i in range(LAYERS_START):
-        if i >= SOLIDS_START or i % STATES >= SOLUBLES + 2:
+        if i >= SOLIDS_START or i % STATES >= SLOW:
             change = abs(dx[i]) / (abs(x[i]) + 10.0)
             largest = max(largest, change) if change < 1e30 else 1e30
     return largest

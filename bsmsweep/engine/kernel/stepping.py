@@ -15,7 +15,8 @@ is second order whatever d is, and needs no linear solve. With z = h d and exp(-
 from bsmsweep.engine.kernel.blocks import Named
 from bsmsweep.engine.kernel.compiler import inline
 from bsmsweep.engine.kernel.lanes import Mask, Real, filled, where
-from bsmsweep.engine.kernel.layout import LAYERS, SOLUBLES, STATE_SIZE, STATES, STIFF, TANKS
+from bsmsweep.engine.kernel.layout import LAYERS, SLOW, SOLUBLES, STATES, STIFF, TANKS
+from bsmsweep.engine.kernel.settler import carry_solubles, predict_outlets
 
 # Allowed y' - a: a share of the state, plus a floor in g/m3. docs/validation.md gives the accuracy that results.
 RELATIVE, RELATIVE_SOLIDS = 0.02, 0.05
@@ -50,8 +51,9 @@ def predict(work: Named, h: Real) -> None:
             stiff.correction[i] = share * (1.0 + z)  # h phi2 for now
         for i in range(STIFF, STATES):
             a.tank[tank][i] = y.tank[tank][i] + h * f.tank[tank][i]
-    for i in range(TANKS * STATES, STATE_SIZE):
-        a[i] = y[i] + h * f[i]
+    for j in range(LAYERS):
+        a.solids[j] = y.solids[j] + h * f.solids[j]
+    predict_outlets(a.layer, y.layer, h * f.up, h * f.down)
 
 
 @inline
@@ -78,24 +80,30 @@ def squared_error(work: Named, h: Real) -> Real:
 @inline
 def _add_compensated(y: Named, carry: Named, i: int, change: Real, accepted: Mask) -> None:
     """Kahan's sum. Solids change so slowly that single precision would round a step's change away."""
-    change = where(accepted, change + carry[i], 0.0)
-    total = y[i] + change
-    carry[i] = where(accepted, change - (total - y[i]), carry[i])
-    y[i] = total
+    owed = carry[i] + where(accepted, change, 0.0)
+    before = y[i]
+    after = y[i] = before + where(accepted, owed, 0.0)
+    carry[i] = owed - (after - before)
 
 
 @inline
 def commit(work: Named, h: Real, accepted: Mask) -> None:
-    """Takes the step in the accepted lanes."""
-    y, carry, f, g = work.run.y, work.run.carry, work.slope, work.end_slope
+    """Takes the step in the accepted lanes. The others add zero, because masked stores are slow on some CPUs."""
+    y, carry, f, g, feed_sum = work.run.y, work.run.carry, work.slope, work.end_slope, work.stream
     half = 0.5 * h
+    for i in range(SOLUBLES):
+        feed_sum[i] = y.tank[TANKS - 1][i]
     for tank in range(TANKS):
         z, f_tank, g_tank = y.tank[tank], f.tank[tank], g.tank[tank]
         for i in range(STIFF):
-            z[i] = where(accepted, work.predicted.tank[tank][i] + work.stiff[tank].correction[i], z[i])
-        for i in range(STIFF, SOLUBLES + 2):
-            z[i] = where(accepted, z[i] + half * (f_tank[i] + g_tank[i]), z[i])
-        for i in range(SOLUBLES + 2, STATES):  # past X_S and X_ND, which turn over within hours
+            z[i] += where(accepted, work.predicted.tank[tank][i] - z[i] + work.stiff[tank].correction[i], 0.0)
+        for i in range(STIFF, SLOW):
+            z[i] += where(accepted, half * (f_tank[i] + g_tank[i]), 0.0)
+        for i in range(SLOW, STATES):
             _add_compensated(z, carry.tank[tank], i, half * (f_tank[i] + g_tank[i]), accepted)
-    for i in range(TANKS * STATES, STATE_SIZE):
-        y[i] = where(accepted, y[i] + half * (f[i] + g[i]), y[i])
+    for j in range(LAYERS):
+        y.solids[j] += where(accepted, half * (f.solids[j] + g.solids[j]), 0.0)
+    for i in range(SOLUBLES):
+        feed_sum[i] += y.tank[TANKS - 1][i]
+    up, down = where(accepted, half * (f.up + g.up), 0.0), where(accepted, half * (f.down + g.down), 0.0)
+    carry_solubles(y.layer, feed_sum, up, down)

@@ -24,6 +24,7 @@ MODEL = np.dtype(
     [
         *((name, float) for name in (*Kinetics.model_fields, *Settler.model_fields)),
         *((name, float) for name in ("carbon_cod", "saturation", "tss_per_cod", "fixed_T")),
+        ("godunov", bool),  # for the way to the steady state only
         ("V", float, 5),
         ("stoichiometry", float, (8, 13)),
         # The influent and the noise between two events, as lines through time t_0.
@@ -39,7 +40,8 @@ MODEL = np.dtype(
         ("share", float, (LOOPS, HANDLES + LOOPS)),  # NaN where a loop does not drive a target
         ("command", float, HANDLES + LOOPS),
         ("actuator", _LAGS, HANDLES),
-    ]
+    ],
+    align=True,
 )
 
 
@@ -113,7 +115,8 @@ def settler(C: Any, Z_5: Any, Q_e: float, Q_u: float, m: Any, dC: Any) -> None:
     for j in range(9):
         # The switch at the threshold is spread over 2 g/m3, or no integrator could follow a blanket resting on it.
         hindered = 1.0 if j >= 4 else min(max((X[j + 1] - m.x_threshold + 1) / 2, 0.0), 1.0)
-        J[j + 1] = (1 - hindered) * G[j] + hindered * min(G[j], G[j + 1])
+        limited = max(G[j], G[j + 1]) if m.godunov and X[j] > X[j + 1] else min(G[j], G[j + 1])
+        J[j + 1] = (1 - hindered) * G[j] + hindered * limited
     for j in range(10):
         for i in range(8):
             if j < 4:

@@ -1,4 +1,4 @@
-"""Taking one job through its course with LSODA, restarted at every event."""
+"""Taking one job through its course with SciPy's integrators, restarted at every event."""
 
 import ctypes
 import warnings
@@ -9,7 +9,7 @@ from typing import Any
 
 import numba
 import numpy as np
-from scipy.integrate import ODEintWarning, odeint
+from scipy.integrate import ODEintWarning, ode, odeint
 
 from bsmsweep.engine.course import DAY, SAMPLE_SECONDS
 from bsmsweep.engine.job import NOISE_MINUTES, Job
@@ -24,7 +24,7 @@ from bsmsweep.schemas.protocol import StartState
 from bsmsweep.schemas.scenario import Scenario
 
 TOLERANCE = 1e-6
-STEADY_DAYS = 1000
+STEADY_DAYS, EXACT_DAYS = 3000, 3
 _PROGRAM = ctypes.CFUNCTYPE(ctypes.c_int32, ctypes.c_double, *[ctypes.c_void_p] * 4)
 
 
@@ -36,12 +36,27 @@ def _compiled() -> tuple[Any, ...]:
         return tuple(numba.njit([arguments], cache=True)(f) for f in (eq.derivative, eq.jacobian, eq.details))
 
 
-def _integrate(x: np.ndarray, times: Any, model: np.ndarray) -> np.ndarray:
+def _stiffly(x: np.ndarray, days: float, model: np.ndarray) -> np.ndarray:
+    """By LSODA. No implicit method takes long steps on the corner of the settler's min(), so this rounds it."""
     derivative, jacobian, _ = _compiled()
-    with warnings.catch_warnings():
-        warnings.simplefilter("error", ODEintWarning)
-        options = {"rtol": TOLERANCE, "atol": TOLERANCE / 100, "mxstep": 10**7, "tcrit": times[1:]}
-        return odeint(derivative, x, times, (model,), jacobian, col_deriv=True, **options)[-1]
+    rounded = model.copy()
+    rounded["godunov"] = True
+    options = {"rtol": TOLERANCE, "atol": TOLERANCE / 100, "mxstep": 200_000, "col_deriv": True}
+    with warnings.catch_warnings(action="error", category=ODEintWarning):
+        return odeint(derivative, x, [0.0, days], (rounded,), jacobian, **options)[-1]
+
+
+def _explicitly(x: np.ndarray, seconds: list[int], model: np.ndarray) -> np.ndarray:
+    """By Dormand and Prince's method, as the published results, stopping at each of these corners of the inputs."""
+    derivative = _compiled()[0]
+    solver = ode(lambda t, state: derivative(state, t, model))
+    solver.set_integrator("dopri5", rtol=TOLERANCE, atol=TOLERANCE / 100, nsteps=10**6, first_step=2e-4)
+    solver.set_initial_value(x, seconds[0] / DAY)
+    for second in seconds[1:]:
+        solver.integrate(second / DAY)
+        if not solver.successful():
+            raise RuntimeError(f"The reference path failed on day {solver.t:g}.")
+    return solver.y.copy()
 
 
 def _at_rest(scenario: Scenario, plant: np.ndarray, outputs: list[float], inflow: np.ndarray) -> tuple[Any, Any]:
@@ -74,7 +89,8 @@ def steady_state(scenario: Scenario, inflow: np.ndarray) -> tuple[np.ndarray, li
     """The plant's 145 states and each loop's v, after a long time on `inflow` with ideal instruments."""
     ideal = scenario.with_values({"controller.sensors": "ideal"})
     model, x = _at_rest(ideal, plant_state(INOCULUM), _first_outputs(scenario, None), inflow)
-    x = _integrate(x, [0.0, STEADY_DAYS], model)
+    x = _stiffly(x, STEADY_DAYS, model)
+    x = _explicitly(x, [*range(0, EXACT_DAYS * DAY + 1, SAMPLE_SECONDS)], model)
     _, reading, command, *_ = _compiled()[2](x, 0.0, model)
     loops = enumerate(model[0]["loop"][: model[0]["loops"]])
     outputs = [_action(loop, command[eq.HANDLES + j], reading[1]) + x[eq.PLANT_STATES + j] for j, loop in loops]
@@ -160,5 +176,5 @@ def simulate_reference(job: Job) -> Trace:
         if second >= first and second % SAMPLE_SECONDS == 0:
             samples.append(run.record(second))
         corners = range(second - second % 60 + 60, following, 60) if job.noise else ()
-        run.x = _integrate(run.x, np.array([second, *corners, following]) / DAY, run.model)
+        run.x = _explicitly(run.x, [second, *corners, following], run.model)
     return Trace(np.array(samples).T[None, :, :, None], [job.scenario], first)

@@ -1,0 +1,194 @@
+# Published BSM1 results: the May 2009 results of the Lund Matlab/Simulink implementation, by the IWA Task Group on
+# Benchmarking of Control Strategies for WWTPs. The ideal PI cases are the Matlab column of the group's 2009 ring test.
+# Both as archived in QSD-Group/QSDsan-Introductory-Publication-Archive, commit b0244128. Digits are as published.
+
+steady:
+  open_loop:
+    tank1:
+      {s_i: 30.0, s_s: 2.8082, x_i: 1149.1252, x_s: 82.1349, x_bh: 2551.7658, x_ba: 148.3894, x_p: 448.8519,
+       s_o: 0.0042984, s_no: 5.3699, s_nh: 7.9179, s_nd: 1.2166, x_nd: 5.2849, s_alk: 4.9277, tss: 3285.0039}
+    tank2:
+      {s_i: 30.0, s_s: 1.4588, x_i: 1149.1252, x_s: 76.3862, x_bh: 2553.3851, x_ba: 148.3091, x_p: 449.5227,
+       s_o: 6.3132e-05, s_no: 3.662, s_nh: 8.3444, s_nd: 0.88206, x_nd: 5.0291, s_alk: 5.0802, tss: 3282.5463}
+    tank3:
+      {s_i: 30.0, s_s: 1.1495, x_i: 1149.1252, x_s: 64.8549, x_bh: 2557.1314, x_ba: 148.9413, x_p: 450.4184,
+       s_o: 1.7184, s_no: 6.5409, s_nh: 5.5479, s_nd: 0.82889, x_nd: 4.3924, s_alk: 4.6748, tss: 3277.8534}
+    tank4:
+      {s_i: 30.0, s_s: 0.99532, x_i: 1149.1252, x_s: 55.694, x_bh: 2559.18, x_ba: 149.5271, x_p: 451.3147,
+       s_o: 2.4289, s_no: 9.299, s_nh: 2.9674, s_nd: 0.76679, x_nd: 3.879, s_alk: 4.2935, tss: 3273.6327}
+    tank5:
+      {s_i: 30.0, s_s: 0.88949, x_i: 1149.1252, x_s: 49.3056, x_bh: 2559.3437, x_ba: 149.7971, x_p: 452.2111,
+       s_o: 0.49094, s_no: 10.4152, s_nh: 1.7333, s_nd: 0.68828, x_nd: 3.5272, s_alk: 4.1256, tss: 3269.837}
+    underflow:
+      {s_i: 30.0, s_s: 0.88949, x_i: 2247.0504, x_s: 96.4143, x_bh: 5004.6542, x_ba: 292.92, x_p: 884.2737,
+       s_o: 0.49094, s_no: 10.4152, s_nh: 1.7333, s_nd: 0.68828, x_nd: 6.8972, s_alk: 4.1256, tss: 6393.9844}
+    effluent:
+      {s_i: 30.0, s_s: 0.88949, x_i: 4.3918, x_s: 0.18844, x_bh: 9.7815, x_ba: 0.57251, x_p: 1.7283, s_o: 0.49094,
+       s_no: 10.4152, s_nh: 1.7333, s_nd: 0.68828, x_nd: 0.01348, s_alk: 4.1256, tss: 12.4969}
+    layers: [12.4969, 18.1132, 29.5402, 68.9781, 356.0747, 356.0747, 356.0747, 356.0747, 356.0747, 6393.9844]
+    q_internal: 55338.0
+    sludge_age: 7.3155
+    biomass_age: 9.1436
+  pi:
+    tank1:
+      {s_i: 30.0, s_s: 3.2439, x_i: 1149.1683, x_s: 98.6029, x_bh: 2552.1095, x_ba: 151.6721, x_p: 446.9249,
+       s_o: 0.0076964, s_no: 3.5133, s_nh: 11.8312, s_nd: 1.3621, x_nd: 6.1775, s_alk: 5.3399, tss: 3298.8583}
+    tank2:
+      {s_i: 30.0, s_s: 1.6707, x_i: 1149.1683, x_s: 91.7032, x_bh: 2552.3711, x_ba: 151.5303, x_p: 448.0839,
+       s_o: 6.0271e-05, s_no: 1.0, s_nh: 12.5482, s_nd: 0.78899, x_nd: 5.9537, s_alk: 5.5706, tss: 3294.6426}
+    tank3:
+      {s_i: 30.0, s_s: 1.2195, x_i: 1149.1683, x_s: 69.6594, x_bh: 2560.2025, x_ba: 152.6873, x_p: 449.6336,
+       s_o: 1.635, s_no: 6.2289, s_nh: 7.3197, s_nd: 0.8307, x_nd: 4.7131, s_alk: 4.8236, tss: 3286.0133}
+    tank4:
+      {s_i: 30.0, s_s: 0.97326, x_i: 1149.1683, x_s: 54.4484, x_bh: 2563.3104, x_ba: 153.7108, x_p: 451.1853,
+       s_o: 2.4745, s_no: 11.0693, s_nh: 2.7825, s_nd: 0.75276, x_nd: 3.8403, s_alk: 4.1538, tss: 3278.8674}
+    tank5:
+      {s_i: 30.0, s_s: 0.80801, x_i: 1149.1683, x_s: 44.4828, x_bh: 2562.8514, x_ba: 154.163, x_p: 452.7367,
+       s_o: 2.0, s_no: 13.5243, s_nh: 0.67193, s_nd: 0.6645, x_nd: 3.2605, s_alk: 3.8277, tss: 3272.5517}
+    underflow:
+      {s_i: 30.0, s_s: 0.80801, x_i: 2247.1366, x_s: 86.9837, x_bh: 5011.5177, x_ba: 301.4575, x_p: 885.3022,
+       s_o: 2.0, s_no: 13.5243, s_nh: 0.67193, s_nd: 0.6645, x_nd: 6.3757, s_alk: 3.8277, tss: 6399.2982}
+    effluent:
+      {s_i: 30.0, s_s: 0.80801, x_i: 4.39, x_s: 0.16993, x_bh: 9.7905, x_ba: 0.58893, x_p: 1.7295, s_o: 2.0,
+       s_no: 13.5243, s_nh: 0.67193, s_nd: 0.6645, x_nd: 0.012455, s_alk: 3.8277, tss: 12.5016}
+    layers: [12.5016, 18.1183, 29.548, 69.0015, 356.2825, 356.2825, 356.2825, 356.2825, 356.2825, 6399.2982]
+    q_internal: 16485.6075
+    sludge_age: 7.3273
+    biomass_age: 9.139
+dynamic:
+  open_loop:
+    dry:
+      {eqi: 6690.1049, oci: 16148.0067, iq: 52081.3952, aeration_energy: 3341.3867, pumping_energy: 388.17,
+       mixing_energy: 240.0, sludge_production: 2435.69, sludge_production_total: 2670.3382, eqi_2002: 7065.6121,
+       iq_2002: 42042.8149, oci_2002: 21861.322, aeration_energy_2002: 6476.112, pumping_energy_2002: 2966.76,
+       q_effluent_mean: 18061.3325, s_i_mean: 30.0, s_s_mean: 0.97352, x_i_mean: 4.5794, x_s_mean: 0.22285,
+       x_bh_mean: 10.2208, x_ba_mean: 0.54217, x_p_mean: 1.7572, s_o_mean: 0.74639, s_no_mean: 8.8238,
+       s_nh_mean: 4.7589, s_nd_mean: 0.72901, x_nd_mean: 0.015691, s_alk_mean: 4.4562, tss_mean: 12.9917,
+       tkn_mean: 6.7448, tn_mean: 15.5686, cod_mean: 48.2958, bod5_mean: 2.7746, s_nh_p95: 8.8818, tn_p95: 18.5332,
+       tss_p95: 15.7415, tn_violation_percent: 8.1845, tn_violation_count: 5, s_nh_violation_percent: 62.5,
+       s_nh_violation_count: 7, tss_violation_percent: 0, tss_violation_count: 0, cod_violation_percent: 0,
+       cod_violation_count: 0, bod5_violation_percent: 0, bod5_violation_count: 0}
+    rain:
+      {eqi: 8935.2016, oci: 15731.7933, iq: 52081.3952, aeration_energy: 3341.3867, pumping_energy: 388.17,
+       mixing_energy: 240.0, sludge_production: 2352.4473, sludge_production_total: 2737.2628, eqi_2002: 8839.0693,
+       iq_2002: 42042.8149, oci_2002: 21445.1087, aeration_energy_2002: 6476.112, pumping_energy_2002: 2966.76,
+       q_effluent_mean: 23808.1775, s_i_mean: 22.8388, s_s_mean: 1.1343, x_i_mean: 5.6388, x_s_mean: 0.34475,
+       x_bh_mean: 12.8565, x_ba_mean: 0.64285, x_p_mean: 2.068, s_o_mean: 0.8471, s_no_mean: 6.9597,
+       s_nh_mean: 4.9819, s_nd_mean: 0.8156, x_nd_mean: 0.023595, s_alk_mean: 5.1431, tss_mean: 16.1632,
+       tkn_mean: 7.3634, tn_mean: 14.3231, cod_mean: 45.524, bod5_mean: 3.4746, s_nh_p95: 9.4632, tn_p95: 17.79,
+       tss_p95: 21.6868, tn_violation_percent: 4.3155, tn_violation_count: 3, s_nh_violation_percent: 63.244,
+       s_nh_violation_count: 7, tss_violation_percent: 0, tss_violation_count: 0, cod_violation_percent: 0,
+       cod_violation_count: 0, bod5_violation_percent: 0, bod5_violation_count: 0}
+    storm:
+      {eqi: 8021.7327, oci: 16966.3518, iq: 54061.497, aeration_energy: 3341.3867, pumping_energy: 388.17,
+       mixing_energy: 240.0, sludge_production: 2599.359, sludge_production_total: 2914.527, eqi_2002: 7991.7949,
+       iq_2002: 43758.1149, oci_2002: 22679.6671, aeration_energy_2002: 6476.112, pumping_energy_2002: 2966.76,
+       q_effluent_mean: 20658.1003, s_i_mean: 26.2999, s_s_mean: 1.1129, x_i_mean: 5.6369, x_s_mean: 0.3226,
+       x_bh_mean: 11.8801, x_ba_mean: 0.58845, x_p_mean: 1.9137, s_o_mean: 0.76351, s_no_mean: 7.481,
+       s_nh_mean: 5.3493, s_nd_mean: 0.80342, x_nd_mean: 0.022646, s_alk_mean: 4.8722, tss_mean: 15.2564,
+       tkn_mean: 7.6259, tn_mean: 15.107, cod_mean: 47.7547, bod5_mean: 3.2267, s_nh_p95: 9.78, tn_p95: 18.7193,
+       tss_p95: 20.7868, tn_violation_percent: 8.4821, tn_violation_count: 4, s_nh_violation_percent: 64.4345,
+       s_nh_violation_count: 7, tss_violation_percent: 0.14881, tss_violation_count: 1, cod_violation_percent: 0,
+       cod_violation_count: 0, bod5_violation_percent: 0, bod5_violation_count: 0}
+  pi:
+    dry:
+      {eqi: 6115.629, oci: 16381.936, iq: 52081.3952, aeration_energy: 3696.6673, pumping_energy: 241.72,
+       mixing_energy: 240.0, sludge_production: 2440.7097, sludge_production_total: 2675.5704, eqi_2002: 7540.9961,
+       iq_2002: 42042.8149, oci_2002: 21183.4584, aeration_energy_2002: 7237.6496, pumping_energy_2002: 1502.2603,
+       q_effluent_mean: 18061.3277, s_i_mean: 30.0, s_s_mean: 0.88106, x_i_mean: 4.5728, x_s_mean: 0.2006,
+       x_bh_mean: 10.2307, x_ba_mean: 0.57823, x_p_mean: 1.7557, s_o_mean: 1.9894, s_no_mean: 12.3905,
+       s_nh_mean: 2.5336, s_nd_mean: 0.70622, x_nd_mean: 0.014403, s_alk_mean: 4.0426, tss_mean: 13.0035,
+       tkn_mean: 4.4987, tn_mean: 16.8891, cod_mean: 48.2191, bod5_mean: 2.7565, s_nh_p95: 7.3658, tn_p95: 20.1789,
+       tss_p95: 15.7673, tn_violation_percent: 17.5595, tn_violation_count: 7.0, s_nh_violation_percent: 17.2619,
+       s_nh_violation_count: 5.0, tss_violation_percent: 0.0, tss_violation_count: 0.0, cod_violation_percent: 0.0,
+       cod_violation_count: 0.0, bod5_violation_percent: 0.0, bod5_violation_count: 0.0, oxygen_iae: 0.24819,
+       oxygen_ise: 0.02167, oxygen_error_max: 0.25715, oxygen_error_variance: 0.0030958,
+       oxygen_output_mean: 143.9832, oxygen_output_range: 185.5543, oxygen_output_max_rise: 32.7872,
+       oxygen_output_change_variance: 30.9807, nitrate_iae: 1.2511, nitrate_ise: 0.47303,
+       nitrate_error_max: 0.86776, nitrate_error_variance: 0.067576, nitrate_output_mean: 18721.7022,
+       nitrate_output_range: 36306.9793, nitrate_output_max_rise: 4669.9032,
+       nitrate_output_change_variance: 836662.8089}
+    rain:
+      {eqi: 8174.9853, oci: 15984.8543, iq: 52081.3952, aeration_energy: 3669.545, pumping_energy: 286.8298,
+       mixing_energy: 240.0, sludge_production: 2357.6959, sludge_production_total: 2742.8073, eqi_2002: 9023.065,
+       iq_2002: 42042.8149, oci_2002: 21148.6795, aeration_energy_2002: 7166.8419, pumping_energy_2002: 1953.3581,
+       q_effluent_mean: 23808.1724, s_i_mean: 22.8387, s_s_mean: 1.0284, x_i_mean: 5.6283, x_s_mean: 0.31063,
+       x_bh_mean: 12.881, x_ba_mean: 0.68559, x_p_mean: 2.062, s_o_mean: 1.993, s_no_mean: 9.1384, s_nh_mean: 3.221,
+       s_nd_mean: 0.78702, x_nd_mean: 0.021484, s_alk_mean: 4.8618, tss_mean: 16.1756, tkn_mean: 5.5763,
+       tn_mean: 14.7147, cod_mean: 45.4345, bod5_mean: 3.4551, s_nh_p95: 8.0385, tn_p95: 19.0712, tss_p95: 21.6957,
+       tn_violation_percent: 10.8631, tn_violation_count: 5.0, s_nh_violation_percent: 27.0833,
+       s_nh_violation_count: 8.0, tss_violation_percent: 0.0, tss_violation_count: 0.0, cod_violation_percent: 0.0,
+       cod_violation_count: 0.0, bod5_violation_percent: 0.0, bod5_violation_count: 0.0, oxygen_iae: 0.21488,
+       oxygen_ise: 0.016362, oxygen_error_max: 0.24199, oxygen_error_variance: 0.0023375,
+       oxygen_output_mean: 139.4172, oxygen_output_range: 187.5418, oxygen_output_max_rise: 31.6437,
+       oxygen_output_change_variance: 23.5405, nitrate_iae: 1.5659, nitrate_ise: 0.69392,
+       nitrate_error_max: 0.90338, nitrate_error_variance: 0.099131, nitrate_output_mean: 29982.2953,
+       nitrate_output_range: 79597.5703, nitrate_output_max_rise: 4571.6984,
+       nitrate_output_change_variance: 1072419.4613}
+    storm:
+      {eqi: 7211.4831, oci: 17253.751, iq: 54061.497, aeration_energy: 3718.981, pumping_energy: 266.4029,
+       mixing_energy: 240.0, sludge_production: 2605.6736, sludge_production_total: 2921.136, eqi_2002: 8288.6582,
+       iq_2002: 43758.1149, oci_2002: 22302.2343, aeration_energy_2002: 7284.7773, pumping_energy_2002: 1749.0892,
+       q_effluent_mean: 20658.0881, s_i_mean: 26.2991, s_s_mean: 0.99888, x_i_mean: 5.6327, x_s_mean: 0.28729,
+       x_bh_mean: 11.9023, x_ba_mean: 0.63109, x_p_mean: 1.9075, s_o_mean: 1.9922, s_no_mean: 10.5227,
+       s_nh_mean: 3.0566, s_nd_mean: 0.77634, x_nd_mean: 0.020409, s_alk_mean: 4.4913, tss_mean: 15.2707,
+       tkn_mean: 5.3084, tn_mean: 15.8311, cod_mean: 47.6589, bod5_mean: 3.2042, s_nh_p95: 7.7689, tn_p95: 20.0358,
+       tss_p95: 20.781, tn_violation_percent: 15.0298, tn_violation_count: 7.0, s_nh_violation_percent: 26.7857,
+       s_nh_violation_count: 7.0, tss_violation_percent: 0.29762, tss_violation_count: 2.0,
+       cod_violation_percent: 0.0, cod_violation_count: 0.0, bod5_violation_percent: 0.0, bod5_violation_count: 0.0,
+       oxygen_iae: 0.24406, oxygen_ise: 0.020224, oxygen_error_max: 0.25715, oxygen_error_variance: 0.0028891,
+       oxygen_output_mean: 147.751, oxygen_output_range: 209.0616, oxygen_output_max_rise: 32.7872,
+       oxygen_output_change_variance: 28.2126, nitrate_iae: 1.5254, nitrate_ise: 0.69348, nitrate_error_max: 1.0515,
+       nitrate_error_variance: 0.099069, nitrate_output_mean: 24883.8408, nitrate_output_range: 75581.3513,
+       nitrate_output_max_rise: 4669.9051, nitrate_output_change_variance: 1132240.0449}
+  realistic:
+    dry:
+      {eqi: 6123.0182, oci: 16382.4026, iq: 52081.3952, aeration_energy: 3698.3438, pumping_energy: 241.0305,
+       mixing_energy: 240.0, sludge_production: 2440.6056, sludge_production_total: 2675.4262, eqi_2002: 7552.3603,
+       iq_2002: 42042.8149, oci_2002: 21179.7571, aeration_energy_2002: 7241.3638, pumping_energy_2002: 1495.3651,
+       q_effluent_mean: 18057.8774, s_i_mean: 30.0, s_s_mean: 0.88177, x_i_mean: 4.5728, x_s_mean: 0.20084,
+       x_bh_mean: 10.2314, x_ba_mean: 0.57803, x_p_mean: 1.7553, s_o_mean: 1.9881, s_no_mean: 12.4199,
+       s_nh_mean: 2.5392, s_nd_mean: 0.70651, x_nd_mean: 0.01442, s_alk_mean: 4.0409, tss_mean: 13.0038,
+       tkn_mean: 4.5046, tn_mean: 16.9245, cod_mean: 48.2201, bod5_mean: 2.7568, s_nh_p95: 7.3902, tn_p95: 20.2693,
+       tss_p95: 15.7663, tn_violation_percent: 18.3036, tn_violation_count: 7, s_nh_violation_percent: 17.1131,
+       s_nh_violation_count: 5, tss_violation_percent: 0, tss_violation_count: 0, cod_violation_percent: 0,
+       cod_violation_count: 0, bod5_violation_percent: 0, bod5_violation_count: 0, oxygen_iae: 0.58831,
+       oxygen_ise: 0.083975, oxygen_error_max: 0.39631, oxygen_error_variance: 0.011996,
+       oxygen_output_mean: 144.1219, oxygen_output_range: 242.2831, oxygen_output_max_rise: 47.8828,
+       oxygen_output_change_variance: 91.5507, nitrate_iae: 1.4348, nitrate_ise: 0.56897,
+       nitrate_error_max: 0.91782, nitrate_error_variance: 0.081276, nitrate_output_mean: 18610.0823,
+       nitrate_output_range: 45734.3961, nitrate_output_max_rise: 18918.94,
+       nitrate_output_change_variance: 16633963.3767}
+    rain:
+      {eqi: 8184.7262, oci: 15984.5472, iq: 52081.3952, aeration_energy: 3671.3519, pumping_energy: 285.264,
+       mixing_energy: 240.0, sludge_production: 2357.5863, sludge_production_total: 2742.7043, eqi_2002: 9037.7895,
+       iq_2002: 42042.8149, oci_2002: 21136.3723, aeration_energy_2002: 7170.7408, pumping_energy_2002: 1937.7002,
+       q_effluent_mean: 23806.8789, s_i_mean: 22.8353, s_s_mean: 1.0294, x_i_mean: 5.6285, x_s_mean: 0.31107,
+       x_bh_mean: 12.8824, x_ba_mean: 0.68536, x_p_mean: 2.0617, s_o_mean: 1.9918, s_no_mean: 9.1649,
+       s_nh_mean: 3.226, s_nd_mean: 0.78728, x_nd_mean: 0.021515, s_alk_mean: 4.8606, tss_mean: 16.1768,
+       tkn_mean: 5.5816, tn_mean: 14.7465, cod_mean: 45.4337, bod5_mean: 3.4557, s_nh_p95: 8.0395, tn_p95: 19.1429,
+       tss_p95: 21.6967, tn_violation_percent: 11.0119, tn_violation_count: 5, s_nh_violation_percent: 27.0833,
+       s_nh_violation_count: 8, tss_violation_percent: 0, tss_violation_count: 0, cod_violation_percent: 0,
+       cod_violation_count: 0, bod5_violation_percent: 0, bod5_violation_count: 0, oxygen_iae: 0.55672,
+       oxygen_ise: 0.074733, oxygen_error_max: 0.38505, oxygen_error_variance: 0.010676,
+       oxygen_output_mean: 139.5768, oxygen_output_range: 227.3181, oxygen_output_max_rise: 47.8828,
+       oxygen_output_change_variance: 85.0722, nitrate_iae: 1.7349, nitrate_ise: 0.79436,
+       nitrate_error_max: 0.92134, nitrate_error_variance: 0.11347, nitrate_output_mean: 29608.9369,
+       nitrate_output_range: 84374.4058, nitrate_output_max_rise: 18678.4397,
+       nitrate_output_change_variance: 16896609.9786}
+    storm:
+      {eqi: 7220.724, oci: 17253.5664, iq: 54061.497, aeration_energy: 3720.9174, pumping_energy: 265.1984,
+       mixing_energy: 240.0, sludge_production: 2605.4901, sludge_production_total: 2920.9669, eqi_2002: 8302.7276,
+       iq_2002: 43758.1149, oci_2002: 22293.6884, aeration_energy_2002: 7289.194, pumping_energy_2002: 1737.0437,
+       q_effluent_mean: 20654.9629, s_i_mean: 26.2982, s_s_mean: 0.9995, x_i_mean: 5.6341, x_s_mean: 0.28755,
+       x_bh_mean: 11.9051, x_ba_mean: 0.63091, x_p_mean: 1.9072, s_o_mean: 1.9905, s_no_mean: 10.553,
+       s_nh_mean: 3.0622, s_nd_mean: 0.77656, x_nd_mean: 0.02043, s_alk_mean: 4.4897, tss_mean: 15.2737,
+       tkn_mean: 5.3146, tn_mean: 15.8676, cod_mean: 47.6626, bod5_mean: 3.205, s_nh_p95: 7.8033, tn_p95: 20.1257,
+       tss_p95: 20.7886, tn_violation_percent: 15.625, tn_violation_count: 7, s_nh_violation_percent: 26.9345,
+       s_nh_violation_count: 7, tss_violation_percent: 0.29762, tss_violation_count: 2, cod_violation_percent: 0,
+       cod_violation_count: 0, bod5_violation_percent: 0, bod5_violation_count: 0, oxygen_iae: 0.56598,
+       oxygen_ise: 0.078876, oxygen_error_max: 0.37924, oxygen_error_variance: 0.011268,
+       oxygen_output_mean: 147.9338, oxygen_output_range: 244.5373, oxygen_output_max_rise: 47.8829,
+       oxygen_output_change_variance: 88.0009, nitrate_iae: 1.6785, nitrate_ise: 0.78797, nitrate_error_max: 1.2014,
+       nitrate_error_variance: 0.11254, nitrate_output_mean: 24623.0359, nitrate_output_range: 83663.6737,
+       nitrate_output_max_rise: 18489.0489, nitrate_output_change_variance: 17154064.6172}

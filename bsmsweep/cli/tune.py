@@ -1,3 +1,50 @@
+"""`bsmsweep tune`."""
+
+from typing import Annotated
+
 import typer
 
+from bsmsweep.cli.options import Json, Settings, settings
+from bsmsweep.cli.output import SOME_RUNS_FAILED, print_json, say
+from bsmsweep.cli.run import Direct, Scheduler, Spec, StoreOption, Workers, resumable, run_options
+
 app = typer.Typer()
+
+Out = Annotated[
+    str | None,
+    typer.Option("--out", metavar="FILE", help="For the recommended scenario. Default: STORE-recommended.yaml."),
+]
+DryRun = Annotated[bool, typer.Option("--dry-run", help="Check the spec and estimate size and time. Writes nothing.")]
+
+
+@app.command()
+def tune(
+    spec: Spec,
+    store: StoreOption = None,
+    set_: Settings = None,
+    out: Out = None,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
+    direct: Direct = False,
+    dry_run: DryRun = False,
+    as_json: Json = False,
+) -> None:
+    """Search for the best settings, or resume a search, and check the one that it recommends."""
+    from bsmsweep.flows import tuning
+    from bsmsweep.flows.api import conduct, store_for
+    from bsmsweep.flows.campaign import Campaign
+
+    options = run_options(workers, scheduler, direct)
+    plan = tuning.plan_tuning(spec, settings(set_))
+    campaign = Campaign(plan, store_for(plan.study.name, store), options)
+    file = tuning.scenario_path(plan, campaign.store, out)
+    if dry_run:
+        found = tuning.estimate_search(campaign)
+        print_json(found._asdict()) if as_json else say(found.text())
+        return
+    with resumable(campaign.store):
+        tuned = conduct(campaign, tuning.FLOW, lambda campaign: tuning.tune(campaign, file))
+    facts = tuned.as_dict()
+    print_json(facts | {"solved_now": campaign.counts.total()}) if as_json else say(f"\n{tuned.text()}")
+    if facts["failed"] or tuned.trial is None:
+        raise typer.Exit(SOME_RUNS_FAILED)

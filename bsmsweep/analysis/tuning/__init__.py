@@ -1,0 +1,1 @@
+"""What a search aims for, and what came of it."""

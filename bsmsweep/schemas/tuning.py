@@ -1,0 +1,140 @@
+"""A search for the best settings, as a spec declares it."""
+
+import json
+from typing import Any, Self
+
+from pydantic import Field, field_validator, model_validator
+
+from bsmsweep.schemas.axes import Axis, Pair, Values
+from bsmsweep.schemas.base import Model, part, quantity
+from bsmsweep.schemas.errors import shorten, suggest
+from bsmsweep.schemas.paths import flatten, is_whole_number
+from bsmsweep.schemas.sweep import Study
+
+MOST_TRIALS = 100_000
+_FORMS = "{linear: [low, high]}, {log: [low, high]} or {choice: [a, b, ...]}"
+
+
+class Span(Model):
+    """Where one path is searched. Give exactly one of its fields."""
+
+    linear: Pair | None = Field(None, description="lowest and highest value")
+    log: Pair | None = Field(None, description="lowest and highest value, searched by ratios")
+    choice: Values | None = Field(None, description="values to choose among, in no order")
+
+    @property
+    def ends(self) -> list[float]:
+        return self.linear or self.log or []
+
+    @model_validator(mode="before")
+    @classmethod
+    def _one_form(cls, data: Any) -> Any:
+        if isinstance(data, list | tuple):
+            raise ValueError(f"{shorten(data)} could be a range or a choice. Write {_FORMS}.")
+        if not isinstance(data, dict | Span):
+            raise ValueError(f"{shorten(data)} is not a range. Write {_FORMS}, or move a fixed value to `strategy:`.")
+        return data
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if sum(form is not None for form in (self.linear, self.log, self.choice)) != 1:
+            raise ValueError(f"give exactly one of {_FORMS}.")
+        if self.ends and not self.ends[0] < self.ends[1] < self.ends[0] + 1e300:
+            raise ValueError(f"the range is {self.ends}; the values must rise: [lowest, highest].")
+        if self.log and self.log[0] <= 0:
+            raise ValueError(f"log is {self.log}; both ends must be above 0.")
+        texts = [json.dumps(float(v) if type(v) is int else v, default=str) for v in self.choice or ()]
+        if len(set(texts)) < len(texts):
+            raise ValueError(f"choice is {shorten(self.choice)}; a value is listed twice.")
+        if any(isinstance(value, dict) for value in self.choice or ()):
+            raise ValueError("choice takes plain values, not mappings.")
+        return self
+
+
+class Check(Model):
+    """The runs that test the recommendation beside the baseline, after the search."""
+
+    n: int = quantity(32, "", "new draws of the sampled paths and seeds", ge=4, le=100_000)
+    axes: dict[str, Axis | None] = Field(
+        default_factory=dict, description="axes to add, or to replace the search's by name; null drops one"
+    )
+
+
+class Tuning(Study):
+    """A search over scenario paths. Each trial is scored over all the axes, and the base is the one to beat."""
+
+    name: str = Field("tuning", min_length=1, max_length=200, description="if not set, the file's name")
+    search: dict[str, Span] = Field(min_length=1, max_length=200, description="what is searched, by scenario path")
+    strategy: dict[str, Any] = Field(
+        default_factory=dict, description="settings that every trial has, and the baseline does not"
+    )
+    objectives: tuple[str, ...] = Field(("eqi", "oc"), min_length=1, max_length=8, description="metrics to improve")
+    constraints: tuple[str, ...] = Field(
+        (), max_length=50, description="limits on metrics, such as `worst(s_nh_p95) <= 4` or `oci <= baseline`"
+    )
+    reduce: str = Field("mean", description="over the axes: mean, worst, a percentile such as p90, or cvar90")
+    weights: dict[str, Any] = Field(default_factory=dict, description="of the labels of an axis; equal if not set")
+    sludge_loss: float = quantity(20.0, "%", "most solids that a run may lose over the weir", ge=0, le=100)
+    population: int = quantity(32, "", "trials in a generation", ge=4, le=2000)
+    generations: int = quantity(20, "", "may be raised to go on with a finished search", ge=1, le=10_000)
+    seed: int = quantity(1, "", "the same seed gives the same trials", ge=0, lt=2**63)
+    check: Check = part(Check)
+
+    @field_validator("search", mode="before")
+    @classmethod
+    def _by_path(cls, search: Any) -> Any:
+        if not isinstance(search, dict):
+            return search
+        return {path: span for path, span in _spans(search).items() if span is not None}
+
+    @field_validator("search")
+    @classmethod
+    def _check_whole_numbers(cls, search: dict[str, Span]) -> dict[str, Span]:
+        for path, span in search.items():
+            if is_whole_number(path) and any(end != int(end) for end in span.ends):
+                raise ValueError(f"{path} takes whole numbers, and its range is {span.ends}.")
+        return search
+
+    @field_validator("strategy", "weights", "check", mode="before")
+    @classmethod
+    def _nothing_is_empty(cls, value: Any) -> Any:
+        return {} if value is None else value
+
+    @field_validator("strategy")
+    @classmethod
+    def _flat(cls, strategy: dict[str, Any]) -> dict[str, Any]:
+        return flatten(strategy)
+
+    @field_validator("objectives", mode="before")
+    @classmethod
+    def _split(cls, names: Any) -> Any:
+        return [name.strip() for name in names.split(",")] if isinstance(names, str) else names
+
+    @field_validator("constraints", mode="before")
+    @classmethod
+    def _listed(cls, texts: Any) -> Any:
+        if isinstance(texts, dict):
+            raise ValueError(f'{shorten(texts)} is not allowed. Give a list, such as ["s_nh_violation_percent <= 10"].')
+        return [texts] if isinstance(texts, str) else texts or ()
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if (trials := self.population * self.generations) > MOST_TRIALS:
+            raise ValueError(f"population x generations makes {trials:,} trials; the limit is {MOST_TRIALS:,}.")
+        for name, axis in self.check.axes.items():
+            if axis is None and name not in self.axes:
+                raise ValueError(f"check.axes.{name}: there is no such axis to drop. {suggest(name, self.axes)}")
+        return self
+
+
+def _spans(search: dict[Any, Any], prefix: str = "") -> dict[str, Any]:
+    """Nested ranges by dotted path. Of two for one path the later counts, which is how `--set` replaces one."""
+    flat: dict[str, Any] = {}
+    for key, value in search.items():
+        if isinstance(value, dict) and value and not value.keys() & {*Span.model_fields, "uniform", "loguniform"}:
+            flat |= _spans(value, f"{prefix}{key}.")
+        elif isinstance(value, dict) and (unknown := value.keys() - Span.model_fields.keys()):
+            raise ValueError(f"{prefix}{key}: {min(map(str, unknown))} does not belong in a search. Write {_FORMS}.")
+        else:
+            flat[f"{prefix}{key}"] = value
+    return flat

@@ -30,6 +30,7 @@ def method(ranking: Ranking) -> str:
         text = f"{subject} by {spoken(ranking.by[0])}, {end} first"
     if comparison.others:
         axes = " x ".join(f"{len(np.unique(at)):,} {axis}" for axis, at in comparison.scenario_positions.items())
+        axes = axes if len(comparison.others) > 1 else comparison.others[0]
         scenarios = counted(len(comparison.columns), "scenario")
         text += f": the {ranking.reduction.meaning} over {scenarios} ({axes}), {_weighting(ranking)}"
     text += "."
@@ -77,7 +78,7 @@ def _demotions(ranking: Ranking) -> list[str]:
         Standing.FAILED_RUNS: f"with failed runs ({filled})",
         Standing.LOSES_SLUDGE: f"losing sludge (over {comparison.sludge_loss:g}% of the solids leave over the "
         "weir in some scenario, which makes disposal look cheap)",
-        Standing.NO_RESULT: f"with no result for {listed(map(spoken, ranking.by))}",
+        Standing.NO_RESULT: f"lacking {listed(map(spoken, ranking.by))}",
     }
     place = "Kept off the front" if ranking.question.pareto else "Placed last"
     counts = np.bincount(ranking.standing[ranking.allowed], minlength=len(Standing))
@@ -110,10 +111,7 @@ def _unmet(ranking: Ranking) -> list[str]:
 def _unlike(ranking: Ranking) -> list[str]:
     """Candidates that were not run or scored alike, and choices that were averaged away."""
     cube, comparison, notes = ranking.cube, ranking.comparison, []
-    settings = comparison.settings(np.flatnonzero(comparison.wanted)[:100_000]) if comparison.decision else {}
-    paths = [path for axis in comparison.decision for path in layout.paths_along(cube, axis)]
-    suspects = [p for p in paths if layout.is_condition(p) or p.startswith("evaluation.")]
-    varying = [path for path in suspects if settings[path].nunique(dropna=False) > 1]
+    varying = layout.varying_among(cube, comparison.positions(np.flatnonzero(comparison.wanted)))
     if luck := [path for path in varying if layout.is_condition(path)]:
         notes.append(
             f"The candidates differ in {_some(luck)}, which an operator does not choose: "
@@ -122,8 +120,7 @@ def _unlike(ranking: Ranking) -> list[str]:
     if scoring := [path for path in varying if path.startswith("evaluation.")]:
         notes.append(f"The candidates differ in {_some(scoring)}, so they are not scored alike.")
     for axis, at in comparison.scenario_positions.items():
-        choices = list(filter(layout.is_choice, layout.varying_paths(cube, axis)))
-        if choices and at.min() < at.max():
+        if choices := list(filter(layout.is_choice, layout.varying_among(cube, {axis: at}))):
             notes.append(f"{axis} is reduced, though it sets {_some(choices)}. `--axis` chooses what to rank.")
     return notes
 
@@ -139,7 +136,7 @@ def certainty(ranking: Ranking) -> list[str]:
         lacking = "" if ranking.has_baseline else " It lacks results, so there are no differences from it."
         notes.append(f"The baseline is {candidate(ranking, ranking.baseline)}.{lacking}")
     elif len(ranking.comparison) > 1:
-        notes.append("No candidate has the base scenario's settings. Name one with `--baseline` to compare.")
+        notes.append("No candidate has the base settings, so there are no differences (--baseline names one).")
     measured = [f"{CONFIDENCE:.0%} intervals"] * ranking.has_baseline
     measured += ["the share of first places"] * bool(len(ranking.contenders))
     if bootstrap.units and measured:
@@ -158,8 +155,7 @@ def notes(ranking: Ranking) -> list[str]:
 
 def candidate(ranking: Ranking, row: int) -> str:
     """A candidate's name, with the settings that tell it from the others."""
-    cube, comparison = ranking.cube, ranking.comparison
-    paths = [path for axis in comparison.decision for path in layout.varying_paths(cube, axis)]
+    comparison, paths = ranking.comparison, ranking.comparison.paths
     values, names = comparison.settings(np.array([row])), layout.short_names(paths)
     parts = [f"{names[path]} = {shown(values[path].iloc[0])}" for path in paths[:_MOST_SETTINGS_NAMED]]
     parts += ["..."] * (len(paths) > _MOST_SETTINGS_NAMED)
@@ -174,6 +170,10 @@ def change(ranking: Ranking, row: int, metric: str) -> float | None:
     return None
 
 
+def against_baseline(relative: float) -> str:
+    return f"{abs(relative):.1%} {'below' if relative < 0 else 'above'} the baseline"
+
+
 def figures(ranking: Ranking, row: int, metrics: list[str]) -> str:
     """A candidate's results, each with its change from the baseline."""
     parts = []
@@ -181,7 +181,7 @@ def figures(ranking: Ranking, row: int, metrics: list[str]) -> str:
         value = ranking.value(metric)
         text = f"{spoken(metric)} {shown(value[row])} {layout.unit_of(ranking.cube, metric)}".strip()
         if (relative := change(ranking, row, metric)) is not None:
-            text += f" ({relative:+.1%} on the baseline)"
+            text += f" ({against_baseline(relative)})"
         parts.append(text)
     return listed(parts)
 
@@ -193,7 +193,8 @@ def recommendation(ranking: Ranking) -> str:
         return f"No candidate can be recommended: {_obstacle(ranking)}."
     results = figures(ranking, row, [*ranking.by, "eqi", "oc"])
     if comparison.wanted.sum() == 1:
-        return f"There is one candidate, {candidate(ranking, row)}, with {results}."
+        subject = f"The only candidate, {candidate(ranking, row)}," if comparison.decision else "The only run"
+        return f"{subject} has {results}."
     how = f"{ranking.reduction} ".replace("worst", "worst-case") if comparison.others else ""
     if ranking.question.pareto:
         merit = f"the best balance of {how}{listed(map(spoken, ranking.by))}"
@@ -202,14 +203,13 @@ def recommendation(ranking: Ranking) -> str:
     else:
         merit = f"the {'lowest' if layout.sign_of(ranking.cube, metric) > 0 else 'highest'} {how}{spoken(metric)}"
     merit += " within the constraints" * bool(ranking.constraints)
-    paths = [path for axis in comparison.decision for path in layout.varying_paths(ranking.cube, axis)]
     name = candidate(ranking, row)
     if (comparison.asked[comparison.wanted] == Status.PENDING).any():
-        return f"So far, {name} has {merit}, with {results}."
-    if not any(map(layout.is_choice, paths)):
-        return f"{name[0].upper()}{name[1:]} has {merit}, with {results}."
-    verb = "Keep the baseline," if row == ranking.baseline else "Choose"
-    return f"{verb} {name}: it has {merit}, with {results}."
+        return f"So far, {name} has {merit}: {results}."
+    if not any(map(layout.is_choice, comparison.paths)):
+        return f"{name[0].upper()}{name[1:]} has {merit}: {results}."
+    verb = "Keep" if row == ranking.baseline else "Choose"
+    return f"{verb} {name} for {merit}: {results}."
 
 
 def alternatives(ranking: Ranking) -> list[str]:

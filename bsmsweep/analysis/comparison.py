@@ -75,6 +75,11 @@ class Comparison:
     def __len__(self) -> int:
         return len(self.wanted)
 
+    @cached_property
+    def paths(self) -> list[str]:
+        """The swept paths that tell candidates apart."""
+        return [path for axis in self.decision for path in layout.varying_paths(self.cube, axis)]
+
     def shape(self, axes: Iterable[str]) -> tuple[int, ...]:
         return tuple(self.cube.sizes[axis] for axis in axes)
 
@@ -189,7 +194,8 @@ def _axis_weights(
     for key, value in flat.items():
         matches = [key] if key in places else [f"{a}.{key}" for a in axes if f"{a}.{key}" in places]
         if len(matches) != 1:
-            hint = f"Write {' or '.join(matches)}." if matches else suggest(key, places)
+            known = places if "." in key else [place.partition(".")[2] for place in places]
+            hint = f"Write {' or '.join(matches)}." if matches else suggest(key, known)
             raise InputError(f"weight {shorten(key)}: name one label of an axis that is reduced. {hint}")
         if isinstance(value, bool | str) or not 0 <= value <= 1e12:
             raise InputError(f"weight {key}: {shorten(value)} is not allowed. Give a number from 0 to 1e12.")

@@ -49,8 +49,7 @@ def percent(share: float) -> str:
 def setting_columns(ranking: Ranking, rows: Rows) -> list[Column]:
     cube, decision = ranking.cube, ranking.comparison.decision
     settings = ranking.comparison.settings(rows)
-    paths = [path for axis in decision for path in layout.varying_paths(cube, axis)]
-    headings = {axis: axis for axis in decision} | layout.short_names(paths)
+    headings = {axis: axis for axis in decision} | layout.short_names(ranking.comparison.paths)
     return [
         Column(heading, name, values := settings[name].tolist(), [*map(_cell, values)], layout.unit_of(cube, name))
         for name, heading in headings.items()

@@ -47,6 +47,12 @@ def varying_paths(cube: xr.Dataset, axis: str) -> list[str]:
     return [path for path in paths_along(cube, axis) if not _is_constant(cube[path].values)]
 
 
+def varying_among(cube: xr.Dataset, positions: Mapping[str, np.ndarray]) -> list[str]:
+    """The paths that differ between the given positions along some axes."""
+    used = {axis: np.bincount(at, minlength=cube.sizes[axis]) > 0 for axis, at in positions.items()}
+    return [p for axis in used for p in paths_along(cube, axis) if not _is_constant(cube[p].values[used[axis]])]
+
+
 def _is_constant(values: np.ndarray) -> bool:
     return bool(((values == values[:1]) | ((values != values) & (values[:1] != values[:1]))).all())
 

@@ -181,7 +181,8 @@ class Ranking:
     def table(self, top: int | None = None) -> pd.DataFrame:
         """Settings and results side by side, indexed by rank."""
         rows = self.rows(top)
-        table = self.comparison.settings(rows).join(self.results(rows), rsuffix="_")
+        settings = self.comparison.settings(rows)  # an axis may have any name, so the other column gives way
+        table = settings.join(self.results(rows).rename(columns={name: f"{name}_" for name in settings}))
         return table.set_axis(pd.RangeIndex(1, len(rows) + 1, name="rank_" if "rank" in table else "rank"))
 
     def records(self, top: int | None = None) -> pd.DataFrame:

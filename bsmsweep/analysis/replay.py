@@ -32,7 +32,8 @@ def replay(
 ) -> "Result":
     """Simulate the run with these labels again. The last of its notes compares it with what is stored."""
     from bsmsweep.runs.batch import warm_up
-    from bsmsweep.runs.simulate import run_one
+    from bsmsweep.runs.prepare import metrics_of
+    from bsmsweep.runs.simulate import Result, run_one
     from bsmsweep.runs.stored import scenario_at
 
     scenario, files = scenario_at(store, labels)
@@ -42,10 +43,19 @@ def replay(
             "the store. If you trust the store, pass --allow-code (allow_code=True in Python)."
         )
     warm_up(announce)
-    result = run_one(scenario, files, series=True)
     cube = open_store(store)
     at = {axis: str(v) if cube[axis].dtype.kind != "i" else int(v) for axis, v in labels.items()}
-    result.notes.append(_agreement(result, cube.sel(at).squeeze()))
+    stored = cube.sel(at).squeeze()
+    try:
+        result = run_one(scenario, files, series=True)
+    except InputError as reason:
+        # A sweep records an impossible run as failed, where one run alone is refused with its reason.
+        if (status := Status(stored["status"].item())) == Status.OK:
+            raise
+        result = Result(
+            status or Status.INVALID, dict.fromkeys(metrics_of(scenario), math.nan), [str(reason)], scenario
+        )
+    result.notes.append(_agreement(result, stored))
     return result
 
 

@@ -13,10 +13,11 @@ from bsmsweep.schemas.evaluation import Evaluation
 
 M = TypeVar("M", bound=Model)
 _PREFIX = "evaluation."
+REPRICEABLE = ("evaluation.prices.", "evaluation.weights.", "evaluation.fines.")
 
 
 def _can_change(path: str) -> bool:
-    return path.startswith(("prices.", "weights.", "fines.")) and not path.endswith(".limit")
+    return (_PREFIX + path).startswith(REPRICEABLE) and not path.endswith(".limit")
 
 
 def _full_path(name: str) -> str:

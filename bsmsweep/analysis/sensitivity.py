@@ -73,8 +73,8 @@ def sensitivity(cube: xr.Dataset, metric: str = "eqi", *, axis: Names = None, wh
         parts = [f"{name} {share:.1%}" for name, share in shares.items()]
         if len(axes) == len(every) and len(known) == values.size:
             parts.append(f"their interactions {max(0.0, 1 - shares.sum()):.1%}")
-        notes.insert(0, f"Shares of the variance of {metric}: {listed(parts)}." if parts else "")
-        notes.insert(1, f"The measures of each axis's factors are for {metric} averaged over the other axes.")
+        notes.insert(0, f"Shares of the variance: {listed(parts)}." if parts else "")
+        notes.insert(1, "Each axis is measured on the plain mean over the other axes.")
     ordered = result.sort_values("share", ascending=False, kind="stable", ignore_index=True)
     return Sensitivity(metric, ordered, list(filter(None, notes)), synthetic)
 

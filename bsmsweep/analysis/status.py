@@ -14,6 +14,7 @@ from bsmsweep.analysis.layout import counted, shown
 from bsmsweep.analysis.naming import as_arguments
 from bsmsweep.schemas.errors import InputError
 from bsmsweep.schemas.status import Status
+from bsmsweep.storage.claim import is_being_written
 
 # A factor's range marks out failures if chance would rarely have put them all within it.
 _CHANCE = 0.05
@@ -32,7 +33,7 @@ class Failure:
 class Progress:
     name: str
     store: str | None
-    state: str  # finished, unfinished or damaged
+    state: str  # finished, running, interrupted or damaged
     axes: dict[str, int]
     runs: int
     ok: int
@@ -66,8 +67,8 @@ class Progress:
                 f"In {counted(self.losing_sludge, 'ok run')}, over {SLUDGE_LOSS_PERCENT:g}% of the solids leave "
                 "over the weir. Rankings put those candidates last."
             )
-        if self.state == "unfinished":
-            remarks.append("The sweep is running, or was interrupted. The command that started it resumes it.")
+        if self.state == "interrupted":
+            remarks.append("To resume the sweep, repeat the command that started it.")
         return "\n".join([*lines, "", *remarks, *self.notes]).strip()
 
 
@@ -84,12 +85,14 @@ def progress_of(cube: xr.Dataset, *, verify: bool = False) -> Progress:
     counts = np.bincount(status.astype(np.uint8).ravel(), minlength=len(Status))
     readable = cube.drop_vars(list(damage.keys() - {"status"}))
     lost = readable["solids_lost_percent"].values if "solids_lost_percent" in readable else np.zeros(0)
-    finished = cube.attrs.get("finished", not counts[Status.PENDING])
+    state, store = "damaged" if damage else "finished", cube.attrs.get("store")
+    if not damage and not cube.attrs.get("finished", not counts[Status.PENDING]):
+        state = "running" if store and is_being_written(store) else "interrupted"
     problems = list(damage.values())
     return Progress(
         name=str(cube.attrs.get("name", "sweep")),
-        store=cube.attrs.get("store"),
-        state="damaged" if damage else "finished" if finished else "unfinished",
+        store=store,
+        state=state,
         axes={axis: cube.sizes[axis] for axis in axes},
         runs=cube["status"].size,
         ok=int(counts[Status.OK]),

@@ -40,3 +40,15 @@ def cube_of(axes, status=None, **metrics):
         attrs = {"units": unit, "long_name": meaning, "better": better}
         variables[name] = (list(axes), np.where(status == 1, np.asarray(values, dtype=float), np.nan), attrs)
     return xr.Dataset(variables, coords, {"name": "known", "synthetic_influent": True})
+
+
+def sweep_of(**axes):
+    return {"name": "small", "axes": axes}
+
+
+SCRIPT, FORMULA = "<script>window.ran=1</script><img src=x>", "=1+1"
+SPEC = sweep_of(
+    tuning={"grid": {"plant.q_waste": [100, 300, 385, 30000], "controller.oxygen.setpoint": [1.0, 2.0]}},
+    kinetics={"sample": {"n": 3, "seed": 1, "factors": {"kinetics.mu_A": {"uniform": [0.45, 0.55]}}}},
+    weather={"cases": {"dry": {}, "storm": {"influent.source": "synthetic:storm"}}},
+)

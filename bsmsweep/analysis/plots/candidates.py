@@ -45,7 +45,7 @@ def plot_front(ranking: Ranking) -> Picture:
         size = 5.5 if len(rows) < 300 else 3
         panel.plot(front.x[rows], front.y[rows], linestyle=joined, markersize=size, label=label, **_GROUPS[name])
     for name, row in front.marks.items():
-        marker, size, colour = _MARKS[name.split()[0]]
+        marker, size, colour = _MARKS[name.split()[0].rstrip(",")]
         label = f"{name}: {literal(layout.name_of(ranking.comparison.labels(row)), 30)}"
         panel.plot(
             front.x[row], front.y[row], marker, markersize=size, color=colour, markeredgecolor="white", label=label
@@ -53,7 +53,7 @@ def plot_front(ranking: Ranking) -> Picture:
     panel.set(xlabel=front.x_title, ylabel=front.y_title)
     if front.drawn < front.total:
         panel.set_title(f"{front.drawn:,} of {front.total:,} drawn", loc="right", fontsize=8, color=style.MUTED)
-    style.legend_above(panel, 3)
+    style.legend_above(panel, 4 if len(front.groups) + len(front.marks) == 4 else 3)
     return figure
 
 

@@ -49,9 +49,11 @@ class Front:
         best = f"Best {spoken(ranking.by[0])}"
         marks = {"Baseline": ranking.baseline, "Knee": knee if len(front) > 1 else None}
         marks |= {} if ranking.question.pareto else {best: ranking.winner}
-        self.marks = {
-            name: row for name, row in marks.items() if row is not None and np.isfinite(self.x[row] + self.y[row])
-        }
+        names: dict[int, list[str]] = {}
+        for name, row in marks.items():
+            if row is not None and np.isfinite(self.x[row] + self.y[row]):
+                names[row] = [*names[row], name[0].lower() + name[1:]] if row in names else [name]
+        self.marks = {layout.listed(roles): row for row, roles in names.items()}
 
     @property
     def hidden(self) -> list[str]:

@@ -15,13 +15,13 @@ from bsmsweep.schemas.metrics import LIMITED
 if TYPE_CHECKING:
     from bsmsweep.runs.simulate import Result
 
-EFFLUENT = ("s_nh_effluent", "tn_effluent", "tss_effluent")
+_TITLES = {"s_nh_effluent": "Effluent ammonium", "tn_effluent": "Effluent nitrogen", "tss_effluent": "Effluent solids"}
 MOST_PANELS, MOST_SAMPLES = 12, 4000
 
 
 def plot_runs(results: Mapping[str, "Result"], signals: Sequence[str] = (), *, scored_only: bool = False) -> Picture:
     """A panel for each signal, and in it a line for each named run."""
-    signals = signals or EFFLUENT
+    signals = signals or list(_TITLES)
     if len(signals) > MOST_PANELS:
         raise InputError(f"A picture holds at most {MOST_PANELS} signals, not {len(signals)}.")
     runs = {name: (result.series, result.scenario) for name, result in results.items() if result.series is not None}
@@ -36,7 +36,7 @@ def plot_runs(results: Mapping[str, "Result"], signals: Sequence[str] = (), *, s
             held = series[signal].sel(time=slice(start, end)) if scored_only else series[signal]
             time, values = _envelope(held["time"].values, held.values)
             panel.plot(time, values, color=colour, linewidth=1.1, label=literal(name, 60), zorder=3 - order / 100)
-            panel.set_ylabel(style.titled(signal, held.attrs, "\n"), fontsize=9)
+            panel.set_ylabel(style.titled(_TITLES.get(signal, signal), held.attrs, "\n"), fontsize=9)
             if order == 0 and not scored_only:
                 panel.axvspan(start, end, color=style.GRID, alpha=0.6, linewidth=0, label="Scored")
             if signal.endswith("_effluent") and (limited := signal.removesuffix("_effluent")) in LIMITED:

@@ -46,10 +46,9 @@ def write_report(
     thinning: list[str] = []
     page = _verdict(ranking) | _provenance(cube, thinning) | {"progress": progress_of(cube), "thinning": thinning}
     if np.isfinite(ranking.value(ranking.by[0])[ranking.comparison.wanted]).any():
-        page |= _charts(ranking, thinning) | _table(ranking, thinning) | _drivers(ranking, thinning)
-        page |= {"limits": _limits(ranking)} | (
-            _replayed(Replays(ranking, allow_code, announce), thinning) if replay else {}
-        )
+        replays = Replays(ranking, allow_code, announce) if replay else None
+        page |= _charts(ranking, replays, thinning) | _table(ranking, thinning) | _drivers(ranking, thinning)
+        page |= {"limits": _limits(ranking)} | (_replayed(replays, thinning) if replays else {})
     with replacing(path) as partial:
         partial.write_text(_filled(page), encoding="utf-8")
     return ranking
@@ -71,7 +70,7 @@ def _verdict(ranking: Ranking) -> dict[str, Any]:
     if row is not None:
         for metric in dict.fromkeys([*ranking.by, "eqi", "oc"]):
             change = commentary.change(ranking, row, metric)
-            remark = "" if change is None else f"{change:+.1%} on the baseline"
+            remark = "" if change is None else commentary.against_baseline(change)
             tiles.append(
                 (spoken(metric), layout.shown(ranking.value(metric)[row]), layout.unit_of(cube, metric), remark)
             )
@@ -97,7 +96,7 @@ def _verdict(ranking: Ranking) -> dict[str, Any]:
     }
 
 
-def _charts(ranking: Ranking, thinning: list[str]) -> dict[str, Any]:
+def _charts(ranking: Ranking, replays: Replays | None, thinning: list[str]) -> dict[str, Any]:
     front, lines = Front(ranking), Lines(ranking)
     if front.drawn < front.total:
         thinning.append(
@@ -107,17 +106,19 @@ def _charts(ranking: Ranking, thinning: list[str]) -> dict[str, Any]:
         thinning.append(f"The parallel coordinates show {len(lines.rows):,} of {lines.total:,} candidates.")
     if lines.settings_left_out:
         thinning.append(f"The parallel coordinates leave out {layout.counted(lines.settings_left_out, 'setting')}.")
-    if len(display.setting_columns(ranking, lines.rows[:0])) > charts.MOST_SETTINGS_ON_HOVER + len(
-        ranking.comparison.decision
-    ):
+    if len(ranking.comparison.paths) > charts.MOST_SETTINGS_ON_HOVER:
         thinning.append(f"Hovering shows a candidate's first {charts.MOST_SETTINGS_ON_HOVER} settings.")
-    drawn = {"front": charts.front_chart(ranking, front)}
+    base = replays.base_results(front.metrics) if replays else {}
+    drawn = {"front": charts.front_chart(ranking, front, base)}
     pictures = {"spread": candidates.plot_spread(ranking), "costs": candidates.plot_costs(ranking)}
     if len(lines.rows) > 1:
         drawn["parallel"], pictures["parallel"] = charts.parallel_chart(lines), candidates.plot_parallel(ranking)
     return {
         "charts": drawn,
         "front_names": [spoken(metric) for metric in front.metrics],
+        "base": layout.listed(
+            f"{spoken(m)} {layout.shown(v)} {layout.unit_of(ranking.cube, m)}".strip() for m, v in base.items()
+        ),
         "front_hides": bool(front.hidden),
         "pictures": {name: charts.image(picture) for name, picture in pictures.items()},
     }

@@ -43,7 +43,7 @@ def _literal(value: Any) -> str:
 def _hover(ranking: Ranking, rows: Rows, metrics: list[str]) -> list[str]:
     cube, decision = ranking.cube, ranking.comparison.decision
     settings = ranking.comparison.settings(rows)
-    paths = [path for axis in decision for path in layout.varying_paths(cube, axis)]
+    paths = ranking.comparison.paths
     columns = {
         name: (settings[path].tolist(), layout.unit_of(cube, path))
         for path, name in layout.short_names(paths[:MOST_SETTINGS_ON_HOVER]).items()
@@ -59,10 +59,13 @@ def _hover(ranking: Ranking, rows: Rows, metrics: list[str]) -> list[str]:
     return texts
 
 
-def front_chart(ranking: Ranking, front: Front) -> dict[str, Any]:
+def front_chart(ranking: Ranking, front: Front, base: dict[str, float]) -> dict[str, Any]:
+    """`base` holds the metrics of a baseline that is not among the candidates."""
     traces, metrics = [], list(dict.fromkeys([*front.metrics, *ranking.by]))
     for name, rows in (front.groups | {name: np.array([row]) for name, row in front.marks.items()}).items():
-        marker = {"size": 9 if len(rows) < 300 else 5} | _MARKERS.get(name, _MARKERS["Best"])
+        marker = {"size": 9 if len(rows) < 300 else 5} | _MARKERS[
+            name if name in front.groups else name.split()[0].rstrip(",")
+        ]
         traces.append(
             {
                 "type": "scatter",
@@ -77,13 +80,20 @@ def front_chart(ranking: Ranking, front: Front) -> dict[str, Any]:
                 "visible": "legendonly" if name in front.hidden else True,
             }
         )
+    if base:
+        y, x = (base[metric] for metric in front.metrics[:2])
+        text = "<br>".join(
+            ["<b>Base settings</b>", *(f"{_literal(spoken(m))}: {_literal(v)}" for m, v in base.items())]
+        )
+        point = {"name": "Baseline", "mode": "markers", "x": [x], "y": [y], "marker": _MARKERS["Baseline"]}
+        traces.append(point | {"type": "scatter", "hovertext": [text], "hoverinfo": "text"})
     axis = {"gridcolor": style.GRID, "linecolor": style.FAINT, "zeroline": False, "exponentformat": "none"}
     return {
         "data": traces,
         "layout": _LAYOUT
         | {
             "xaxis": axis | {"title": {"text": escape(front.x_title)}},
-            "yaxis": axis | {"title": {"text": escape(front.y_title)}},
+            "yaxis": axis | {"title": {"text": escape(front.y_title), "standoff": 16}, "automargin": True},
             "margin": {"l": 75, "r": 10, "t": 40, "b": 55},
             "showlegend": True,
             "legend": {"orientation": "h", "x": 0, "y": 1.01, "yanchor": "bottom"},
@@ -100,8 +110,11 @@ def parallel_chart(lines: Lines) -> dict[str, Any]:
         described: dict[str, Any] = {"label": label, "values": dimension.values.tolist(), "tickformat": ".6~r"}
         if dimension.ticks:
             described |= {"tickvals": [*range(len(dimension.ticks))], "ticktext": [*map(_literal, dimension.ticks)]}
+        elif len(levels := np.unique(dimension.values)) <= 6:
+            described["tickvals"] = levels.tolist()
+            described["ticktext"] = [*map(_literal, levels)]
         dimensions.append(described)
-    line = {"color": [*range(len(lines.rows))], "colorscale": [[0, "#dfe5ea"], [0.6, style.SKY], [1, "#003a66"]]}
+    line = {"color": [*range(len(lines.rows))], "colorscale": [[0, "#c5ced6"], [0.6, style.SKY], [1, "#003a66"]]}
     crowded = len(dimensions) > 6
     trace = {"type": "parcoords", "dimensions": dimensions, "line": line, "labelangle": -18 * crowded}
     trace |= {"labelfont": {"size": 12}, "tickfont": {"size": 11}, "rangefont": {"size": 1, "color": "white"}}

@@ -11,12 +11,16 @@ from bsmsweep.analysis.commentary import spoken
 from bsmsweep.analysis.plots.points import leaders
 from bsmsweep.analysis.ranking import Ranking
 from bsmsweep.analysis.replay import DIFFERS, replay, store_of
+from bsmsweep.analysis.repricing import REPRICEABLE
 from bsmsweep.schemas.errors import InputError
+from bsmsweep.schemas.files import Files
+from bsmsweep.schemas.scenario import Scenario
 
 if TYPE_CHECKING:
     from bsmsweep.runs.simulate import Result
 
 _BEST_SHOWN, _WORST_SHOWN = 3, 3
+_MOST_BASE_RUNS = 300
 
 
 @dataclass(frozen=True)
@@ -25,6 +29,7 @@ class BadRun:
     settings: str
     results: str
     finding: str
+    is_explained: bool
 
 
 @dataclass
@@ -70,17 +75,18 @@ class Replays:
         worst_each = np.where(comparison.wanted, np.fmax.reduce(losses, axis=1), np.nan)
         rows = np.flatnonzero(np.isfinite(worst_each))
         found = []
-        for row in rows[np.argsort(-worst_each[rows], kind="stable")[:_WORST_SHOWN]]:
+        rows = rows[np.argsort(-worst_each[rows], kind="stable")[:_WORST_SHOWN]].tolist()
+        for row in rows + [self.ranking.winner] * (self.ranking.winner not in (None, *rows)):
             column = int(np.nanargmax(losses[row]))
             result = self._run(labels := comparison.labels(row, column))
             try:
                 finding = first_finding(result) if result else None
             except InputError as error:
                 finding = f"The adviser cannot judge this run. {error}"
-            found.append(self._described(labels, row, column, finding or "Not replayed."))
+            found.append(self._described(labels, row, column, finding))
         return found
 
-    def _described(self, labels: dict[str, Any], row: int, column: int, finding: str) -> BadRun:
+    def _described(self, labels: dict[str, Any], row: int, column: int, finding: str | None) -> BadRun:
         cube, comparison = self.ranking.cube, self.ranking.comparison
         paths = {path: axis for axis in labels for path in layout.varying_paths(cube, axis)}
         settings = [
@@ -91,4 +97,40 @@ class Replays:
             f"{spoken(m)} {layout.shown(comparison.values(m)[row, column])} {layout.unit_of(cube, m)}".strip()
             for m in dict.fromkeys([*self.ranking.by, "eqi", "oc"])
         ]
-        return BadRun(layout.name_of(labels), ", ".join(settings), ", ".join(results), finding)
+        name = layout.name_of(labels) + " (recommended)" * (row == self.ranking.winner and len(comparison) > 1)
+        return BadRun(name, ", ".join(settings), ", ".join(results), finding or "Not replayed.", bool(finding))
+
+    def base_results(self, metrics: list[str]) -> dict[str, float]:
+        """The reduced metrics of the base settings, if no candidate has them and they are quick to simulate."""
+        from bsmsweep.runs.batch import run_batch, warm_up
+
+        ranking, comparison = self.ranking, self.ranking.comparison
+        is_choice = any(map(layout.is_choice, comparison.paths)) and ranking.reduction.kind != "regret"
+        if ranking.baseline is not None or not is_choice or len(comparison.columns) > _MOST_BASE_RUNS:
+            return {}
+        try:
+            scenarios, files = self._base_scenarios()
+        except InputError:
+            return {}
+        if any(scenario.controller.sampled for scenario in scenarios):  # these run users' code, or need a model
+            return {}
+        warm_up(self.announce)
+        found = run_batch(scenarios, files).metrics
+        signs = {metric: layout.sign_of(ranking.cube, metric) for metric in metrics if metric in found}
+        results = {m: sign * float(ranking.reduction(sign * found[m], comparison.weights)) for m, sign in signs.items()}
+        return results if len(results) == len(metrics) and np.isfinite([*results.values()]).all() else {}
+
+    def _base_scenarios(self) -> tuple[list[Scenario], Files]:
+        from bsmsweep.runs.stored import scenario_at
+
+        cube, comparison = self.ranking.cube, self.ranking.comparison
+        chosen = {path for axis in comparison.decision for path in layout.paths_along(cube, axis)}
+        paths = [str(name) for name in cube.coords if "." in str(name) and name not in chosen]
+        base, row, scenarios = layout.base_scenario(cube), int(comparison.wanted.argmax()), []
+        for column in range(len(comparison.columns)):
+            run, files = scenario_at(store_of(cube), layout.selected_labels(cube) | comparison.labels(row, column))
+            at = cube.sel(comparison.labels(row, column))
+            # Prices come from the cube, which may have been scored again.
+            values = {p: at[p].item() if p.startswith(REPRICEABLE) else run.value_at(p) for p in paths}
+            scenarios.append(base.with_values(values))
+        return scenarios, files

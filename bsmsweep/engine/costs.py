@@ -28,6 +28,12 @@ def overall_cost_index(metrics: Mapping[Any, Any], edition: str = "") -> Any:
     return energy + 5 * metrics["sludge_production"] + 3 * metrics["carbon_addition"]
 
 
+def cancellation(metrics: Mapping[Any, Any]) -> Any:
+    """How many times OCI's parts outweigh their sum. It is 1 unless the plant ends with less sludge than it had."""
+    oci = overall_cost_index(metrics)
+    return (oci + 5 * (abs(metrics["sludge_production"]) - metrics["sludge_production"])) / abs(oci)
+
+
 def _fine(metrics: Mapping[Any, Any], name: str, fine: Any) -> Any:
     """<Q (a C + [C > L] (c + (b - a)(C - L)))> in EUR/d: the two-slope fine credited to Stare et al. (2007)."""
     return (

@@ -21,3 +21,4 @@ class Job:
     # For each of the controller's measurements, NOISE_MINUTES + 1 standard normal values. Empty with ideal sensors.
     noise: tuple[NDArray[np.float32], ...] = ()
     program: Program | None = None
+    refinement: float = 1.0  # multiplies the scenario's tolerance

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bsmsweep.engine.course import DAY
+from bsmsweep.engine.job import Job
 from bsmsweep.engine.kernel import layout
 from bsmsweep.engine.kernel.blocks import offset
 from bsmsweep.schemas.control import SETPOINT, Controller
@@ -168,10 +169,10 @@ def commands_of(scenario: Scenario, loops: dict[str, Loop]) -> dict[str, float]:
     return handles | {name + SETPOINT: loop.setpoint for name, loop in loops.items()}
 
 
-def pack(run: np.void, scenario: Scenario, wiring: Wiring, start: StartState | None) -> None:
+def pack(run: np.void, job: Job, wiring: Wiring) -> None:
     """Fills a zeroed `layout.RUN`, on the start state or else the inoculum."""
-    plant, control = scenario.plant, run["control"]
-    run["status"], run["tolerance"], run["step"] = Status.OK, scenario.solver.tolerance, 10 / DAY
+    scenario, start, plant, control = job.scenario, job.start, job.scenario.plant, run["control"]
+    run["status"], run["tolerance"], run["step"] = Status.OK, scenario.solver.tolerance * job.refinement, 10 / DAY
     run["plant"] = (
         plant.carbon_cod,
         plant.oxygen_saturation,

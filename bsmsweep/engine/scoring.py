@@ -4,6 +4,7 @@
 """
 
 from functools import partial
+from operator import attrgetter
 from typing import Any
 
 import numpy as np
@@ -50,7 +51,8 @@ def _settings(trace: Trace, path: str) -> Any:
 
     def find(name: str) -> Any:
         inner = "kinetics" if name == "kinetics" else f"{path}.{name}"
-        return trace.values(inner) if isinstance(trace.scenarios[0].value_at(inner), float) else _settings(trace, inner)
+        is_number = isinstance(attrgetter(inner)(trace.scenarios[0]), float)
+        return trace.values(inner) if is_number else _settings(trace, inner)
 
     return Lookup(find)
 

@@ -55,7 +55,7 @@ class _Group:
         self.memory = workspace(layout.SINGLE)
         self.runs = np.zeros(len(jobs), layout.RUN)
         for run, job, wiring in zip(self.runs, jobs, wirings, strict=True):
-            pack(run, job.scenario, wiring, job.start)
+            pack(run, job, wiring)
 
         distinct, self.influent_of = _classes(job.course for job in jobs)
         self.influents = np.stack([jobs[i].course.rows.take(INFLOW_COLUMNS, axis=1) for i in distinct])

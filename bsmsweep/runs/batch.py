@@ -1,12 +1,13 @@
 """Running many scenarios in this process."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
 
-from bsmsweep.engine import uptake
+from bsmsweep.engine import costs, uptake
 from bsmsweep.engine.job import Job
 from bsmsweep.engine.kernel.entry import kernels
 from bsmsweep.engine.packing import unpack_state
@@ -20,6 +21,8 @@ from bsmsweep.schemas.files import Files
 from bsmsweep.schemas.protocol import StartState
 from bsmsweep.schemas.scenario import Scenario
 from bsmsweep.schemas.status import Status
+
+_HARMLESS_CANCELLATION, _FINEST_REFINEMENT = 2.0, 0.005
 
 
 @dataclass
@@ -53,6 +56,37 @@ def _judged(solved: Solved, job: Job) -> tuple[NDArray[np.uint8], dict[str, NDAr
     return status, scores
 
 
+def _keep(batch: Batch, places: NDArray[np.intp], solved: Solved, job: Job, series: Sequence[str], whole: bool) -> None:
+    batch.status[places], scores = _judged(solved, job)
+    ok = batch.status[places] == Status.OK
+    for name, values in scores.items():
+        if name not in batch.metrics:
+            batch.metrics[name] = np.full(len(batch.status), np.nan)
+        batch.metrics[name][places] = np.where(ok, values, np.nan)
+    if series or whole:
+        trace = solved.trace if whole else solved.trace.between(*job.course.window)
+        recorded = _series(trace, series)
+        for i, place in enumerate(places):
+            columns = {"time": trace.days} | {name: x[i].copy() for name, x in recorded.items()}
+            batch.series[place] = columns if series and ok[i] else None
+            batch.end_states[place] = unpack_state(solved.runs[i], trace.loops) if whole and ok[i] else None
+
+
+def _run(batch: Batch, jobs: dict[int, Job], series: Sequence[str], whole: bool) -> None:
+    places, ordered = np.array([*jobs], np.intp), [*jobs.values()]
+    for solved in solve(ordered, whole):
+        _keep(batch, places[solved.jobs], solved, ordered[solved.jobs[0]], series, whole)
+
+
+def _to_refine(batch: Batch, jobs: dict[int, Job]) -> dict[int, Job]:
+    """Where OCI is a small difference of large parts, the parts need that much more accuracy."""
+    cancellation = costs.cancellation(batch.metrics) if jobs else np.zeros(0)
+    return {
+        int(place): replace(jobs[place], refinement=max(1 / cancellation[place], _FINEST_REFINEMENT))
+        for place in np.flatnonzero(cancellation > _HARMLESS_CANCELLATION)
+    }
+
+
 def run_batch(
     scenarios: Sequence[Scenario],
     files: Files,
@@ -68,28 +102,12 @@ def run_batch(
     """
     count = len(scenarios)
     batch = Batch(np.full(count, Status.INVALID, np.uint8), {}, [None] * count, [None] * count)
-    jobs, positions = [], []
-    for position, scenario in enumerate(scenarios):
-        try:
-            jobs.append(job_for(scenario, files, programs[position] if programs else None))
-        except InputError:
-            continue
-        positions.append(position)
-
+    jobs = {}
+    for place, scenario in enumerate(scenarios):
+        with suppress(InputError):
+            jobs[place] = job_for(scenario, files, programs[place] if programs else None)
     # A failed run's record holds anything, and is scored along with the rest before it is dropped.
     with np.errstate(all="ignore"):
-        for solved in solve(jobs, whole):
-            job, places = jobs[solved.jobs[0]], np.take(positions, solved.jobs)
-            batch.status[places], scores = _judged(solved, job)
-            ok = np.flatnonzero(batch.status[places] == Status.OK)
-            for name, values in scores.items():
-                if name not in batch.metrics:
-                    batch.metrics[name] = np.full(count, np.nan)
-                batch.metrics[name][places[ok]] = values[ok]
-            trace = solved.trace if whole else solved.trace.between(*job.course.window)
-            recorded = _series(trace, series) if series else None
-            for i in ok if recorded is not None else ():
-                batch.series[places[i]] = {"time": trace.days} | {name: x[i].copy() for name, x in recorded.items()}
-            for i in ok if whole else ():
-                batch.end_states[places[i]] = unpack_state(solved.runs[i], trace.loops)
+        _run(batch, jobs, series, whole)
+        _run(batch, _to_refine(batch, jobs), series, whole)
     return batch

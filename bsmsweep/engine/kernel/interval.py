@@ -5,7 +5,7 @@ from bsmsweep.engine.kernel.compiler import inline, routine
 from bsmsweep.engine.kernel.control import advance_control
 from bsmsweep.engine.kernel.instruments import clip
 from bsmsweep.engine.kernel.lanes import Real, any_lane, ceil, filled, maximum, minimum, sqrt, where
-from bsmsweep.engine.kernel.layout import INFLOW_SIZE
+from bsmsweep.engine.kernel.layout import FEED_LAYER, INFLOW_SIZE
 from bsmsweep.engine.kernel.plant import derivatives
 from bsmsweep.engine.kernel.stepping import commit, predict, squared_error
 from bsmsweep.schemas.status import Status
@@ -31,10 +31,15 @@ def set_inputs(work: Named, wiring: Named, since_row: Real, since_minute: Real) 
 
 @inline
 def longest_step(work: Named) -> Real:
-    """Heun's stability limit for solids that fall through a layer. Their wave is up to 1.3 times their velocity."""
-    run, c = work.run, work.conditions
+    """What the settler allows, which the error estimate alone would find too late.
+
+    Heun's method is stable up to 2 over the rate at which a wave of solids crosses a layer, and that wave is up to
+    1.3 times as fast as the solids. A blanket above the feed meets the threshold's switch, and needs half the step.
+    """
+    run, c, settler = work.run, work.conditions, work.run.plant.settler
     bulk = (work.inflow.flow + run.control.applied.q_return) * c.per_layer_volume
-    return 1.9 * sqrt(run.tolerance) / (1.3 * run.plant.settler.v0_max * c.per_layer_height + bulk)
+    longest = 1.7 * sqrt(run.tolerance) / (1.3 * settler.v0_max * c.per_layer_height + bulk)
+    return where(run.y.solids[FEED_LAYER] > 0.8 * settler.x_threshold, 0.5 * longest, longest)
 
 
 @routine

@@ -64,7 +64,7 @@ def tank_solids(y: Named, plant: Named) -> Real:
 
 @routine
 def derivatives(work: Named, dy: Named, y: Named, u: Named, with_damping: bool, smooth: bool) -> None:
-    """Fills a `layout.SLOPE` for the handles `u` and the workspace's inflow, and on request the stiff states' damping."""
+    """Fills a `layout.SLOPE` for the handles `u` and the workspace's inflow, and on request the damping."""
     plant, c, inflow, inlet = work.run.plant, work.conditions, work.inflow, work.stream
     last = y.tank[TANKS - 1]
     X_f = feed_solids(y, plant)

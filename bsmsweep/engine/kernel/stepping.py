@@ -19,8 +19,8 @@ from bsmsweep.engine.kernel.layout import LAYERS, SLOW, SOLUBLES, STATES, STIFF,
 from bsmsweep.engine.kernel.settler import carry_solubles, predict_outlets
 
 # Allowed y' - a: a share of the state, plus a floor in g/m3. docs/validation.md gives the accuracy that results.
-RELATIVE, RELATIVE_SOLIDS = 0.02, 0.05
-FLOORS = (0.5, 0.5, 0.5, 0.5)  # S_S, S_O, S_NO, S_NH
+RELATIVE, RELATIVE_SOLIDS = 0.02, 0.1
+FLOORS = (0.5, 0.05, 0.1, 0.05)  # S_S, S_O, S_NO, S_NH
 FLOOR, FLOOR_SOLIDS = 0.5, 5.0
 
 

@@ -1,0 +1,89 @@
+"""A run's result is its own: whatever shares its batch, and whatever fails there."""
+
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+import pytest
+
+from benchmarks.accuracy import random_scenario
+from bsmsweep import Scenario, simulate
+from bsmsweep.engine import starting
+from bsmsweep.engine.kernel import steady
+from bsmsweep.runs.batch import run_batch
+from bsmsweep.runs.prepare import check_scenario, metrics_of
+from bsmsweep.schemas.files import Files
+from bsmsweep.schemas.status import Status
+
+
+def assert_same(batch, index, alone):
+    assert batch.status[index] == alone.status[0]
+    for name, values in alone.metrics.items():
+        np.testing.assert_array_equal(batch.metrics[name][index], values[0], err_msg=name)
+
+
+def test_every_bit_is_the_same_alone_in_a_batch_and_on_threads():
+    scenarios = [random_scenario(family, 5, i) for family in ("ideal", "realistic", "mpc") for i in range(10)]
+    weathers = ("dry", "rain", "storm")
+    scenarios += [s.with_values({"influent.source": f"synthetic:{w}"}) for s in scenarios[::9] for w in weathers]
+    scenarios += [Scenario().with_values({"plant.temperature": T}) for T in (10, 15, 22)]
+    files = Files(".")
+    for scenario in scenarios:
+        check_scenario(scenario, files)
+    together = run_batch(scenarios, files)
+    with ThreadPoolExecutor(4) as pool:
+        for index, alone in enumerate(pool.map(lambda s: run_batch([s], files), scenarios)):
+            assert_same(together, index, alone)
+
+
+BAD = [
+    ({"plant.volume.tank2": 0.001}, (Status.TOO_STIFF, Status.DIVERGED)),
+    ({"plant.carbon.tank1": 60}, (Status.UNPHYSICAL,)),
+    ({"plant.q_waste": 30000}, (Status.UNPHYSICAL,)),
+    ({"evaluation.end_day": 99}, (Status.INVALID,)),
+]
+
+
+def test_a_bad_run_gets_a_status_and_harms_no_other():
+    files, good = Files("."), Scenario()
+    batch = run_batch([good, *(good.with_values(values) for values, _ in BAD), good], files)
+    alone = run_batch([good], files)
+    assert_same(batch, 0, alone)
+    assert_same(batch, -1, alone)
+    for index, (_, expected) in enumerate(BAD, start=1):
+        assert batch.status[index] in expected
+        assert all(np.isnan(values[index]) for values in batch.metrics.values())
+
+
+@pytest.mark.parametrize("values", [{}, {"controller.kind": "open_loop"}, {"evaluation.potential": True}])
+def test_a_run_has_exactly_the_declared_metrics(values):
+    scenario = Scenario().with_values(values)
+    metrics = run_batch([scenario], Files(".")).metrics
+    assert metrics.keys() == metrics_of(scenario).keys()
+    assert np.isfinite([*metrics.values()]).all()
+
+
+def test_simulation_finds_the_steady_state_where_newton_does_not(monkeypatch):
+    expected, newton = simulate().metrics["eqi"], starting._newton
+
+    def failing_at_first(runs, wires, inflows, dt):
+        return np.zeros(len(runs), bool) if dt == steady.FIRST_DT else newton(runs, wires, inflows, dt)
+
+    monkeypatch.setattr(starting, "_newton", failing_at_first)
+    assert simulate().metrics["eqi"] == pytest.approx(expected, rel=1e-4)
+
+
+def test_an_oci_that_nearly_cancels_is_redone_with_smaller_steps():
+    """A storm flushes this overloaded settler, so sludge production is negative."""
+    values = {"plant.q_waste": 150, "plant.q_return": 28000, "kinetics.b_H": 0.14, "influent.source": "synthetic:storm"}
+    usual, fine = (simulate(set=values | {"solver.tolerance": tolerance}).metrics for tolerance in (1, 0.02))
+    assert usual["sludge_production"] < -300
+    assert usual["solver_steps"] > 3 * simulate().metrics["solver_steps"]
+    assert usual["oci"] == pytest.approx(fine["oci"], rel=0.002)
+
+
+def test_pump_stops_are_no_failure(tmp_path):
+    rows = [f"{i / 24},{0 if i % 6 == 0 else 22000},30,69.5,51.2,202.32,28.17,31.56,6.95,10.59,7" for i in range(48)]
+    (tmp_path / "pumped.csv").write_text("t,Q,S_I,S_S,X_I,X_S,X_BH,S_NH,S_ND,X_ND,S_ALK\n" + "\n".join(rows))
+    series = simulate(set={"influent.source": str(tmp_path / "pumped.csv")}, series=True).series
+    assert series["q_effluent"].min() == 0
+    np.testing.assert_allclose(series["q_effluent"] + series["q_waste"], series["q_influent"], atol=0.01)

@@ -1,0 +1,105 @@
+"""The kernel against SciPy's integrators on separately written equations."""
+
+import numpy as np
+import pytest
+
+from benchmarks.accuracy import ALLOWED_ERROR, errors, random_scenario
+from bsmsweep import Scenario, simulate
+from bsmsweep.engine.reference.integrate import simulate_reference
+from bsmsweep.runs.batch import run_batch
+from bsmsweep.runs.prepare import job_for
+from bsmsweep.schemas.files import Files
+from bsmsweep.schemas.signals import MEASUREMENTS
+from bsmsweep.schemas.status import Status
+
+SHORT = {"protocol.warmup_days": 0, "protocol.days": 2}
+
+
+def both(values, names):
+    scenario, files = Scenario().with_values(values), Files(".")
+    expected = simulate_reference(job_for(scenario, files))
+    ours = run_batch([scenario], files, series=names).series[0]
+    return {name: (ours[name], expected[name][0, :-1]) for name in names}
+
+
+def assert_close(pairs, share):
+    for name, (ours, expected) in pairs.items():
+        np.testing.assert_allclose(ours, expected, atol=share * np.abs(expected).max() + 1e-6, err_msg=name)
+
+
+@pytest.mark.parametrize(("family", "index"), [("ideal", 0), ("ideal", 2), ("ideal", 4), ("realistic", 1), ("mpc", 0)])
+def test_random_scenarios(family, index):
+    status, found = errors([random_scenario(family, seed=1, index=index)])
+    assert status[0] == Status.OK
+    assert np.abs(found).max() < ALLOWED_ERROR
+
+
+@pytest.mark.parametrize(
+    ("values", "sign"),
+    [
+        ({"kinetics.mu_A": 0.15}, lambda s: s["x_ba_tank5"] < 1e-3),
+        ({"plant.q_waste": 60}, lambda s: s["tss_effluent"] > 50),
+        ({"plant.q_waste": 0, "controller.kind": "open_loop"}, lambda s: s["tss_layer3"] > 1000),
+        ({"plant.settler.area": 400}, lambda s: s["tss_effluent"] > 30),
+        ({"plant.temperature": 8, "plant.carbon.tank2": 2}, lambda s: s["s_nh_effluent"] > 2),
+        ({"controller.oxygen.integral_time": None}, lambda s: abs(s["s_o_tank5"] - 2) > 0.01),
+    ],
+    ids=["washout", "overloaded", "no wastage", "small settler", "cold with carbon", "proportional only"],
+)
+def test_hard_steady_states(values, sign):
+    names = [name for name in MEASUREMENTS if name.endswith(("tank1", "tank5", "effluent")) or "layer" in name]
+    pairs = both({**values, **SHORT, "protocol.days": 0.25, "influent.source": "synthetic:constant"}, names)
+    first = {name: (ours[0], expected[0]) for name, (ours, expected) in pairs.items()}
+    assert sign({name: pair[0] for name, pair in first.items()})
+    for name, (ours, expected) in first.items():
+        assert ours == pytest.approx(expected, rel=2e-4, abs=1e-3), name
+
+
+def test_cascades_feed_forward_and_derived_measurements():
+    loops = {
+        "ammonium": {"measurement": "tkn_effluent", "handle": "oxygen_setpoint", "setpoint": 4, "gain": -0.3},
+        "air": {"measurement": "s_o_tank4", "handle": {"kla_tank3": 1, "kla_tank4": 0.8}, "setpoint": 1.5, "gain": 30},
+        "age": {"measurement": "sludge_age", "handle": "q_waste", "setpoint": 8, "gain": -20},
+        "return": {"measurement": "tss_underflow", "handle": "q_return", "setpoint": 6500, "gain": -1},
+    }
+    values = {f"controller.loops.{name}": loop | {"integral_time": 0.5} for name, loop in loops.items()}
+    values |= {"controller.loops.ammonium.max": 3, "controller.loops.ammonium.min": 0.5}
+    values |= {"controller.loops.air.feedforward": {"gain": 0.004, "reference": 18446}}
+    names = ["oxygen_setpoint", "kla_tank3", "kla_tank4", "kla_tank5", "q_waste", "q_return", "s_nh_effluent"]
+    pairs = both(values | SHORT, names)
+    assert_close(pairs, 0.01)
+    assert np.ptp(pairs["oxygen_setpoint"][0]) > 1
+    np.testing.assert_allclose(pairs["kla_tank4"][0], 0.8 * pairs["kla_tank3"][0], rtol=1e-6)
+
+
+@pytest.mark.parametrize("sensor_class", ["A", "B0", "B1", "C0", "C1", "D"])
+def test_every_sensor_class(sensor_class):
+    values = {"controller.sensors": "realistic", "controller.nitrate.gain": 3000, "protocol.days": 1}
+    values["controller.instruments.s_no_tank2"] = {"sensor_class": sensor_class, "noise": 0.01}
+    assert_close(both(SHORT | values, ["q_internal", "s_no_tank2", "kla_tank5"]), 0.025)
+
+
+def test_a_class_d_reading_is_thirty_to_sixty_minutes_old():
+    loop = {"integral_time": None, "gain": -1000, "bias": 20000, "setpoint": 0}
+    instruments = {"s_no_tank2": {"sensor_class": "D", "noise": 0}}
+    values = {"controller": {"sensors": "realistic", "nitrate": loop, "instruments": instruments}}
+    series = simulate(values, set=SHORT, series=True).series
+    read = (series["nitrate_output"].values - 20000) / 1000
+    np.testing.assert_allclose(read[2:], np.repeat(series["s_no_tank2"].values[::2], 2)[: len(read) - 2], atol=1e-4)
+
+
+def test_a_temperature_column_drives_the_kinetics(tmp_path):
+    rows = [f"{day},18446,30,69.5,51.2,202.32,28.17,31.56,6.95,10.59,7,{T}" for day, T in enumerate((20, 9, 9))]
+    (tmp_path / "cold.csv").write_text("t,Q,S_I,S_S,X_I,X_S,X_BH,S_NH,S_ND,X_ND,S_ALK,T\n" + "\n".join(rows))
+    pairs = both(SHORT | {"influent.source": str(tmp_path / "cold.csv")}, ["s_nh_effluent", "s_o_tank3"])
+    assert_close(pairs, 0.01)
+    assert pairs["s_nh_effluent"][0][-1] > 5 * pairs["s_nh_effluent"][0].min()
+
+
+def test_the_error_falls_with_the_tolerance():
+    """The step goes with the tolerance's square root and the method is second order, so about in proportion."""
+    found = []
+    for tolerance in (1, 0.1):
+        ours, expected = both(SHORT | {"solver.tolerance": tolerance}, ["s_nh_tank5"])["s_nh_tank5"]
+        found.append(np.abs(ours - expected).mean())
+    assert found[1] < found[0] / 5

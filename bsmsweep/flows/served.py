@@ -1,0 +1,115 @@
+"""The flows that `bsmsweep serve` registers, and the runner that carries them out."""
+
+import asyncio
+from collections.abc import Callable
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+from prefect import flow
+from prefect.client.orchestration import get_client
+from prefect.exceptions import TerminationSignal
+from prefect.runner import Runner
+from prefect.settings import get_current_settings
+from prefect.states import Completed, Failed, State
+from prefect.types.entrypoint import EntrypointType
+
+from bsmsweep import __version__
+from bsmsweep.flows.api import store_for
+from bsmsweep.flows.campaign import AllRunsFailed
+from bsmsweep.flows.connection import connected, ui_url
+from bsmsweep.flows.kinds import SWEEP, TUNE, Ending, Kind
+from bsmsweep.flows.options import RunOptions
+from bsmsweep.flows.parcel import Parcel, discard, receive
+from bsmsweep.flows.service import Service
+from bsmsweep.schemas.documents import parse_document
+from bsmsweep.schemas.errors import InputError
+from bsmsweep.schemas.files import Files
+from bsmsweep.schemas.status import Status
+
+# Names of a flow run's last state, besides Prefect's own.
+SOME_FAILED, ALL_FAILED, NO_CHOICE, REFUSED = "SomeRunsFailed", "AllRunsFailed", "NoRecommendation", "Refused"
+# A spec too long for a parameter is among the files, under this name.
+LONG_SPEC = "sent:spec"
+
+_POLL_SECONDS = 2
+
+
+# The spec is text, not a mapping: PostgreSQL reorders a mapping's keys, and their order is that of the cube's axes.
+@flow(name=SWEEP.flow, version=__version__, persist_result=False)
+def sweep(spec: str, store: str | None = None, files: Parcel | None = None) -> State[Any]:
+    """Run a sweep, or resume it.
+
+    Args:
+        spec: The sweep, as YAML or JSON.
+        store: A name below the runner's results. If not given, the sweep's name.
+        files: The files that the spec names. `bsmsweep submit` fills this in.
+    """
+    return _conclude(SWEEP, spec, store, files)
+
+
+@flow(name=TUNE.flow, version=__version__, persist_result=False)
+def tune(spec: str, store: str | None = None, files: Parcel | None = None) -> State[Any]:
+    """Search for the best tuning, or resume the search.
+
+    Args:
+        spec: The search, as YAML or JSON.
+        store: A name below the runner's results. If not given, the search's name.
+        files: The files that the spec names. `bsmsweep submit` fills this in.
+    """
+    return _conclude(TUNE, spec, store, files)
+
+
+def _conclude(kind: Kind, spec: str, store: str | None, parcel: Parcel | None) -> State[Any]:
+    """What users can mend ends the run with a message, and no traceback."""
+    try:
+        cube, is_answered = _carry_out(kind, spec, store, parcel)
+    except InputError as error:
+        return Failed(name=REFUSED, message=str(error))
+    except AllRunsFailed as error:
+        return Failed(name=ALL_FAILED, message=str(error))
+    except OSError as error:
+        return Failed(message=f"{error}\nFinished runs are kept. To resume, submit the spec again.")
+    if parcel:  # until now, Prefect's Retry needed it
+        with get_client(sync_client=True) as client:
+            discard(client, parcel)
+    counts = np.bincount(cube["status"].values.ravel(), minlength=len(Status))
+    failed = counts[Status.OK + 1 :].sum()
+    message = f"{counts[Status.OK]:,} runs are ok and {failed:,} failed, in {cube.attrs['store']}."
+    return Completed(name=NO_CHOICE if not is_answered else SOME_FAILED if failed else "Completed", message=message)
+
+
+def _carry_out(kind: Kind, spec: str, store: str | None, parcel: Parcel | None) -> Ending:
+    service = Service.current()
+    with get_client(sync_client=True) as client:
+        contents = receive(client, parcel) if parcel else {}
+    document = parse_document(contents.pop(LONG_SPEC, None) or spec.encode(), "spec")
+    if not document:
+        raise InputError("spec: it is empty. Give the text of a YAML or JSON spec.")
+    study = kind.model.parse(document, "spec")
+    files = Files(None, contents)  # with no root, so no name reaches this machine's disk or buckets
+    service.check_code(kind.plans(study, files, "spec"))
+    options = RunOptions(service.workers, service.scheduler)
+    return kind.run(study, files, service.store(store_for(study.name, store)), options)
+
+
+def serve(service: Service, name: str, limit: int, announce: Callable[[str], None]) -> None:
+    """Register both flows as deployments called `name`, and run up to `limit` at once until stopped."""
+    RunOptions(service.workers, service.scheduler)
+    with connected():
+        service.check_results()
+    service.publish()
+    seconds = min(_POLL_SECONDS, get_current_settings().runner.poll_frequency)
+    runner = Runner(name=name, limit=limit, query_seconds=seconds, pause_on_shutdown=False)
+    for served in (sweep, tune):
+        # Given the flow itself, the runner never loads code from where the server's record points.
+        runner.add_flow(
+            served,
+            name=name,
+            description=f"{served.description.splitlines()[0]}\n\n{service.description()}",  # type: ignore[union-attr]
+            version=__version__,
+            entrypoint_type=EntrypointType.MODULE_PATH,
+        )
+    announce(f"Serving {sweep.name}/{name} and {tune.name}/{name} at {ui_url()}. Results go to {service.results}.")
+    with suppress(KeyboardInterrupt, TerminationSignal):
+        asyncio.run(runner.start())

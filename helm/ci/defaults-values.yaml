@@ -1,0 +1,2 @@
+# Results on a shared volume, and the chart's own Prefect and PostgreSQL.
+{}

@@ -1,0 +1,61 @@
+{{- $this := list . "runner" -}}
+{{- $server := printf "%s-prefect" (include "bsmsweep.name" .) -}}
+apiVersion: apps/v1
+kind: Deployment
+metadata:
+  {{- include "bsmsweep.metadata" $this | nindent 2 }}
+spec:
+  replicas: 1
+  strategy: {type: Recreate}
+  selector:
+    matchLabels:
+      {{- include "bsmsweep.selector" $this | nindent 6 }}
+  template:
+    metadata:
+      {{- include "bsmsweep.podMetadata" $this | nindent 6 }}
+    spec:
+      {{- include "bsmsweep.pod" $this | nindent 6 }}
+      serviceAccountName: {{ include "bsmsweep.serviceAccount" . | quote }}
+      terminationGracePeriodSeconds: 60
+      {{- if not .Values.prefect.externalUrl }}
+      initContainers:
+        {{- include "bsmsweep.waitFor" (list . "runner" $server 4200) | nindent 8 }}
+      {{- end }}
+      containers:
+        - name: runner
+          {{- include "bsmsweep.container" $this | nindent 10 }}
+          command:
+            - bsmsweep
+            - serve
+            - {{ printf "--results=%s" (include "bsmsweep.results" .) | quote }}
+            - --scheduler={{ include "bsmsweep.schedulerAddress" . }}
+            - --deployment={{ .Values.runner.deployment }}
+            - --limit={{ .Values.runner.limit }}
+            {{- if .Values.runner.allowCode }}
+            - --allow-code
+            {{- end }}
+          env:
+            {{- include "bsmsweep.daskEnv" $this | nindent 12 }}
+            - name: PREFECT_API_URL
+              value: {{ .Values.prefect.externalUrl | default (printf "http://%s:4200/api" $server) | quote }}
+            {{- with include "bsmsweep.secretEnv" (list "PREFECT_API_AUTH_STRING" .Values.prefect.auth.existingSecret "auth-string") }}
+            {{- . | nindent 12 }}
+            {{- end }}
+            {{- with include "bsmsweep.secretEnv" (list "PREFECT_API_KEY" .Values.prefect.apiKey.existingSecret "api-key") }}
+            {{- . | nindent 12 }}
+            {{- end }}
+            # On loopback, because this server also has a /shutdown that asks for no password.
+            - {name: PREFECT_RUNNER_SERVER_ENABLE, value: "true"}
+            - {name: PREFECT_RUNNER_SERVER_HOST, value: 127.0.0.1}
+            - {name: PREFECT_RUNNER_SERVER_PORT, value: "8080"}
+            {{- with .Values.runner.extraEnv }}
+            {{- toYaml . | nindent 12 }}
+            {{- end }}
+          ports:
+            - {name: health, containerPort: 8080}
+          {{- $check := "import http.client as h; c = h.HTTPConnection('127.0.0.1', 8080); c.request('GET', '/health'); exit(c.getresponse().status != 200)" }}
+          {{- include "bsmsweep.probes" (dict "exec" (dict "command" (list "python" "-c" $check))) | nindent 10 }}
+          volumeMounts:
+            {{- include "bsmsweep.daskMounts" $this | nindent 12 }}
+      volumes:
+        {{- include "bsmsweep.daskVolumes" $this | nindent 8 }}

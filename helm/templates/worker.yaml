@@ -1,0 +1,80 @@
+{{- $this := list . "worker" -}}
+apiVersion: apps/v1
+kind: Deployment
+metadata:
+  {{- include "bsmsweep.metadata" $this | nindent 2 }}
+spec:
+  {{- if not .Values.worker.autoscaling.enabled }}
+  replicas: {{ .Values.worker.replicas }}
+  {{- end }}
+  selector:
+    matchLabels:
+      {{- include "bsmsweep.selector" $this | nindent 6 }}
+  template:
+    metadata:
+      {{- include "bsmsweep.podMetadata" $this | nindent 6 }}
+    spec:
+      {{- include "bsmsweep.pod" $this | nindent 6 }}
+      serviceAccountName: {{ include "bsmsweep.serviceAccount" . | quote }}
+      initContainers:
+        # One run compiles the kernel for this node's processor, before the worker takes a batch.
+        - name: compile
+          {{- include "bsmsweep.container" $this | nindent 10 }}
+          command: [bsmsweep, simulate]
+          env:
+            {{- include "bsmsweep.daskEnv" $this | nindent 12 }}
+          volumeMounts:
+            {{- include "bsmsweep.daskMounts" $this | nindent 12 }}
+      containers:
+        - name: worker
+          {{- include "bsmsweep.container" $this | nindent 10 }}
+          # Kubernetes restarts a worker and limits its memory, so Dask does neither.
+          command:
+            - dask
+            - worker
+            - {{ include "bsmsweep.schedulerAddress" . }}
+            - --protocol={{ include "bsmsweep.protocol" . }}
+            - --host=$(POD_IP)
+            - --worker-port=8788
+            - --nthreads={{ .Values.worker.threads }}
+            - --no-nanny
+            - --memory-limit=0
+            - --no-dashboard
+            - --dashboard-address=$(POD_IP):8787
+          env:
+            {{- include "bsmsweep.daskEnv" $this | nindent 12 }}
+            {{- with .Values.worker.extraEnv }}
+            {{- toYaml . | nindent 12 }}
+            {{- end }}
+          ports:
+            - {name: dask, containerPort: 8788}
+            - {name: http, containerPort: 8787}
+          {{- include "bsmsweep.probes" (dict "httpGet" (dict "path" "/health" "port" "http")) | nindent 10 }}
+          volumeMounts:
+            {{- include "bsmsweep.daskMounts" $this | nindent 12 }}
+      volumes:
+        {{- include "bsmsweep.daskVolumes" $this | nindent 8 }}
+{{- with .Values.worker.autoscaling }}
+{{- if .enabled }}
+---
+apiVersion: autoscaling/v2
+kind: HorizontalPodAutoscaler
+metadata:
+  {{- include "bsmsweep.metadata" $this | nindent 2 }}
+spec:
+  scaleTargetRef:
+    apiVersion: apps/v1
+    kind: Deployment
+    name: {{ include "bsmsweep.name" $ }}-worker
+  minReplicas: {{ .minReplicas }}
+  maxReplicas: {{ .maxReplicas }}
+  metrics:
+    - type: Resource
+      resource:
+        name: cpu
+        target: {type: Utilization, averageUtilization: {{ .targetCPUPercent }}}
+  behavior:
+    scaleDown:
+      stabilizationWindowSeconds: {{ .scaleDownSeconds }}
+{{- end }}
+{{- end }}

@@ -42,10 +42,11 @@ def prbs(samples: int, channels: int, hold: int, seed: int) -> NDArray[np.float6
 def excite(scenario: Scenario, files: Files) -> Record:
     """Step every input of the scenario's MPC at once, on its mean influent and through ideal sensors."""
     mpc, test = scenario.controller.mpc, scenario.controller.mpc.identification
-    days = test.samples * mpc.sample_minutes / 1440
+    samples, hold = test.timing(mpc.sample_minutes)
+    days = samples * mpc.sample_minutes / 1440
     if days > LONGEST_RUN_DAYS - 1:
         raise InputError(
-            f"controller.mpc.identification.samples: {test.samples} samples take {days:.0f} days; "
+            f"controller.mpc.identification.samples: {samples} samples take {days:.0f} days; "
             f"the test must be shorter than {LONGEST_RUN_DAYS}."
         )
     steady = _steady_inputs(scenario)
@@ -55,7 +56,7 @@ def excite(scenario: Scenario, files: Files) -> Record:
             for name, value in zip(mpc.drives(), steady, strict=True)
         ]
     )
-    u = np.maximum(steady - step, 0) + 2 * step * prbs(test.samples, len(step), test.hold_samples, test.seed)
+    u = np.maximum(steady - step, 0) + 2 * step * prbs(samples, len(step), hold, test.seed)
     playback = Playback(u, len(mpc.reads()))
     # The test fills the settling time, which is on the mean influent. The hour after it is not used.
     on_test = scenario.model_copy(

@@ -89,7 +89,7 @@ def describe_test(scenario: Scenario, files: Files) -> list[str]:
     mpc = scenario.controller.mpc
     return [
         *load_influent(scenario.influent, files).notes,
-        f"Test: {mpc.identification.samples} samples of {mpc.sample_minutes} min on the mean influent, "
+        f"Test: {mpc.identification.timing(mpc.sample_minutes)[0]} samples of {mpc.sample_minutes} min on the mean influent, "
         f"with steps in {', '.join(mpc.drives())}.",
     ]
 

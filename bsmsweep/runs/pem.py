@@ -83,8 +83,11 @@ def _realise(response: Matrix, order: int, offset: Matrix) -> System:
     U, singular, Vt = np.linalg.svd(hankel)
     root = np.sqrt(np.maximum(singular[:order], 1e-12 * singular[0]))
     U, Vt = U[:, :order], Vt[:order]
-    system = System((U / root).T @ shifted @ (Vt.T / root), root[:, None] * Vt[:, :m], U[:p] * root, offset)
-    return system._replace(A=system.A * min(1.0, 0.999 / max(system.slowest_pole, 1e-9)))
+    poles, modes = np.linalg.eig((U / root).T @ shifted @ (Vt.T / root))
+    size = np.maximum(np.abs(poles), 1e-9)
+    poles = poles * np.minimum(np.minimum(size, 1 / size), 0.999) / size  # unstable ones are mirrored
+    A = (modes * poles @ np.linalg.pinv(modes)).real
+    return System(A, root[:, None] * Vt[:, :m], U[:p] * root, offset)
 
 
 def _refine(system: System, u: Matrix, y: Matrix) -> System:

@@ -12,8 +12,12 @@ HIGHEST_ORDER = 20
 class Identification(Model):
     """Pseudo-random binary steps on every input at once, from the steady state on the mean influent."""
 
-    samples: int = quantity(1344, "samples", "length of the test; its last third is held back", ge=300, le=20000)
-    hold_samples: int = quantity(4, "samples", "shortest time between two steps of an input", ge=1, le=100)
+    samples: int | None = quantity(
+        None, "samples", "length of the test; if not set, 14 days, within 1344 to 4032", ge=300, le=30000
+    )
+    hold_samples: int | None = quantity(
+        None, "samples", "shortest time between two steps of an input; if not set, an hour", ge=1, le=1000
+    )
     amplitude: float = quantity(0.15, "1", "step to either side, over the input's steady value", gt=0, le=1)
     amplitudes: dict[str, Annotated[float, Field(gt=0, le=1e9)]] = Field(
         default_factory=dict, description="steps in an input's own unit, by input, in place of `amplitude`"
@@ -23,3 +27,10 @@ class Identification(Model):
     )
     max_order: int = quantity(12, "", "highest order that is tried", ge=1, le=HIGHEST_ORDER)
     seed: int = quantity(1, "", "chooses the test signal", ge=0, lt=2**63)
+
+    def timing(self, sample_minutes: int) -> tuple[int, int]:
+        """`samples` and `hold_samples`, with the defaults filled in."""
+        return (
+            self.samples or min(max(14 * 1440 // sample_minutes, 1344), 4032),
+            self.hold_samples or max(60 // sample_minutes, 1),
+        )

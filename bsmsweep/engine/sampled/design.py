@@ -10,10 +10,9 @@ from bsmsweep.engine.sampled.pointers import padded
 from bsmsweep.engine.sampled.prediction import Matrix, StateSpace, first_estimate, next_estimate, predict
 from bsmsweep.schemas.mpc import Estimator, Mpc
 
-# With zero input weights, a move that barely reaches the outputs within the horizon has no best value. The rate
-# weight is therefore at least these shares of the cost's curvature in that input, which picks the smaller move.
-_LEAST_OF_OUTPUT_COST = 1e-9
-_LEAST_OF_LIMIT_COST = 1e-11
+# The least curvature of the cost, over the pull that the outputs can have on an input. Rounding then moves an
+# input by about 1e-16 over this, as a share of its size.
+_FLATTEST = 1e-10
 
 
 class Rows(NamedTuple):
@@ -63,11 +62,27 @@ def _cost(model: StateSpace, mpc: Mpc) -> tuple[Matrix, Matrix]:
     gradient = on_outputs @ y.held + on_inputs @ u.held
     gradient[:, -1] -= on_outputs @ r + on_inputs @ u_0
 
+    hessian.flat[:: len(hessian) + 1] += [moved.rate_weight for moved in inputs] * moves
     rho = np.array([output.limit_weight * output.limited for output in outputs] * horizon)
-    least = (_LEAST_OF_OUTPUT_COST * Q + _LEAST_OF_LIMIT_COST * rho) @ y.forced[:, : len(inputs)] ** 2
-    R_du = [max(i.rate_weight, floor) or float(not i.weight) for i, floor in zip(inputs, least, strict=True)]
-    hessian.flat[:: len(hessian) + 1] += R_du * moves
-    return hessian, gradient
+    return _curved(hessian, (Q + rho) @ _pull(model, horizon, moves)), gradient
+
+
+@lru_cache(maxsize=256)
+def _pull(model: StateSpace, horizon: int, moves: int) -> Matrix:
+    """The slope in each move, over its input's size, of a unit cost on an error as large as the output."""
+    effect = np.abs(predict(model, horizon, moves)[0].forced[:, : len(model.u0)])
+    return np.tile(effect * (effect + np.tile(_sizes(model.y0), horizon)[:, None] / _sizes(model.u0)), moves)
+
+
+def _curved(hessian: Matrix, pull: Matrix) -> Matrix:
+    """With no input weights, a move that barely reaches the outputs has no best value. Only then is a tiny rate
+    weight added, which picks the smaller move."""
+    least = np.diag(np.where(pull + hessian.diagonal() > 0, _FLATTEST * pull, 1.0))
+    try:
+        np.linalg.cholesky(hessian - least)
+    except np.linalg.LinAlgError:
+        return hessian + least
+    return hessian
 
 
 def _constraints(model: StateSpace, mpc: Mpc) -> Rows:

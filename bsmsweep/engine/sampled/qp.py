@@ -21,11 +21,12 @@ from bsmsweep.engine.sampled.pointers import BLOCK, Pointer, as_integers, at, co
 
 # Rows are scaled by the caller so that these are shares of each one's range.
 _VIOLATION = 1e-9
+_VIOLATION_ON_RETRY = 1e-6  # where the first is below the rounding, the same rows come and go for ever
 _RESIDUAL = 1e-4
 # A row that depends on the active ones gets this pivot, over its diagonal. Its force then comes out so large
 # that the line search drops one of them, which is the method's step for a singular set.
 _SMALLEST_PIVOT = 1e-15
-_ITERATIONS_PER_ROW = 10
+_ITERATIONS_PER_ROW = 4
 
 
 class Problem(NamedTuple):
@@ -91,8 +92,8 @@ def active_at(workspace: Pointer, width: int) -> Active:
 @inline
 def solve(problem: Problem, active: Active, free: Pointer, values: Pointer) -> bool:
     """Put the optimal Az + s in `values`. If the last call's active rows lead nowhere, start again without."""
-    for _ in range(2):
-        if _iterate(problem, active, free, values):
+    for tolerance in (_VIOLATION, _VIOLATION_ON_RETRY):
+        if _iterate(problem, active, free, values, tolerance):
             return True
         for j in range(active.count[0]):
             active.side[active.row[j]] = 0.0
@@ -101,7 +102,7 @@ def solve(problem: Problem, active: Active, free: Pointer, values: Pointer) -> b
 
 
 @inline
-def _iterate(problem: Problem, active: Active, free: Pointer, values: Pointer) -> bool:
+def _iterate(problem: Problem, active: Active, free: Pointer, values: Pointer, tolerance: float) -> bool:
     for _ in range(_ITERATIONS_PER_ROW * problem.width):
         _aim(problem, active, free)
         blocking = _advance(active)
@@ -111,7 +112,7 @@ def _iterate(problem: Problem, active: Active, free: Pointer, values: Pointer) -
         for i in range(0, problem.width, BLOCK):
             gram, count = at(problem.gram, i), active.count[0]
             combine_block(at(values, i), at(free, i), gram, problem.width, active.row, active.force, count)
-        violated = _most_violated(problem, active, values)
+        violated = _most_violated(problem, active, values, tolerance)
         if violated < 0:
             return _on_their_limits(problem, active, values)
         _add(problem, active, violated, 1.0 if values[violated] < problem.lower[violated] else -1.0)
@@ -156,8 +157,8 @@ def _advance(active: Active) -> int:
 
 
 @inline
-def _most_violated(problem: Problem, active: Active, values: Pointer) -> int:
-    violated, worst = -1, _VIOLATION
+def _most_violated(problem: Problem, active: Active, values: Pointer, tolerance: float) -> int:
+    violated, worst = -1, tolerance
     for i in range(problem.rows):
         excess = max(problem.lower[i] - values[i], values[i] - problem.upper[i])
         if excess > worst and active.side[i] == 0:

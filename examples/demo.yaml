@@ -1,4 +1,4 @@
-# Which set points and wastage hold up when neither the biology nor the weather is known?
+# Which set points, carbon dose and wastage hold up when neither the biology nor the weather is known?
 # 48 tunings x 16 sets of kinetics x 3 weathers = 2,304 runs.
 #   bsmsweep run examples/demo.yaml
 # On the official influent:
@@ -9,9 +9,10 @@ base:
 axes:
   tuning:
     grid:
-      controller.oxygen.setpoint: [0.5, 1.0, 2.0, 3.0]    # g O2/m3, tank 5; BSM1 has 2
-      controller.nitrate.setpoint: [0.5, 1.0, 2.0, 3.0]   # g N/m3, tank 2; BSM1 has 1
-      plant.q_waste: [300, 385, 450]                      # m3/d; BSM1 has 385
+      controller.oxygen.setpoint: [1.0, 2.0, 3.0]         # g O2/m3, tank 5; BSM1 has 2
+      controller.nitrate.setpoint: [1.0, 2.0]             # g N/m3, tank 2; BSM1 has 1
+      plant.carbon.tank1: [0, 0.5, 1, 2]                  # m3/d of external carbon; BSM1 has none
+      plant.q_waste: [300, 385]                           # m3/d; BSM1 has 385
   kinetics:
     sample:
       method: lhs

@@ -1,5 +1,7 @@
 """`bsmsweep run`, and what other commands that fill a store share with it."""
 
+import os
+import re
 import shlex
 import signal
 import threading
@@ -13,6 +15,8 @@ from bsmsweep.cli.options import Json, Settings, settings
 from bsmsweep.cli.output import BAD_INPUT, INTERRUPTED, SOME_RUNS_FAILED, note, print_json, say
 
 app = typer.Typer()
+
+_STOP_SECONDS = 6.0
 
 Spec = Annotated[str, typer.Argument(metavar="SPEC", help="A YAML or JSON file.")]
 StoreOption = Annotated[
@@ -35,6 +39,20 @@ def run_options(workers: int | None, scheduler: str | None, direct: bool) -> Any
     return RunOptions(workers, scheduler, None, direct, ConsoleProgress())
 
 
+def spec_settings(texts: list[str] | None) -> dict[str, Any]:
+    """`--set` for a spec with axes. An axis's files, like any others named here, are in the shell's folder."""
+
+    def located(name: Any) -> Any:
+        is_relative = isinstance(name, str) and ":" not in name and not name.startswith("~")
+        return os.path.abspath(name) if is_relative else name
+
+    values = settings(texts)
+    for path, value in values.items():
+        if re.fullmatch(r"axes\.[^.]+\.(files|table|(grid|cases\.[^.]+)\.influent\.source)", path):
+            values[path] = list(map(located, value)) if isinstance(value, list) else located(value)
+    return values
+
+
 @contextmanager
 def resumable(store: str) -> Iterator[None]:
     """Turns Ctrl-C, SIGTERM and a lost disk or cluster into a few lines on how to go on."""
@@ -42,8 +60,19 @@ def resumable(store: str) -> Iterator[None]:
 
     advice = f"Finished runs are kept in {shlex.quote(store)}. To resume, run the same command again."
     received: list[int] = []
+    stopped = threading.Event()
+
+    def give_up() -> None:
+        """A thread in compiled code cannot be interrupted. A store is sound whenever its writer ends."""
+        if not stopped.is_set():
+            note(f"Stopped. {advice}")
+        os._exit(128 + received[0])
 
     def interrupt(number: int, _: object) -> None:
+        if not received:
+            deadline = threading.Timer(_STOP_SECONDS, give_up)
+            deadline.daemon = True
+            deadline.start()
         received.append(number)
         raise KeyboardInterrupt
 
@@ -57,6 +86,7 @@ def resumable(store: str) -> Iterator[None]:
     except BaseException as error:
         # Libraries turn an interrupt into errors of their own.
         if received or isinstance(error, KeyboardInterrupt):
+            stopped.set()
             note(f"Stopped. {advice}")
             raise typer.Exit(128 + received[0] if received else INTERRUPTED) from None
         if isinstance(error, OSError):
@@ -86,7 +116,7 @@ def run(
     from bsmsweep.flows.campaign import Campaign
 
     options = run_options(workers, scheduler, direct)
-    plan = plan_sweep(spec, settings(set_))
+    plan = plan_sweep(spec, spec_settings(set_))
     campaign = Campaign(plan, store_for(plan.study.name, store), options)
     if dry_run:
         from bsmsweep.flows.estimate import estimate

@@ -30,6 +30,7 @@ from bsmsweep.runs.models import IDENTIFIED
 from bsmsweep.runs.plan import Plan
 from bsmsweep.runs.survey import Survey, identify_models, needs_models, survey
 from bsmsweep.schemas.errors import InputError
+from bsmsweep.schemas.influent import SYNTHETIC
 from bsmsweep.schemas.status import Status
 from bsmsweep.storage.arrays import shape_of
 from bsmsweep.storage.cube import open_region
@@ -52,6 +53,8 @@ class Campaign:
         # Called several times a second while batches run. One that raises stops the work.
         self.watchers: list[Callable[[], None]] = []
         self.counts: Counter[int] = Counter()  # the runs solved in this session, by status
+        stored = existing_manifest(self.place)
+        self._adopt_made_files(stored)
         self._examples = Examples(plan)
         plan.read_files()
         self._needs_models = needs_models(self._examples)
@@ -59,7 +62,7 @@ class Campaign:
         if not self._needs_models:
             self._survey = survey(plan, self._examples)
         self._identity = identity_of(plan)
-        self._compare(existing_manifest(self.place))
+        self._compare(stored)
         self._stack = ExitStack()
         self._pool: Pool | None = None
         self._ticket: work.Ticket | None = None
@@ -102,17 +105,18 @@ class Campaign:
 
     def prepare(self) -> None:
         """Identify models if any are needed, then make or repair the store."""
-        self._load_stored()
+        self._load_trials()
         if self._needs_models:
             stage("identify", self._identify)
         stage("plan", self._set_up)
 
-    def _load_stored(self) -> None:
-        stored = self._writer.stored
+    def _adopt_made_files(self, stored: Manifest | None) -> None:
+        """Another release or machine might make them differently, and later runs must match earlier ones."""
         for name, digest in stored.files.items() if stored else ():
-            # Another machine's rounding would give the later runs another model than the earlier ones.
-            if name.startswith(IDENTIFIED) and (content := read_file(self.place, digest)):
-                self.plan.files.contents[name] = content
+            if name.startswith((IDENTIFIED, SYNTHETIC)) and (content := read_file(self.place, digest)):
+                self.plan.files.replace(name, content)
+
+    def _load_trials(self) -> None:
         if self.plan.trials:
             if (points := read_trials(self.place)) is None:
                 raise InputError(f"{self.store}: both copies of the list of trials are damaged. Use a new store.")

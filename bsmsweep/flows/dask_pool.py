@@ -15,7 +15,7 @@ from distributed.comm import CommClosedError
 
 from bsmsweep.flows.options import RunOptions
 from bsmsweep.flows.pools import Pool, WorkerKilled
-from bsmsweep.runs.work import Task, Ticket, run_task
+from bsmsweep.runs.work import Task, Ticket, run_task_remotely
 from bsmsweep.schemas.errors import InputError
 
 CONNECT_SECONDS = 20
@@ -23,6 +23,8 @@ _RECOUNT_SECONDS = 2.0
 
 
 class DaskPool(Pool):
+    work = staticmethod(run_task_remotely)
+
     def __init__(self, options: RunOptions) -> None:
         self._stack = ExitStack()
         self._slots, self._counted = 0, -_RECOUNT_SECONDS
@@ -122,7 +124,7 @@ class DaskPool(Pool):
         if self._client.status != "running":
             raise self._lost()
         # Bound in an object, which Dask does not search for keys and tasks as it does lists and dicts.
-        future = self._client.submit(partial(run_task, ticket, task), key=f"batch-{secrets.token_hex(16)}")
+        future = self._client.submit(partial(self.work, ticket, task), key=f"batch-{secrets.token_hex(16)}")
         future.add_done_callback(when_done)
         return future
 

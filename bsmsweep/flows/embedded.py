@@ -14,6 +14,7 @@ import threading
 from contextlib import suppress
 from functools import cache
 from typing import Any
+from urllib.request import getproxies
 
 _SETTINGS = {
     "PREFECT_SERVER_UI_ENABLED": "false",
@@ -22,8 +23,16 @@ _SETTINGS = {
 }
 
 
+def _bypass_proxies() -> None:
+    """A company's proxy cannot reach this machine's loopback, and Prefect's client would ask it."""
+    proxies = getproxies()
+    if proxies.keys() - {"no"} and "127.0.0.1" not in proxies.get("no", ""):
+        os.environ["no_proxy"] = ",".join(filter(None, (proxies.get("no"), "127.0.0.1")))
+
+
 class Server:
     def __init__(self) -> None:
+        _bypass_proxies()
         self._log = tempfile.TemporaryFile()  # noqa: SIM115
         self._process = subprocess.Popen(
             [sys.executable, "-P", __file__],

@@ -9,6 +9,7 @@ from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from typing import Any, TypeVar
 
+import httpx
 from prefect import flow, task
 from prefect.artifacts import create_progress_artifact, update_progress_artifact
 from prefect.cache_policies import NO_CACHE
@@ -46,7 +47,11 @@ def as_flow(
         held.append(work())
 
     with _connected(meanwhile):
-        flow(body, name=name, version=__version__, persist_result=False)(spec, store)
+        try:
+            flow(body, name=name, version=__version__, persist_result=False)(spec, store)
+        except httpx.HTTPError as error:
+            cause = "".join(str(error).splitlines()[:1]) or type(error).__name__
+            raise ConnectionError(f"The Prefect server failed: {cause}. --direct runs without it.") from None
     return held[0]
 
 
@@ -60,7 +65,7 @@ def _connected(meanwhile: Callable[[], None]) -> Iterator[None]:
             with get_client(sync_client=True) as client:
                 if problem := client.api_healthcheck():
                     raise ConnectionError(
-                        f"Cannot reach the Prefect server at {url}: {str(problem).splitlines()[0]}. Start it, "
+                        f"Cannot reach the Prefect server at {url}: {''.join(str(problem).splitlines()[:1])}. Start it, "
                         "unset PREFECT_API_URL to use an embedded one, or run without Prefect: --direct."
                     )
         else:

@@ -39,6 +39,7 @@ class Points:
     kind: str
     length: int
     labels: Sequence[str] | None = None  # None for an axis labelled by number
+    notes: Sequence[str] = ()  # what was assumed in reading it
 
     def take(self, start: int, stop: int) -> list[Point]:
         raise NotImplementedError

@@ -12,14 +12,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bsmsweep import __version__
-from bsmsweep.runs.axes import Points, as_text
+from bsmsweep.runs.axes import Listed, Point, Points, as_text
 from bsmsweep.runs.batching import cut
-from bsmsweep.runs.examples import is_number
+from bsmsweep.runs.examples import form_of, is_number
 from bsmsweep.runs.plan import Plan
 from bsmsweep.runs.survey import Survey
 from bsmsweep.schemas.base import unit_of
 from bsmsweep.schemas.errors import InputError
 from bsmsweep.schemas.paths import declaration
+from bsmsweep.schemas.scenario import Scenario
 from bsmsweep.storage.arrays import Array
 from bsmsweep.storage.manifest import Layout, Manifest, digest_of
 
@@ -39,6 +40,7 @@ class Description:
     def __init__(self, plan: Plan, survey: Survey, identity: dict[str, Any]) -> None:
         self._plan, self._survey, self._identity = plan, survey, identity
         self._axes = {axis.name: axis for axis in plan.axes}
+        self._resolved: dict[str, Scenario] = {}
 
     def manifest(self, stored: Manifest | None) -> Manifest:
         """A store that exists keeps its layout, so that its batches stay valid."""
@@ -107,17 +109,23 @@ class Description:
 
     def _declared(self, axis: Points, path: str) -> tuple[str, dict[str, str]]:
         factor = next(f for f in axis.factors if any(path in option.point for option in f))
-        otherwise = self._base_value(path)
-        values = [option.point.get(path, otherwise) for option in factor]
+        values = [self._value(option.point, path) for option in factor]
         field = declaration(path)[1]
         attrs = {"long_name": (field and field.description) or path}
         if all(value is None or is_number(value) for value in values):
             return "float64", attrs | {"units": unit_of(field) if field else ""}
         return "string", attrs
 
-    def _base_value(self, path: str) -> Any:
+    def _value(self, point: Point, path: str) -> Any:
+        """What a path is at a point, even one that does not set it."""
+        if path in point:
+            return point[path]
+        if (form := form_of(point)) not in self._resolved:
+            self._resolved[form] = self._plan.base
+            with suppress(InputError):
+                self._resolved[form] = self._plan.base.with_values(point)
         try:
-            value = self._plan.base.value_at(path)
+            value = self._resolved[form].value_at(path)
         except InputError:
             return None
         return value.model_dump(mode="json") if hasattr(value, "model_dump") else value
@@ -130,6 +138,8 @@ class Description:
         values: Sequence[Any]
         if array.key.removeprefix("series/") == axis.name:
             values = axis.labels[start:stop] if axis.labels else range(start, stop)
+        elif isinstance(axis, Listed):
+            values = [self._value(point, array.key) for point in axis.take(start, stop)]
         else:
-            values = axis.column(array.key, start, stop, self._base_value(array.key))
+            values = axis.column(array.key, start, stop, self._value({}, array.key))
         return np.array([as_text(v) for v in values] if array.dtype == "string" else values, array.numpy_type)

@@ -19,6 +19,11 @@ def is_number(value: Any) -> bool:
     return isinstance(value, int | float) and not isinstance(value, bool)
 
 
+def form_of(point: Point) -> str:
+    """The same for points that differ only in their numbers."""
+    return repr([(path, is_number(value) or (value,)) for path, value in point.items()])
+
+
 class Example(NamedTuple):
     options: tuple[Option, ...]  # the ones that it stands for
     scenario: Scenario
@@ -28,7 +33,7 @@ def _distinct(factor: list[Option]) -> list[Option]:
     """One option of each form, and those with the extremes of each shaping number."""
     forms: dict[str, Option] = {}
     for option in factor:
-        forms.setdefault(repr([(p, is_number(v) or (v,)) for p, v in option.point.items()]), option)
+        forms.setdefault(form_of(option.point), option)
     kept = list(forms.values())
     for path in dict.fromkeys(p for option in factor for p in option.point if p.startswith(_SHAPING)):
         if holders := [option for option in factor if is_number(option.point.get(path))]:
@@ -81,24 +86,27 @@ class Examples:
         """The examples that pass `check`. If an option passes in none, its first error is raised."""
         varied = [forms for forms in self._forms if len(forms) > 1]
         plain = [factor for factor, forms in zip(self._factors, self._forms, strict=True) if len(forms) == 1]
-        fillers = [combined(factor[end].point for factor in plain) for end in (0, -1)] + [{}]
+        fillers = [combined(factor[end].point for factor in plain) for end in (0, -1)] * bool(plain) + [{}]
         examples: list[Example] = []
         errors: dict[int, InputError] = {}
         passed: set[int] = set()
 
         def attempt(options: tuple[Option, ...]) -> None:
-            try:
-                point = combined(option.point for option in options)
-                filler = next((filler for filler in fillers if self._possible(filler | point)), fillers[0])
-                scenario = self._plan.base.with_values(filler | point, self._plan.origin)
-                check(scenario)
-            except InputError as error:
-                self.clash = self.clash or str(error)
-                for key in (0, *map(id, options)):
-                    errors.setdefault(key, error)
-            else:
+            point = combined(option.point for option in options)
+            candidates = [filler | point for filler in fillers]
+            for values in [values for values in candidates if self._possible(values)] or candidates[:1]:
+                try:
+                    scenario = self._plan.base.with_values(values, self._plan.origin)
+                    check(scenario)
+                except InputError as error:
+                    failure = error
+                    continue
                 examples.append(Example(options, scenario))
                 passed.update((0, *map(id, options)))
+                return
+            self.clash = self.clash or str(failure)
+            for key in (0, *map(id, options)):  # 0 stands for the sweep as a whole
+                errors.setdefault(key, failure)
 
         for options in _combinations(varied):
             attempt(options)

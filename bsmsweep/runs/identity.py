@@ -6,6 +6,7 @@ field still resumes older stores.
 
 import json
 from collections.abc import Iterable
+from contextlib import suppress
 from typing import Any
 
 from bsmsweep.runs.axes import Point, Points, Sampled, Trials
@@ -13,7 +14,8 @@ from bsmsweep.runs.examples import is_number
 from bsmsweep.runs.plan import Plan, may_name_a_file
 from bsmsweep.schemas.errors import InputError, shorten
 from bsmsweep.schemas.files import Files
-from bsmsweep.schemas.paths import flatten
+from bsmsweep.schemas.paths import flatten, overlap
+from bsmsweep.schemas.scenario import Scenario
 from bsmsweep.storage.manifest import digest_of
 
 _FILE = "file "
@@ -21,14 +23,33 @@ _LONGEST_SHOWN = 200
 
 
 def identity_of(plan: Plan) -> dict[str, Any]:
-    base = flatten(plan.base.model_dump(mode="json", exclude_defaults=True))
-    identity = {f"base.{path}": v for path, v in _by_content(base, plan.files).items() if v != {}}
+    base = _unusual(plan.base)
+    identity = {f"base.{path}": value for path, value in _by_content(base, plan.files).items()}
+    identity |= {f"implied {path}": value for path, value in _implied(plan, base).items()}
     identity["axes"] = [axis.name for axis in plan.axes]
     for axis in plan.axes:
         identity |= {f"axes.{axis.name}{key}": value for key, value in _axis(axis, plan.files).items()}
     if plan.series:
         identity["series"] = sorted(plan.series)
     return dict(json.loads(json.dumps(identity)))
+
+
+def _unusual(scenario: Scenario) -> Point:
+    values = flatten(scenario.model_dump(mode="json", exclude_defaults=True))
+    return {path: value for path, value in values.items() if value != {}}
+
+
+def _implied(plan: Plan, base: Point) -> Point:
+    """Values that a swept path brings along unless the base gives them, even as their defaults."""
+    implied: Point = {}
+    for factor in plan.factors:
+        firsts = {path: option.point for option in reversed(factor) for path in option.point}
+        for point in {id(firsts[path]): firsts[path] for path in sorted(firsts)}.values():
+            with suppress(InputError):
+                for path, value in _unusual(plan.base.with_values(point)).items():
+                    if path not in base and not any(overlap(path, swept) for swept in point):
+                        implied[path] = value
+    return implied
 
 
 def _axis(axis: Points, files: Files) -> dict[str, Any]:

@@ -6,13 +6,10 @@ from collections import Counter
 from typing import Any
 
 from bsmsweep.runs.axes import Grid, Listed, Option, Points, Sampled
-from bsmsweep.schemas.axes import LONGEST_LABEL, MOST_LISTED, Axis
-from bsmsweep.schemas.documents import plain_value
+from bsmsweep.schemas.axes import MOST_LISTED, Axis
 from bsmsweep.schemas.errors import InputError, shorten
 from bsmsweep.schemas.files import Files
 from bsmsweep.schemas.paths import flatten
-
-_LABEL_COLUMNS = ("name", "case", "label")
 
 
 def points_of(name: str, axis: Axis, files: Files) -> Points:
@@ -24,49 +21,10 @@ def points_of(name: str, axis: Axis, files: Files) -> Points:
         options = [Option(f"axes.{name}.cases.{label}", flatten(case)) for label, case in axis.cases.items()]
         return Listed(name, "cases", options, list(axis.cases))
     if axis.table:
-        return _table(name, axis.table, files)
+        from bsmsweep.runs.case_table import read_cases  # loads pandas, which few sweeps need
+
+        return read_cases(name, axis.table, files)
     return _files(name, [axis.files] if isinstance(axis.files, str) else axis.files or [], files)
-
-
-def _table(name: str, file: str, files: Files) -> Listed:
-    from bsmsweep.tables.read import read_table
-
-    table = read_table(files.read(file), file, header=True, expect=lambda column: "." in column)
-    if not 0 < len(table) <= MOST_LISTED:
-        raise InputError(f"{file}: it has {len(table):,} rows of cases; it must have 1 to {MOST_LISTED:,}.")
-    labels, columns = None, {}
-    for column in table.columns:
-        if column.name.lower() in _LABEL_COLUMNS and labels is None:
-            labels = _checked_labels(column)
-        elif column.name in columns:
-            raise InputError(f"{file}: the column {column.name} is given twice. Keep one.")
-        else:
-            columns[column.name] = [_setting(value) for value in column.values()]
-    options = [
-        Option(f"{file}: row {row}", {path: cells[i] for path, cells in columns.items() if cells[i] != ""})
-        for i, row in enumerate(table.rows)
-    ]
-    return Listed(name, "table", options, labels)
-
-
-def _setting(cell: float | str | None) -> Any:
-    """An empty cell, which keeps the base's value, is an empty string."""
-    if cell is None:
-        return ""
-    return plain_value(cell) if isinstance(cell, str) else cell
-
-
-def _checked_labels(column: Any) -> list[str]:
-    labels = [text.strip() for text in column.texts()]
-    seen = set()
-    for index, label in enumerate(labels):
-        if not 0 < len(label) <= LONGEST_LABEL or label in seen:
-            raise InputError(
-                f"{column.place(index)}: {shorten(label)} cannot name a case. "
-                f"Each needs its own name, of 1 to {LONGEST_LABEL} characters."
-            )
-        seen.add(label)
-    return labels
 
 
 def _files(name: str, patterns: list[str], files: Files) -> Listed:

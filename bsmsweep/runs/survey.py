@@ -1,6 +1,5 @@
 """What a sweep will produce, found before its first run: its metrics, series, cost and notes."""
 
-from contextlib import suppress
 from dataclasses import dataclass, field
 from itertools import product
 
@@ -8,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bsmsweep.influent.load import load_influent
-from bsmsweep.runs.axes import Point, Sampled
+from bsmsweep.runs.axes import Listed, Point, Points, Sampled
 from bsmsweep.runs.examples import Examples
 from bsmsweep.runs.identify import changes_model, provide_models
 from bsmsweep.runs.plan import Plan, combined
@@ -45,25 +44,31 @@ def needs_models(examples: Examples) -> bool:
 def identify_models(plan: Plan) -> None:
     """Identify a model for each MPC structure in the sweep, on the nominal plant."""
     provide_models(plan.base, plan.files, plan.base)
-    settings: list[list[Point]] = []
-    for axis in plan.axes:
-        found: dict[str, Point] = {}
-        for start in range(0, axis.length if any(map(changes_model, axis.paths)) else 1, PAGE):
-            for point in axis.take(start, min(start + PAGE, axis.length)):
-                found.setdefault(repr([item for item in point.items() if changes_model(item[0])]), point)
-            if len(found) > _MOST_MODEL_SETTINGS:
-                break  # provide_models will refuse so many
-        # A search that has no trials yet.
-        settings.append(list(found.values()) or [combined(factor[0].point for factor in axis.factors)])
-    for points in product(*settings):
-        structure = {path: value for path, value in combined(points).items() if changes_model(path)}
-        for values in (structure, combined(points)):
-            scenario = None
-            with suppress(InputError):
+    for points in product(*map(_structures, plan.axes)):
+        # The rest of a point only where the structure is not a scenario without it.
+        for values in map(combined, zip(*points, strict=True)):
+            try:
                 scenario = plan.base.with_values(values)
-            if scenario:
-                provide_models(scenario, plan.files, plan.base)
-                break
+            except InputError:
+                continue
+            provide_models(scenario, plan.files, plan.base)
+            break
+
+
+def _structures(axis: Points) -> list[tuple[Point, Point]]:
+    """Each setting of an axis that needs its own model, and a whole point that has it.
+
+    A case that rewires a loop also brings the gain that suits it, so it counts whole.
+    """
+    found: dict[str, tuple[Point, Point]] = {}
+    for start in range(0, axis.length if any(map(changes_model, axis.paths)) else 1, PAGE):
+        for point in axis.take(start, min(start + PAGE, axis.length)):
+            structure = {path: value for path, value in point.items() if changes_model(path)}
+            found.setdefault(repr(structure), (point if structure and isinstance(axis, Listed) else structure, point))
+        if len(found) > _MOST_MODEL_SETTINGS:
+            break  # provide_models will refuse so many
+    no_trials_yet = ({}, combined(factor[0].point for factor in axis.factors))
+    return list(found.values()) or [no_trials_yet]
 
 
 def survey(plan: Plan, examples: Examples) -> Survey:
@@ -121,8 +126,9 @@ def _check_axis_names(plan: Plan, found: Survey) -> None:
 
 
 def _warnings(plan: Plan, scenarios: list[Scenario], clash: str | None) -> list[str]:
-    warnings = []
+    warnings: list[str] = []
     for axis in plan.axes:
+        warnings += axis.notes
         for path in axis.paths:
             if all(reasons := [why_unused(scenario, path) for scenario in scenarios]):
                 warnings.append(f"Sweeping {path} changes nothing, because {reasons[0]}.")

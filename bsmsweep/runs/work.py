@@ -8,6 +8,7 @@ import json
 import socket
 import threading
 import time
+import traceback
 from collections import OrderedDict
 from itertools import product
 from math import prod
@@ -132,6 +133,17 @@ def run_task(ticket: Ticket, task: Task) -> Outcome:
     results.write_batch(task.index, solved.status, solved.metrics, solved.series)
     counts = {status: int(n) for status, n in enumerate(np.bincount(solved.status.ravel())) if n}
     return Outcome(task.index, counts, time.perf_counter() - started, solved.invalid)
+
+
+def run_task_remotely(ticket: Ticket, task: Task) -> Outcome:
+    """Raises only plain errors: one that a Dask client cannot rebuild would leave it waiting for ever."""
+    try:
+        return run_task(ticket, task)
+    except (InputError, StorageError):
+        raise
+    except Exception:
+        report = traceback.format_exc(limit=-20)
+    raise RuntimeError(f"A worker on {socket.gethostname()} failed:\n{report}")
 
 
 def solve(job: Job, task: Task) -> Solved:

@@ -18,6 +18,7 @@ LARGEST_DOCUMENT_BYTES = 4 << 20
 DEEPEST_NESTING = 30
 MOST_VALUES = 1_000_000  # with every alias written out
 
+_TOO_DEEP = f"nesting is deeper than the limit of {DEEPEST_NESTING} levels"
 _Loader: Any = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
 _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -51,7 +52,8 @@ def parse_setting(text: str) -> tuple[str, Any]:
     if not (path and equals and value):
         raise InputError(f"--set {shorten(text)}: write PATH=VALUE, such as kinetics.mu_A=0.45.")
     # Anything else is one plain value, so that a file's name may hold `#`, `: ` or `*`.
-    return path, _parse(value, f"--set {path}") if value[0] in "[{\"'" else plain_value(value)
+    is_yaml = value[0] + value[-1] in ("[]", "{}", '""', "''")
+    return path, _parse(value, f"--set {path}") if is_yaml else plain_value(value)
 
 
 def plain_value(text: str) -> Any:
@@ -87,6 +89,8 @@ def _parse(text: str, name: str) -> Any:
     try:
         return _Builder(yaml.parse(text, _Loader), name).document()
     except yaml.MarkedYAMLError as error:
+        if "nesting" in str(error.problem):  # the parser reads ahead, and has its own, higher limit
+            error.problem = _TOO_DEEP
         mark = error.problem_mark or error.context_mark
         number = mark.line if mark else 0
         line = "".join(text.splitlines()[number : number + 1])
@@ -100,8 +104,8 @@ def _parse(text: str, name: str) -> Any:
 
 def _json_as_yaml(text: str) -> str:
     """JSON is YAML but for tabs and for characters escaped in two halves."""
-    pair = r"(?<!\\)\\u[dD][89abAB][0-9a-fA-F]{2}\\u[dD][c-fC-F][0-9a-fA-F]{2}"
-    return re.sub(pair, lambda match: json.loads(f'"{match[0]}"'), text.replace("\t", " "))
+    escape = r"\\\\|(\\u[dD][89abAB][0-9a-fA-F]{2}\\u[dD][c-fC-F][0-9a-fA-F]{2})"
+    return re.sub(escape, lambda found: json.loads(f'"{found[1]}"') if found[1] else found[0], text.replace("\t", " "))
 
 
 class _Builder:
@@ -128,7 +132,7 @@ class _Builder:
     def _count(self, event: Any, size: int, depth: int) -> None:
         self._size, self._deepest = self._size + size, max(self._deepest, depth)
         if depth > DEEPEST_NESTING:
-            raise self._error(event, f"nesting is deeper than the limit of {DEEPEST_NESTING} levels")
+            raise self._error(event, _TOO_DEEP)
         if self._size > MOST_VALUES:
             raise self._error(event, f"with its aliases, the spec is over the limit of {MOST_VALUES:,} values")
 

@@ -42,6 +42,10 @@ class Files:
             self.contents[name] = make()
         return self.contents[name]
 
+    def replace(self, name: str, content: bytes) -> None:
+        self.contents[name] = content
+        self._digests.pop(name, None)
+
     def digest(self, name: str) -> str:
         """SHA-256 of a file: the key for caching what is parsed from it."""
         if name not in self._digests:

@@ -7,6 +7,7 @@ from typing import Any, get_args, get_origin
 from pydantic.fields import FieldInfo
 
 from bsmsweep.schemas.base import Model
+from bsmsweep.schemas.documents import plain_value
 from bsmsweep.schemas.scenario import Scenario
 
 
@@ -32,12 +33,33 @@ def declaration(path: str) -> tuple[Any, FieldInfo | None]:
     return annotation, field
 
 
-def is_whole_number(path: str) -> bool:
+@lru_cache(maxsize=4096)
+def _types_at(path: str) -> list[Any]:
     def kinds(annotation: Any) -> list[Any]:
         return [annotation, *(kind for member in get_args(annotation) for kind in kinds(member))]
 
-    found = kinds(declaration(path)[0])
-    return int in found and float not in found
+    return kinds(declaration(path)[0])
+
+
+def is_whole_number(path: str) -> bool:
+    return int in _types_at(path) and float not in _types_at(path)
+
+
+def as_declared(path: str) -> str:
+    """A path in any case, spelt as the schema spells it."""
+    keys: list[str] = []
+    for key in path.split("."):
+        owner = declaration(".".join(keys))[0] if keys else Scenario
+        names = {name.lower(): name for name in owner.model_fields} if _is_model(owner) else {}
+        keys.append(names.get(key.lower(), key))
+    return ".".join(keys)
+
+
+def plain(path: str, value: Any) -> Any:
+    """A value without NumPy's types, and without the quotes around a number."""
+    if isinstance(value, str) and str not in _types_at(path) and (int in _types_at(path) or float in _types_at(path)):
+        return plain_value(value.strip()) if value.strip() else value
+    return value.tolist() if hasattr(value, "tolist") else value
 
 
 def flatten(values: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
@@ -52,7 +74,7 @@ def flatten(values: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
         ):
             flat |= flatten(value, f"{path}.")
         else:
-            flat[path] = value.tolist() if hasattr(value, "tolist") else value
+            flat[path] = plain(path, value)
     return flat
 
 

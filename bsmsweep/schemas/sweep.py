@@ -112,6 +112,8 @@ def load_spec(kind: type[S], source: S | Mapping[str, Any] | str | Path) -> tupl
         raise InputError(f"{shorten(source)} is not a spec. Give a file, a mapping or a {kind.__name__}.")
     origin = str(source)
     document = parse_document(Files(Path.cwd()).read(origin), origin)
+    if not document:
+        raise InputError(f"{origin}: the file is empty. A spec needs `axes:`.")
     if misplaced := sorted({key.partition(".")[0] for key in document} & Scenario.model_fields.keys()):
         raise InputError(
             f"{origin}: {misplaced[0]} is part of a scenario. Put it under `base:`, "

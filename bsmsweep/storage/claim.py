@@ -19,7 +19,7 @@ import psutil
 
 from bsmsweep.schemas.errors import InputError
 from bsmsweep.storage.manifest import OWN, json_mapping
-from bsmsweep.storage.place import Place, StorageError
+from bsmsweep.storage.place import Place, StorageError, place_at
 
 BEAT_SECONDS = 2.0
 SILENCE_SECONDS = 15.0
@@ -34,13 +34,32 @@ def _machine() -> str:
     return f"{socket.gethostname()} {namespace}"
 
 
-def _started(pid: int) -> float | None:
-    """With the process's number, its identity: numbers are reused."""
+def _is_gone(pid: int) -> bool:
     try:
-        process = psutil.Process(pid)
-        return None if process.status() == psutil.STATUS_ZOMBIE else process.create_time()
-    except (psutil.Error, ValueError, TypeError):
-        return None
+        return bool(psutil.Process(pid).status() == psutil.STATUS_ZOMBIE)
+    except (psutil.NoSuchProcess, ValueError, TypeError):
+        return True
+    except psutil.Error:
+        return False
+
+
+def _is_alive(place: Place, holder: dict[str, Any], patience: float, announce: Callable[[str], None]) -> bool:
+    if holder.get("machine") == _machine() and _is_gone(holder.get("pid", -1)):
+        return False
+    deadline = time.monotonic() + patience
+    announce(f"The store is claimed. Waiting up to {patience:g} s to see whether its writer lives.")
+    while time.monotonic() < deadline:
+        time.sleep(BEAT_SECONDS / 8)
+        if (now := json_mapping(place.get(_KEY))) != holder:
+            return bool(now)
+    return False
+
+
+def is_being_written(location: str) -> bool:
+    """Whether a sweep is running on a store. Takes up to three seconds if the store is claimed."""
+    place = place_at(location)
+    holder = json_mapping(place.get(_KEY))
+    return bool(holder) and _is_alive(place, holder, 1.5 * BEAT_SECONDS, lambda _: None)
 
 
 class Claim:
@@ -50,9 +69,7 @@ class Claim:
         self._lock: IO[bytes] | None = None
         self._stop, self._lost = threading.Event(), False
         self.token = secrets.token_hex(16)
-        pid = os.getpid()
-        self._record: dict[str, Any] = {"token": self.token, "machine": _machine(), "pid": pid}
-        self._record |= {"started": _started(pid), "beat": 0}
+        self._record: dict[str, Any] = {"token": self.token, "machine": _machine(), "pid": os.getpid(), "beat": 0}
         try:
             self._take()
         except BaseException:
@@ -63,7 +80,7 @@ class Claim:
 
     def _take(self) -> None:
         locked = self._lock_folder()
-        if (holder := self._holder()) and self._is_alive(holder):
+        if (holder := self._holder()) and _is_alive(self._place, holder, SILENCE_SECONDS, self._announce):
             raise self._refusal(holder)
         self._write()
         if not locked:
@@ -88,17 +105,6 @@ class Claim:
 
     def _holder(self) -> dict[str, Any]:
         return json_mapping(self._place.get(_KEY))
-
-    def _is_alive(self, holder: dict[str, Any]) -> bool:
-        if holder.get("machine") == _machine() and _started(holder.get("pid", -1)) is None:
-            return False
-        deadline = time.monotonic() + SILENCE_SECONDS
-        self._announce(f"The store is claimed. Waiting up to {SILENCE_SECONDS:g} s to see if its writer lives.")
-        while time.monotonic() < deadline:
-            time.sleep(BEAT_SECONDS / 4)
-            if (now := self._holder()) != holder:
-                return bool(now)
-        return False
 
     def _refusal(self, holder: dict[str, Any]) -> InputError:
         who = f" (process {holder.get('pid')} on {str(holder.get('machine')).split(' ')[0]})" if holder else ""

@@ -39,20 +39,6 @@ def open_store(location: str | Path) -> xr.Dataset:
     return cube
 
 
-def open_series(location: str | Path) -> xr.Dataset:
-    """The time series that a sweep was asked to store, over its axes and `time`."""
-    place = place_at(location)
-    manifest = required_manifest(place)
-    if not manifest.layout.series:
-        raise InputError(f"{place.url}: this sweep stored no time series. `bsmsweep replay` gives any run's.")
-    finished = root_attrs(place).get("finished") is True
-    readers = [(a, partial(_read, place, a, complete=finished)) for a in metadata.time_series(manifest)]
-    time = [array for array in manifest.coordinates if array.key == "series/time"]
-    series = _dataset(place, readers, _coordinates(manifest) + time)
-    series.attrs = metadata.cube_attrs(manifest, finished)
-    return series
-
-
 def open_region(place: Place, manifest: Manifest, region: Region) -> xr.Dataset:
     """A box of a cube that is being written, in memory."""
     table = Results(place, manifest.layout).read(region)
@@ -92,17 +78,16 @@ def _saved_copy(place: Place) -> xr.Dataset:
     return xr.open_dataset(place.url, engine="zarr", chunks=None, consolidated=False)
 
 
-def _read(place: Place, array: Array, region: Region, complete: bool = True) -> NDArray[Any]:
+def _read(place: Place, array: Array, region: Region) -> NDArray[Any]:
     values = array.blank(shape_of(region))
-    for index in touching(region, array.chunks):
-        chunk = array.read(place, index)
-        if chunk is not None:
-            values[within(array.region(index), region)] = chunk[within(region, array.region(index))]
-        elif complete:
+    indices = list(touching(region, array.chunks))
+    for index, chunk in zip(indices, place.each(partial(array.read, place), indices), strict=True):
+        if chunk is None:
             raise InputError(
                 f"{place.url}: {array.chunk_key(index)} is missing or damaged. "
                 "Run the sweep again on this store to repair it."
             )
+        values[within(array.region(index), region)] = chunk[within(region, array.region(index))]
     return values
 
 
@@ -149,14 +134,11 @@ class _Given(BackendEntrypoint):
 
 
 def _dataset(place: Place, variables: list[tuple[Array, Reader]], coordinates: list[Array]) -> xr.Dataset:
-    def name(array: Array) -> str:
-        return array.key.removeprefix("series/")
-
     def lazy(array: Array, reader: Reader) -> xr.Variable:
         return xr.Variable(array.dims, indexing.LazilyIndexedArray(_Lazy(array, reader)), array.attrs)
 
     given = xr.Dataset(
-        {name(array): lazy(array, reader) for array, reader in variables},
-        {name(array): lazy(array, partial(_read, place, array)) for array in coordinates},
+        {array.key: lazy(array, reader) for array, reader in variables},
+        {array.key: lazy(array, partial(_read, place, array)) for array in coordinates},
     )
     return xr.open_dataset(place.url, engine=_Given, given=given)

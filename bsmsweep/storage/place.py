@@ -5,17 +5,22 @@ import os
 import secrets
 import shutil
 import time
-from collections.abc import Callable
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
+from itertools import islice
 from pathlib import Path
 from typing import TypeVar
 
 from bsmsweep.schemas.files import is_url, remote
 
 T = TypeVar("T")
+Item = TypeVar("Item")
 
 PARTIAL = ".partial"
 RETRY_WAITS = (0.1, 0.5, 2.0, 5.0, 10.0)  # s
+_REQUESTS_AT_ONCE = 10  # the size of the S3 client's pool of connections
 _FULL = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 _LASTING = (*_FULL, errno.EROFS, errno.ENOTDIR, errno.EISDIR, errno.ENAMETOOLONG, errno.ELOOP, errno.EINVAL)
 
@@ -44,6 +49,13 @@ class Place:
     def remove(self, key: str) -> None:
         """Remove a key, or a folder with all that is in it."""
         self._patiently("write to", lambda: self._remove(key))
+
+    def each(self, act: Callable[[Item], T], items: Iterable[Item]) -> Iterator[T]:
+        """Like `map`, but a few at a time where each has to wait for a network."""
+        return map(act, items)
+
+    def for_each(self, act: Callable[[Item], object], items: Iterable[Item]) -> None:
+        deque(self.each(act, items), maxlen=0)
 
     def _patiently(self, verb: str, act: Callable[[], T]) -> T:
         waits = iter(RETRY_WAITS)
@@ -132,6 +144,12 @@ class _Bucket(Place):
         self._system, self._root = remote(url)
         self.url = url.rstrip("/")
 
+    def each(self, act: Callable[[Item], T], items: Iterable[Item]) -> Iterator[T]:
+        waiting = iter(items)
+        with ThreadPoolExecutor(_REQUESTS_AT_ONCE) as threads:
+            while some := list(islice(waiting, 2 * _REQUESTS_AT_ONCE)):
+                yield from threads.map(act, some)
+
     def _get(self, key: str) -> bytes | None:
         try:
             return bytes(self._system.cat_file(f"{self._root}/{key}"))
@@ -150,8 +168,7 @@ class _Bucket(Place):
 
     def _remove(self, key: str) -> None:
         # Not a recursive `rm`, which would take `*` or `[` in the store's name for a pattern.
-        for path in self._system.find(f"{self._root}/{key}"):
-            self._system.rm_file(path)
+        self.for_each(self._system.rm_file, self._system.find(f"{self._root}/{key}"))
 
 
 def place_at(location: str | Path) -> Place:

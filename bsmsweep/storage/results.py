@@ -60,12 +60,16 @@ class Results:
         return table
 
     def _compacted(self, index: Index) -> Table | None:
-        table = None
-        for column in reversed(range(len(self.columns))):
-            chunk = self.layout.variable(self.columns[column]).read(self.place, index)
+        def read(name: str) -> NDArray[Any] | None:
+            return self.layout.variable(name).read(self.place, index)
+
+        if (status := read("status")) is None:
+            return None
+        table = self.blank(self.layout.tile_region(index))
+        table[-1] = status
+        for column, chunk in enumerate(self.place.each(read, self.layout.metrics)):
             if chunk is None:
                 return None
-            table = self.blank(self.layout.tile_region(index)) if table is None else table
             table[column] = chunk
         return table
 
@@ -79,10 +83,9 @@ class Results:
         layout, region = self.layout, self.layout.tile_region(index)
         compacted = self._compacted(index)
         table, settled = self.blank(region) if compacted is None else compacted, compacted is not None
-        for batch in touching(region, layout.batch):
-            if layout.batches.chunk_key((*batch, 0)) not in written:
-                continue
-            if (values := self.read_batch(batch)) is not None:
+        batches = [b for b in touching(region, layout.batch) if layout.batches.chunk_key((*b, 0)) in written]
+        for batch, values in zip(batches, self.place.each(self.read_batch, batches), strict=True):
+            if values is not None:
                 table[:, *within(layout.batch_region(batch), region)] = values
                 settled = False
         return table, settled
@@ -97,9 +100,13 @@ class Results:
     def compact(self, index: Index, written: set[str]) -> None:
         """Write a tile's results into the cube, the status last."""
         table, settled = self.read_tile(index, written)
+
+        def write(column: int) -> None:
+            self.layout.variable(self.columns[column]).write(self.place, index, table[column], durable=True)
+
         if not settled:
-            for name, values in zip(self.columns, table, strict=True):
-                self.layout.variable(name).write(self.place, index, values, durable=True)
+            self.place.for_each(write, range(len(self.layout.metrics)))
+            write(-1)
 
     def done(self) -> NDArray[np.bool_]:
         """Which batches need not be run again. One that crashed gets another chance."""
@@ -108,7 +115,8 @@ class Results:
         for index in layout.tiles():
             region, status = layout.tile_region(index), self.read_tile(index, written)[0][-1]
             to_run = (status == Status.PENDING) | (status == Status.CRASHED)
-            for batch in touching(region, layout.batch):
-                done[batch] = not to_run[within(layout.batch_region(batch), region)].any()
-                done[batch] = done[batch] and self.has_series(batch)
+            batches = touching(region, layout.batch)
+            solved = [batch for batch in batches if not to_run[within(layout.batch_region(batch), region)].any()]
+            for batch, has_series in zip(solved, self.place.each(self.has_series, solved), strict=True):
+                done[batch] = has_series
         return done

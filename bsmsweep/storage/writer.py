@@ -85,14 +85,20 @@ class Writer:
         self._root = documents.pop(ROOT)
         if grown:
             self._mark(finished=False)
-        for name, content in contents.items():
-            if read_file(self.place, manifest.files[name]) is None:
-                self.place.put(file_key(manifest.files[name]), content, durable=True)
+
+        def keep_file(digest: str) -> None:
+            if read_file(self.place, digest) is None:
+                self.place.put(file_key(digest), by_digest[digest], durable=True)
+
+        def keep_document(key: str) -> None:
+            if self.stored is None or self.place.get(key) != documents[key]:
+                self.place.put(key, documents[key])
+
+        by_digest = {manifest.files[name]: content for name, content in contents.items()}
+        self.place.for_each(keep_file, by_digest)
         manifest.save(self.place)
         self.write_coordinates(manifest.coordinates, column)
-        for key, document in documents.items():
-            if self.stored is None or self.place.get(key) != document:
-                self.place.put(key, document)
+        self.place.for_each(keep_document, documents)
         self._mark(self._finished)
 
     def write_coordinates(self, arrays: Iterable[Array], column: Column) -> None:

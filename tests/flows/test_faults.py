@@ -1,0 +1,125 @@
+"""A short run of benchmarks/faults.py, and other faults of a real Dask cluster on loopback."""
+
+import json
+import signal
+
+import pytest
+import xarray as xr
+from distributed import Client
+
+from benchmarks.faults import Cluster, Suite, end, wait_for
+from bsmsweep import InputError, run_sweep
+from bsmsweep.schemas.status import Status
+
+
+@pytest.fixture(scope="module")
+def cluster(tmp_path_factory):
+    with Cluster(tmp_path_factory.mktemp("cluster")) as running:
+        yield running
+
+
+@pytest.fixture(scope="module")
+def suite(cluster, tmp_path_factory):
+    return Suite(tmp_path_factory.mktemp("faults"))
+
+
+@pytest.fixture
+def client(cluster):
+    cluster.revive()
+    with Client(cluster.address, set_as_default=False) as connected:
+        connected.wait_for_workers(2)
+        yield connected
+
+
+def test_any_client_serves_and_stays_open(suite, client, tmp_path):
+    run_sweep(suite.spec, tmp_path / "s.zarr", client=client, direct=True, progress=False)
+    suite.compare(tmp_path / "s.zarr")
+    assert client.submit(abs, -3).result() == 3
+    wait_for(lambda: not client.run_on_scheduler(lambda dask_scheduler: len(dask_scheduler.tasks)), "no tasks")
+
+
+def test_workers_with_another_version_or_disk_are_found_before_any_run(suite, client, tmp_path):
+    def set_version(version):
+        import bsmsweep
+
+        bsmsweep.__version__, before = version, bsmsweep.__version__
+        return before
+
+    one = list(client.nthreads())[:1]
+    (ours,) = client.run(set_version, "0.0.1", workers=one).values()
+    with pytest.raises(InputError, match=f"It runs bsmsweep 0.0.1. Install {ours} there"):
+        run_sweep(suite.spec, tmp_path / "s.zarr", client=client, direct=True, progress=False)
+    client.run(set_version, ours)
+
+    def mount_elsewhere(folder):
+        from bsmsweep.runs import work
+        from bsmsweep.storage.place import place_at
+
+        work.place_at = (lambda _: place_at(folder)) if folder else place_at
+
+    client.run(mount_elsewhere, str(tmp_path / "empty"), workers=one)
+    with pytest.raises(InputError, match=r"does not see this sweep's store.*disk that every worker mounts"):
+        run_sweep(suite.spec, tmp_path / "s.zarr", client=client, direct=True, progress=False)
+    client.run(mount_elsewhere, None)
+    assert not list(tmp_path.glob("s.zarr/_bsmsweep/batches/*"))
+
+
+@pytest.mark.parametrize(
+    ("victim", "phase"), [("submitter", "finishing"), ("worker", "simulating"), ("scheduler", "simulating")]
+)
+def test_a_kill_loses_nothing(suite, cluster, victim, phase):
+    assert any(suite.kill(cluster, victim, phase) for _ in range(3))
+
+
+def test_damaged_chunks_are_redone(suite):
+    suite.damage(finished=True)
+
+
+def test_a_full_disk_is_explained_and_resumes(suite):
+    suite.fill_disk(1000)
+
+
+def test_sigterm_stops_a_sweep_and_says_how_to_resume(suite, tmp_path):
+    submitter = suite.submit("--direct", "--set", "axes.kinetics.sample.n=100000", store=tmp_path / "s.zarr")
+    try:
+        wait_for(lambda: list(tmp_path.glob("s.zarr/_bsmsweep/batches/c.*[0-9]")), "a batch")
+        submitter.send_signal(signal.SIGTERM)
+        errors = submitter.communicate(timeout=60)[1]
+    finally:
+        end(submitter)
+    assert submitter.returncode == 128 + signal.SIGTERM
+    assert errors.splitlines()[1:] == [
+        f"Stopped. Finished runs are kept in {tmp_path}/s.zarr. To resume, run the same command again."
+    ]
+
+
+POISON = """
+import os
+from bsmsweep.storage.results import Results
+
+write = globals().get("write", Results.write_batch)  # Dask loads this file twice
+Results.write_batch = lambda self, index, *rest: os._exit(1) if index[0] == 2 else write(self, index, *rest)
+"""
+
+
+def test_a_batch_that_kills_its_workers_is_marked_and_the_rest_finishes(suite, tmp_path):
+    """One worker at a time, replaced when it dies; the scheduler gives up on a batch at its first death."""
+    (tmp_path / "poison.py").write_text(POISON)
+    env = {
+        "DASK_DISTRIBUTED__SCHEDULER__ALLOWED_FAILURES": "0",
+        "DASK_DISTRIBUTED__WORKER__PRELOAD": json.dumps([str(tmp_path / "poison.py")]),
+    }
+    settings = {"axes.kinetics.sample.n": 8, "axes.tuning.grid.controller.oxygen.setpoint": [1, 2, 3, 4]}
+    options = [word for path, value in settings.items() for word in ("--set", f"{path}={value}")]
+    store = tmp_path / "s.zarr"
+    with Cluster(tmp_path, workers=1, env=env) as cluster:
+        submitter = suite.submit("--direct", "--scheduler", cluster.address, *options, store=store)
+        try:
+            wait_for(lambda: cluster.revive() or submitter.poll() is not None, "the sweep")
+        finally:
+            submitter.kill()
+    out, errors = submitter.communicate()
+    assert (submitter.returncode, json.loads(out)["failures"]) == (1, {"crashed": 16}), errors
+    status = xr.open_zarr(store, chunks=None)["status"]
+    assert status.max(["kinetics", "weather"]).values.tolist() == [1, 1, Status.CRASHED, 1]
+    assert (run_sweep(suite.spec, store, set=settings, direct=True, progress=False)["status"] == 1).all()

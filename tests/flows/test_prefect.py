@@ -1,0 +1,98 @@
+"""Through Prefect and a local Dask cluster. Starting Prefect is slow, so each sweep here tests several things."""
+
+import asyncio
+import json
+import os
+import signal
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+import xarray as xr
+
+from benchmarks.faults import end, wait_for
+from bsmsweep import run_sweep
+
+EXAMPLE = Path(__file__).parents[2] / "examples/setpoints.yaml"
+SCRIPT = f"""
+import bsmsweep
+
+print("once")
+bsmsweep.run_sweep({str(EXAMPLE)!r}, "script.zarr", workers=2)
+"""
+
+
+def start(*arguments, **popen):
+    return subprocess.Popen(
+        [sys.executable, *arguments], text=True, stdout=subprocess.PIPE, stderr=subprocess.PIPE, **popen
+    )
+
+
+@pytest.fixture(scope="module")
+def together(tmp_path_factory):
+    """Two sweeps at once on one new Prefect home: a script with no main guard, and a notebook's cell."""
+    folder = tmp_path_factory.mktemp("together")
+    (folder / "script.py").write_text(SCRIPT)
+
+    async def cell():  # a notebook runs its cells inside an event loop
+        return run_sweep(EXAMPLE, folder / "cell.zarr", progress=False)
+
+    script = start("script.py", cwd=folder)
+    try:
+        asyncio.run(cell())
+        out, errors = script.communicate(timeout=300)
+    finally:
+        end(script)
+    assert (script.returncode, out) == (0, "once\n"), errors
+    return folder, errors
+
+
+@pytest.fixture
+def api(together):
+    import httpx
+
+    from bsmsweep.flows.embedded import server
+
+    return lambda kind, **body: httpx.post(f"{server().url()}/{kind}/filter", json=body, trust_env=False).json()
+
+
+def test_both_give_the_cube_of_a_direct_run(together):
+    folder, errors = together
+    run_sweep(EXAMPLE, folder / "direct.zarr", direct=True, progress=False)
+    for name in ("script.zarr", "cell.zarr"):
+        xr.testing.assert_equal(*(xr.open_zarr(folder / n, chunks=None) for n in (name, "direct.zarr")))
+    assert errors.splitlines()[0] == "setpoints: 24 runs (12 tuning x 2 weather) into script.zarr."
+    assert len(errors.splitlines()) == 2, errors
+
+
+def test_prefect_holds_the_stages_the_progress_and_the_summary(together, api):
+    runs = {Path(run["parameters"].get("store", "")): run for run in api("flow_runs")}
+    for name in ("script.zarr", "cell.zarr"):
+        run = runs[together[0] / name]
+        assert run["state_type"] == "COMPLETED"
+        own = {"flow_runs": {"id": {"any_": [run["id"]]}}}
+        stages = {"plan", "simulate", "finish", "report"}
+        wait_for(lambda: {task["name"] for task in api("task_runs", **own)} == stages, "the stages")  # noqa: B023
+        artifacts = {artifact["type"]: artifact["data"] for artifact in api("artifacts", **own)}
+        assert artifacts["progress"] == 100
+        assert "Choose tuning" in artifacts["markdown"]
+
+
+def test_ctrl_c_stops_a_flow_on_the_users_server_without_a_traceback(api, tmp_path):
+    from bsmsweep.flows.embedded import server
+
+    store, large = tmp_path / "s.zarr", json.dumps({"grid": {"kinetics.mu_A": {"linear": [0.4, 0.6], "n": 9999}}})
+    env = os.environ | {"PREFECT_API_URL": server().url()}
+    command = start("-m", "bsmsweep", "run", EXAMPLE, "--store", store, "--set", f"axes.k={large}", env=env)
+    try:
+        wait_for(lambda: list(store.glob("_bsmsweep/batches/c.*[0-9]")) or command.poll(), "a batch")
+        command.send_signal(signal.SIGINT)
+        errors = command.communicate(timeout=60)[1]
+    finally:
+        end(command)
+    assert command.returncode == 130
+    assert [line.split(".")[0] for line in errors.splitlines()[1:]] == ["Stopped"], errors
+    (run,) = [run for run in api("flow_runs") if run["parameters"].get("store") == str(store)]
+    assert run["state_type"] in ("CRASHED", "CANCELLED")
+    assert not (store / "_bsmsweep/claim.json").exists()

@@ -1,0 +1,35 @@
+import pytest
+
+from bsmsweep import run_sweep
+from bsmsweep.flows.api import conduct, fill, plan_sweep
+from bsmsweep.flows.campaign import Campaign
+from bsmsweep.flows.options import RunOptions
+
+
+@pytest.fixture(scope="session")
+def spec():
+    """40 short runs, in five batches."""
+    return {
+        "base": {"protocol": {"warmup_days": 0, "days": 1}},
+        "axes": {
+            "tuning": {"grid": {"controller.oxygen.setpoint": {"linear": [1, 3], "n": 5}}},
+            "kinetics": {"sample": {"n": 8, "factors": {"kinetics.mu_A": {"uniform": [0.45, 0.55]}}}},
+        },
+    }
+
+
+@pytest.fixture(scope="session")
+def sweep(spec):
+    """Runs a sweep, or only `stages` of it, and returns how many runs it had to solve."""
+
+    def run(store, settings=None, stages=fill, spec=spec):
+        campaign = Campaign(plan_sweep(spec, settings), str(store), RunOptions(workers=1, direct=True))
+        conduct(campaign, None, stages)
+        return campaign.counts.total()
+
+    return run
+
+
+@pytest.fixture(scope="session")
+def undisturbed(spec, tmp_path_factory):
+    return run_sweep(spec, tmp_path_factory.mktemp("whole") / "s.zarr", direct=True, progress=False).load()

@@ -1,0 +1,87 @@
+"""Against a moto server on loopback."""
+
+import os
+
+import pytest
+import xarray as xr
+
+from bsmsweep import InputError, open_cube, run_sweep, simulate
+from bsmsweep.storage import claim
+from bsmsweep.storage.place import StorageError, place_at
+from bsmsweep.storage.writer import Writer
+
+SECRET = "dummy-secret-4f1c9"
+
+
+@pytest.fixture(scope="module")
+def s3():
+    from moto.server import ThreadedMotoServer
+    from s3fs import S3FileSystem
+
+    with pytest.MonkeyPatch.context() as patch:
+        for name in [name for name in os.environ if name.startswith("AWS_")]:
+            patch.delenv(name)
+        for name, value in {
+            "AWS_ACCESS_KEY_ID": "dummy",
+            "AWS_SECRET_ACCESS_KEY": SECRET,
+            "AWS_DEFAULT_REGION": "us-east-1",
+            "AWS_EC2_METADATA_DISABLED": "true",
+            "AWS_CONFIG_FILE": os.devnull,
+            "AWS_SHARED_CREDENTIALS_FILE": os.devnull,
+            "NO_PROXY": "127.0.0.1",
+            "no_proxy": "127.0.0.1",
+        }.items():
+            patch.setenv(name, value)
+        server = ThreadedMotoServer("127.0.0.1", 0, verbose=False)
+        server.start()
+        patch.setenv("AWS_ENDPOINT_URL", f"http://127.0.0.1:{server.get_host_and_port()[1]}")
+        system = S3FileSystem(skip_instance_cache=True, use_listings_cache=False)
+        system.mkdir("plant")
+        yield system
+        server.stop()
+
+
+def test_spec_inputs_and_store_on_s3(s3, cli, tmp_path):
+    cli("influent generate --days 2 --count 2 --out", tmp_path)
+    sources = sorted(tmp_path.glob("*.csv"))
+    for source in sources:
+        s3.pipe_file(f"plant/data/{source.name}", source.read_bytes())
+    s3.pipe_file("plant/specs/s.yaml", b"axes: {influent: {files: ../data/*.csv}}")
+    outcome = cli("run s3://plant/specs/s.yaml --store s3://plant/out.zarr --direct")
+    assert outcome.status == 0, outcome.err
+    expected = [simulate(set={"influent.source": str(source)}).metrics["eqi"] for source in sources]
+    assert open_cube("s3://plant/out.zarr")["eqi"].values.tolist() == expected
+    plain = xr.open_zarr("s3://plant/out.zarr", chunks=None, storage_options={"skip_instance_cache": True})
+    assert plain["eqi"].values.tolist() == expected
+
+    s3.rm_file("plant/out.zarr/eqi/c.0")
+    repaired = run_sweep("s3://plant/specs/s.yaml", "s3://plant/out.zarr", direct=True, progress=False)
+    assert repaired["eqi"].values.tolist() == expected
+    stored = s3.cat(s3.find("plant/out.zarr"))
+    assert not any("batches" in key or "claim" in key for key in stored)
+    assert not any(SECRET.encode() in content for content in stored.values())
+    assert SECRET not in outcome.out + outcome.err
+
+
+def test_a_second_writer_and_a_foreign_prefix_are_refused(s3, sweep, monkeypatch):
+    monkeypatch.setattr(claim, "BEAT_SECONDS", 0.2)
+    with Writer(place_at("s3://plant/busy.zarr"), print), pytest.raises(InputError, match="another sweep"):
+        sweep("s3://plant/busy.zarr")
+    s3.pipe_file("plant/reports/2024.pdf", b"theirs")
+    with pytest.raises(InputError, match="left alone"):
+        sweep("s3://plant/reports")
+    assert s3.find("plant/reports") == ["plant/reports/2024.pdf"]
+
+
+def test_what_is_missing_is_named(s3, sweep):
+    with pytest.raises(StorageError, match="bucket does not exist"):
+        sweep("s3://no-bucket/s.zarr")
+    with pytest.raises(InputError, match=r"s3://plant/gone\.csv: cannot read it: No such file"):
+        simulate(set={"influent.source": "s3://plant/gone.csv"})
+
+
+def test_credentials_in_a_url_are_refused_and_not_repeated(s3, cli):
+    outcome = cli("rank", f"s3://dummy:{SECRET}@plant/out.zarr")
+    assert outcome.status == 2
+    assert "may not hold credentials" in outcome.err
+    assert SECRET not in outcome.err

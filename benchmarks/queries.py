@@ -69,7 +69,7 @@ def measure(task: str, store: str) -> None:
 
     if task == "xarray":
         import zarr  # noqa: F401
-    start = time.perf_counter()
+    start, cpu_start = time.perf_counter(), time.process_time()
     if task == "xarray":
         xr.open_zarr(store, chunks=None)[READ].load()
     elif task == "report":
@@ -77,15 +77,15 @@ def measure(task: str, store: str) -> None:
     else:
         cube, question = open_cube(store), QUESTIONS[task]
         cube.bsm.rank(top=None if question.get("pareto") else 10, baseline="tuning=1", **question)
-    seconds = time.perf_counter() - start
+    seconds, cpu = time.perf_counter() - start, time.process_time() - cpu_start
     peak = Path("/proc/self/status")  # getrusage would include the parent's peak on Linux
     kilobytes = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
     if peak.exists():
         kilobytes = int(peak.read_text().partition("VmHWM:")[2].split()[0])
-    print(json.dumps([seconds, kilobytes / 1024]))
+    print(json.dumps([seconds, cpu, kilobytes / 1024]))
 
 
-def measured(task: str, store: str) -> tuple[float, float]:
+def measured(task: str, store: str) -> tuple[float, float, float]:
     command = [sys.executable, "-m", "benchmarks.queries", "--measure", task, store]
     return json.loads(subprocess.run(command, check=True, stdout=subprocess.PIPE).stdout)
 
@@ -101,14 +101,15 @@ def main() -> None:
     for shape in ((options.runs // 1000, 250, 4), (options.runs, 1, 1), (10, options.runs // 10, 1)):
         with tempfile.TemporaryDirectory() as folder:
             make_store(spec(*shape), store := f"{folder}/million.zarr")
-            plain, _ = measured("xarray", store)
+            plain, plain_cpu, _ = measured("xarray", store)
             print(f"{shape[0]:,} candidates x {shape[1] * shape[2]:,} scenarios; xarray loads them in {plain:.2f} s")
             for task in QUESTIONS:
-                seconds, megabytes = measured(task, store)
+                seconds, cpu, megabytes = measured(task, store)
                 share = seconds / (2 * plain + 1)
                 missed |= task in ("rank", "front") and (share > 1 or megabytes > 1000)
-                print(f"  {task:<11}{seconds:5.2f} s, {share:.2f} of (2 x load + 1 s), {megabytes:.0f} MB", flush=True)
-            seconds, megabytes = measured("report", store)
+                ratios = f"{share:.2f} of (2 x load + 1 s), or {cpu / (2 * plain_cpu + 1):.2f} by CPU time"
+                print(f"  {task:<11}{seconds:5.2f} s, {ratios}, {megabytes:.0f} MB", flush=True)
+            seconds, _, megabytes = measured("report", store)
             size = Path(f"{store}.html").stat().st_size / 1e6
             missed |= size > 15
             print(f"  report     {seconds:5.2f} s, a file of {size:.1f} MB, {megabytes:.0f} MB", flush=True)

@@ -9,7 +9,7 @@ from bsmsweep.analysis.ranking import Ranking
 from bsmsweep.analysis.resampling import CONFIDENCE
 from bsmsweep.schemas.status import Status
 
-_MOST_SETTINGS_NAMED = 6
+_MOST_SETTINGS_NAMED = 8
 _ACRONYMS = ("eqi", "oc", "oci", "iq")
 
 
@@ -77,7 +77,7 @@ def _demotions(ranking: Ranking) -> list[str]:
         Standing.PENDING_RUNS: f"with runs still pending ({filled})",
         Standing.FAILED_RUNS: f"with failed runs ({filled})",
         Standing.LOSES_SLUDGE: f"losing sludge (over {comparison.sludge_loss:g}% of the solids leave over the "
-        "weir in some scenario, which makes disposal look cheap)",
+        "weir in some scenario, which makes disposal look cheap; --sludge-loss moves that limit)",
         Standing.NO_RESULT: f"lacking {listed(map(spoken, ranking.by))}",
     }
     place = "Kept off the front" if ranking.question.pareto else "Placed last"
@@ -155,7 +155,9 @@ def notes(ranking: Ranking) -> list[str]:
 
 def candidate(ranking: Ranking, row: int) -> str:
     """A candidate's name, with the settings that tell it from the others."""
-    comparison, paths = ranking.comparison, ranking.comparison.paths
+    cube, comparison = ranking.cube, ranking.comparison
+    # Beside a numbered axis, a case's name stands for its settings.
+    paths = [path for path in comparison.paths if cube[cube[path].dims[0]].dtype.kind in "fiu"] or comparison.paths
     values, names = comparison.settings(np.array([row])), layout.short_names(paths)
     parts = [f"{names[path]} = {shown(values[path].iloc[0])}" for path in paths[:_MOST_SETTINGS_NAMED]]
     parts += ["..."] * (len(paths) > _MOST_SETTINGS_NAMED)
@@ -202,6 +204,7 @@ def recommendation(ranking: Ranking) -> str:
         merit = f"the least regret in {spoken(metric)}"
     else:
         merit = f"the {'lowest' if layout.sign_of(ranking.cube, metric) > 0 else 'highest'} {how}{spoken(metric)}"
+        results = results.removeprefix(f"{spoken(metric)} ")
     merit += " within the constraints" * bool(ranking.constraints)
     name = candidate(ranking, row)
     if (comparison.asked[comparison.wanted] == Status.PENDING).any():

@@ -99,7 +99,7 @@ class Comparison:
         """`sign` times a metric, with its gaps filled, in the scenarios that have it; and which those are."""
         table = sign * self.values(metric)
         missing = np.isnan(table)
-        has_metric = ~missing.all(axis=0)
+        has_metric = np.asarray(~missing.all(axis=0))
         if not missing.any() or not has_metric.any():
             return table, np.ones_like(has_metric)
         fillable = missing & ~missing.all(axis=1, keepdims=True)
@@ -155,7 +155,7 @@ class Comparison:
         at = {axis: where[0] for axis, where in self.positions(np.array([row])).items()}
         if column is not None:
             at |= {axis: where[column] for axis, where in self.scenario_positions.items()}
-        return {axis: self.cube[axis][position].item() for axis, position in at.items()}
+        return {axis: layout.label_at(self.cube, axis, position) for axis, position in at.items()}
 
     def settings(self, rows: NDArray[np.intp]) -> pd.DataFrame:
         """The labels and swept paths of candidates."""

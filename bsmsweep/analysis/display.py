@@ -94,7 +94,7 @@ def _difference(ranking: Ranking, metric: str, results: dict[str, list[Any]]) ->
 
 
 def _remark(results: dict[str, list[Any]], i: int) -> str:
-    words = [mark for mark in ("knee", "baseline") if mark in results and results[mark][i]]
+    words: list[str] = [mark for mark in ("knee", "baseline") if mark in results and results[mark][i]]
     words += [f"{n} {what}" for what in ("failed", "pending") if (n := results[f"runs_{what}"][i])]
     if results["standing"][i] == "loses sludge" or (results["standing"][i] == "no result" and results["runs_ok"][i]):
         words.append(results["standing"][i])
@@ -113,7 +113,7 @@ def sensitivity_columns(table: pd.DataFrame) -> list[Column]:
     columns = [Column(name, "", held[name], [*map(_cell, held[name])]) for name in ("factor", "axis")]
     for name in filter(held.__contains__, MEANINGS):
         decimals = _decimals(held["mu_star"], 4) if name in ("mu_star", "sigma") else 2
-        cells = _with_intervals(held, name, ".1%" if name == "share" else f".{decimals}f")
+        cells = _with_intervals(held, name, ".1%" if name == "share" else f"z.{decimals}f")
         columns.append(Column(name, MEANINGS[name], held[name], cells))
     return columns
 

@@ -62,6 +62,10 @@ def factor_axes(cube: xr.Dataset) -> dict[str, str]:
     return {name: axis for axis in axes_of(cube) for name in (axis, *paths_along(cube, axis))}
 
 
+def label_at(cube: xr.Dataset, axis: str, position: Any) -> Any:
+    return cube[axis].values[position : position + 1].item()  # xarray's own indexing would import Dask
+
+
 def selected_labels(cube: xr.Dataset) -> dict[str, Any]:
     """The label of each axis that `.sel` has fixed."""
     fixed = {str(name): c for name, c in cube.coords.items() if c.ndim == 0 and "kind" in c.attrs}
@@ -142,6 +146,7 @@ def short_names(paths: Iterable[str]) -> dict[str, str]:
 def shown(value: Any) -> str:
     """A setting or a result, as a sentence shows it."""
     if isinstance(value, float | np.floating):
+        value = float(value)
         return "not set" if np.isnan(value) else f"{value:.0f}" if 1e3 <= abs(value) < 1e12 else f"{value:.4g}"
     return str(value)
 

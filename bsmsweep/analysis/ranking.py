@@ -206,7 +206,7 @@ class Ranking:
 
     def _certainty(self, rows: Rows) -> dict[str, Floats]:
         """Each row's paired difference from the baseline, and how often it comes first."""
-        columns = {}
+        columns: dict[str, Floats] = {}
         if self.has_baseline:
             whole = (self.comparison.status[rows] == Status.OK).all(axis=1)
             for metric in self.by:

@@ -1,6 +1,7 @@
 """How sure a ranking is: a paired bootstrap over the scenarios (Efron and Tibshirani 1993)."""
 
 from collections.abc import Iterator
+from statistics import NormalDist
 
 import numpy as np
 import xarray as xr
@@ -82,10 +83,11 @@ class Bootstrap:
 
     def interval(self, differences: Floats) -> Floats:
         """The two ends for each column of draws: Hesterberg's (2015) percentile interval for small samples."""
-        from scipy.special import ndtr, stdtrit
-
         n = min(int(unit.max()) + 1 for unit in self.units.values())
-        tail = ndtr(np.sqrt(n / (n - 1)) * stdtrit(n - 1, (1 - CONFIDENCE) / 2))
+        # Student's quantile by Abramowitz and Stegun 26.7.5, because importing SciPy takes longer than a ranking.
+        z, freedom = NormalDist().inv_cdf((1 - CONFIDENCE) / 2), n - 1
+        t = z + (z**3 + z) / (4 * freedom) + (5 * z**5 + 16 * z**3 + 3 * z) / (96 * freedom**2)
+        tail = NormalDist().cdf(t * (n / freedom) ** 0.5)
         return np.quantile(differences, [tail, 1 - tail], axis=0)
 
 

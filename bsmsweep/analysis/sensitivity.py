@@ -9,6 +9,7 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from bsmsweep.analysis import indices, layout
+from bsmsweep.analysis.comparison import SLUDGE_LOSS_PERCENT
 from bsmsweep.analysis.conditions import parse_conditions, select
 from bsmsweep.analysis.layout import Names, counted, listed
 from bsmsweep.analysis.reductions import Floats
@@ -63,6 +64,8 @@ def sensitivity(cube: xr.Dataset, metric: str = "eqi", *, axis: Names = None, wh
         return Sensitivity(metric, pd.DataFrame(columns=["axis", "factor", "share", "axis_share"]), notes, synthetic)
     if len(known) < values.size:
         notes.append(f"{values.size - len(known):,} of {values.size:,} runs have no {metric}, which may bias this.")
+    if "solids_lost_percent" in cube and (lost := (cube["solids_lost_percent"].values > SLUDGE_LOSS_PERCENT).sum()):
+        notes.append(f"The plant loses its sludge in {counted(int(lost), 'run')}, which may outweigh all else.")
     rows = []
     for name in axes:
         table = np.moveaxis(values, every.index(name), 0).reshape(cube.sizes[name], -1)

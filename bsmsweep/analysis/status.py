@@ -120,7 +120,7 @@ def _damage(cube: xr.Dataset, names: list[Any]) -> dict[str, str]:
 def _failure(cube: xr.Dataset, status: NDArray, cause: Status) -> Failure:
     axes, failed = layout.axes_of(cube), status == cause
     first = np.unravel_index(failed.argmax(), failed.shape)
-    example = {axis: cube[axis][position].item() for axis, position in zip(axes, first, strict=True)}
+    example = {axis: layout.label_at(cube, axis, position) for axis, position in zip(axes, first, strict=True)}
     pattern = _pattern(cube, failed, status != Status.PENDING)
     return Failure(cause.label, int(failed.sum()), cause.explanation, pattern, layout.selected_labels(cube) | example)
 
@@ -130,7 +130,7 @@ def _pattern(cube: xr.Dataset, failed: NDArray[np.bool_], done: NDArray[np.bool_
     marks = []
     for number, axis in enumerate(layout.axes_of(cube)):
         others = tuple(i for i in range(failed.ndim) if i != number)
-        is_hit, runs = failed.any(axis=others), done.sum(axis=others)
+        is_hit, runs = np.asarray(failed.any(axis=others)), done.sum(axis=others)
         is_named = cube[axis].dtype.kind not in "fiu"
         for name in [axis] * is_named + layout.varying_paths(cube, axis):
             within, text = _span(cube[name].values, is_hit)

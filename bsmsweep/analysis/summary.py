@@ -54,7 +54,9 @@ def summarise(cube: xr.Dataset, top: int = 5) -> Summary:
     status = ranking.comparison.asked
     has_results = bool((status == Status.OK).any())
     verbs = ["status {}"] * bool((status != Status.OK).any())
-    verbs += ["rank {} --pareto"] * (has_results and len(status) > 1) + ["report {}"] * has_results
+    if has_results and len(status) > 1:
+        verbs.append("rank {} --pareto" if any(map(layout.is_choice, ranking.comparison.paths)) else "sensitivity {}")
+    verbs += ["report {}"] * has_results
     store = cube.attrs.get("store")
     return Summary(
         title=str(cube.attrs.get("name", "sweep")),

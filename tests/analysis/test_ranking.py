@@ -198,9 +198,7 @@ def test_a_bad_question_says_what_is_allowed(question, message):
 def test_the_summary_names_the_best_the_knee_and_what_to_try():
     cube = cube_of({"tuning": tunings(4)}, eqi=[10, 3, 2, 1], oc=[1, 2, 7, 10]).assign_attrs(store="my sweep.zarr")
     text = cube.bsm.summary(top=2).text()
-    assert (
-        "Choose tuning 3 (oxygen.setpoint = 2.5) for the lowest EQI: EQI 1 kg PU/d (50.0% below the baseline)" in text
-    )
+    assert "Choose tuning 3 (oxygen.setpoint = 2.5) for the lowest EQI: 1 kg PU/d (50.0% below the baseline)" in text
     assert "best balance of EQI and OC, see tuning 1" in text
     assert "try controller.oxygen.setpoint above 2.5" in text
     assert "bsmsweep report 'my sweep.zarr'" in text

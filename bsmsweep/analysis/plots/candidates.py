@@ -52,7 +52,8 @@ def plot_front(ranking: Ranking) -> Picture:
         )
     panel.set(xlabel=front.x_title, ylabel=front.y_title)
     if front.drawn < front.total:
-        panel.set_title(f"{front.drawn:,} of {front.total:,} drawn", loc="right", fontsize=8, color=style.MUTED)
+        remark = f"{front.drawn:,} of {front.total:,} drawn"
+        panel.annotate(remark, (0.01, 0.97), xycoords="axes fraction", fontsize=8, color=style.MUTED)
     style.legend_above(panel, 4 if len(front.groups) + len(front.marks) == 4 else 3)
     return figure
 

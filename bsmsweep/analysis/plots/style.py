@@ -67,7 +67,7 @@ def titled(name: str, attrs: Mapping[Any, Any], joint: str = " ") -> str:
 def legend_above(panel: Axes, columns: int = 5) -> None:
     if panel.get_legend_handles_labels()[0]:
         panel.legend(
-            loc="lower left", bbox_to_anchor=(0, 1), ncols=columns, frameon=False, fontsize=9, borderaxespad=0.2,
+            loc="lower right", bbox_to_anchor=(1, 1), ncols=columns, frameon=False, fontsize=9, borderaxespad=0.2,
             handletextpad=0.5, columnspacing=1.4,
         )  # fmt: skip
 

@@ -29,6 +29,7 @@ from bsmsweep.schemas.metrics import LIMITED
 from bsmsweep.schemas.signals import CONCENTRATIONS
 
 MOST_ROWS, MOST_SPEC_CHARACTERS = 200, 100_000
+_MOST_SETTINGS_FIRST = 3
 
 
 def write_report(
@@ -134,6 +135,9 @@ def _table(ranking: Ranking, thinning: list[str]) -> dict[str, Any]:
         thinning.append(f"The ranking lists {len(places):,} of {len(every):,} candidates.")
     rows = every[places]
     columns = display.ranking_columns(ranking, rows, places=places)
+    start, settings = 1 + len(ranking.comparison.decision), len(ranking.comparison.paths)
+    if settings > _MOST_SETTINGS_FIRST:  # or they would push the results out of sight
+        columns = columns[:start] + columns[start + settings :] + columns[start : start + settings]
     marks = ["winner" if row == ranking.winner else "baseline" if row == ranking.baseline else "" for row in rows]
     marks = ["unsound" if ranking.standing[row] else mark for row, mark in zip(rows, marks, strict=True)]
     return {"columns": columns, "marks": marks}

@@ -1,22 +1,18 @@
 """A picture of a run's oxygen profile and uptake rates, after Olsson (1979, figures 5 to 7)."""
 
-import textwrap
-from pathlib import Path
 from typing import TYPE_CHECKING
 
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 
-from bsmsweep.analysis.outputs import PICTURE_FORMATS, check_destination, replacing
+from bsmsweep.analysis.plots.style import BLUE, FAINT, GREEN, MUTED, RED, Picture
 from bsmsweep.analysis.run_series import aerated_tanks, scored, series_of
 from bsmsweep.schemas.signals import TANKS
 
 if TYPE_CHECKING:
     from bsmsweep.runs.simulate import Result
 
-_BLUE, _ORANGE, _GREEN, _GREY = "#0072b2", "#d55e00", "#009e73", "#777777"
 _NUMBERS = range(1, len(TANKS) + 1)
 
 
@@ -29,9 +25,9 @@ def _profile(axes: Axes, window: xr.Dataset) -> None:
     oxygen, load = _along(window, "s_o"), (window["q_influent"] * window["tkn_influent"]).values
     low, high = np.percentile(load, [25, 75])
     axes.fill_between(
-        _NUMBERS, *np.percentile(oxygen, [5, 95], axis=1), color=_GREY, alpha=0.15, lw=0, label="5 to 95% of the time"
+        _NUMBERS, *np.percentile(oxygen, [5, 95], axis=1), color=MUTED, alpha=0.15, lw=0, label="5 to 95% of the time"
     )
-    for chosen, colour, label in ((load <= low, _BLUE, "lowest"), (load >= high, _ORANGE, "highest")):
+    for chosen, colour, label in ((load <= low, BLUE, "lowest"), (load >= high, RED, "highest")):
         axes.plot(
             _NUMBERS, oxygen[:, chosen].mean(axis=1), "o-", color=colour, label=f"{label} quarter of nitrogen load"
         )
@@ -39,7 +35,7 @@ def _profile(axes: Axes, window: xr.Dataset) -> None:
 
 
 def _specific_uptake(axes: Axes, window: xr.Dataset) -> None:
-    for name, shift, colour in (("scour", -0.2, _BLUE), ("snour", 0.2, _GREEN)):
+    for name, shift, colour in (("scour", -0.2, BLUE), ("snour", 0.2, GREEN)):
         axes.bar(np.add(_NUMBERS, shift), _along(window, name).mean(axis=1), 0.4, color=colour, label=name.upper())
     axes.set(title="Mean specific uptake", xlabel="tank", ylabel="g O2/(g COD d)", xticks=_NUMBERS)
 
@@ -48,33 +44,33 @@ def _shape(axes: Axes, window: xr.Dataset, K_NH: float) -> None:
     time = window["time"].values
     axes.fill_between(
         time, 0, 1, where=(window["s_nh_tank5"].values > K_NH).tolist(), transform=axes.get_xaxis_transform(),
-        color=_GREY, alpha=0.15, lw=0, label="nitrification incomplete",
+        color=MUTED, alpha=0.15, lw=0, label="nitrification incomplete",
     )  # fmt: skip
-    axes.axhline(0, color=_GREY, lw=0.8)
-    axes.plot(time, window["oxygen_slope"], color=_BLUE, lw=1, label="slope, d43")
-    axes.plot(time, window["oxygen_curvature"], color=_ORANGE, lw=1, label="curvature, d42")
+    axes.axhline(0, color=MUTED, lw=0.8)
+    axes.plot(time, window["oxygen_slope"], color=BLUE, lw=1, label="slope, d43")
+    axes.plot(time, window["oxygen_curvature"], color=RED, lw=1, label="curvature, d42")
     axes.set(title="Shape at the outlet", xlabel="day", ylabel="g O2/m3")
 
 
 def _estimate(axes: Axes, window: xr.Dataset, volumes: tuple[float, ...]) -> None:
     aerated = np.isin(TANKS, aerated_tanks(window)) * np.array(volumes) / 1000
     true = _along(window, "uptake_carbon") + _along(window, "uptake_nitrogen")
-    axes.plot(window["time"], aerated @ true, color=_BLUE, lw=1, label="from the reactions")
+    axes.plot(window["time"], aerated @ true, color=BLUE, lw=1, label="from the reactions")
     axes.plot(
         window["time"],
         aerated @ _along(window, "uptake_estimate"),
         "--",
-        color=_ORANGE,
+        color=RED,
         lw=1,
         label="from oxygen and KLa",
     )
     axes.set(title="Uptake in the aerated tanks", xlabel="day", ylabel="kg O2/d")
 
 
-def plot_oxygen_profile(result: "Result", path: str | Path | None = None) -> Figure:
-    """Four panels over the scoring window of a run with series. Saved as PNG, SVG or PDF if `path` is given."""
+def plot_oxygen_profile(result: "Result") -> Picture:
+    """A Matplotlib figure of four panels, over the scoring window of a run with series."""
     window, scenario = scored(series_of(result)), result.scenario
-    figure = Figure(figsize=(11, 7), layout="constrained")
+    figure = Picture(figsize=(11, 7), layout="constrained")
     panels = figure.subplots(2, 2).ravel()
     _profile(panels[0], window)
     _specific_uptake(panels[1], window)
@@ -83,11 +79,9 @@ def plot_oxygen_profile(result: "Result", path: str | Path | None = None) -> Fig
     for axes in panels:
         low, high = axes.get_ylim()
         axes.set_ylim(low, high + 0.25 * (high - low))  # room for the legend
-        axes.legend(frameon=False, fontsize="small", loc="upper left")
+        axes.legend(frameon=False, fontsize=9, loc="upper left")
         axes.spines[["top", "right"]].set_visible(False)
-    if synthetic := [note for note in result.notes if "synthetic" in note.lower()]:
-        figure.supxlabel(textwrap.fill(synthetic[0], 160), fontsize="small", color=_GREY, parse_math=False)
-    if path is not None:
-        with replacing(check_destination(path, PICTURE_FORMATS)) as partial:
-            figure.savefig(partial, dpi=130)
+        axes.spines[["left", "bottom"]].set_color(FAINT)
+    if result.synthetic:
+        figure.supxlabel("Synthetic influent", x=0.995, ha="right", fontsize=7.5, color=MUTED)
     return figure

@@ -7,6 +7,7 @@ import typer
 
 from bsmsweep.cli.options import Json, settings
 from bsmsweep.cli.output import note, print_json, say
+from bsmsweep.cli.question import AllowCode
 
 app = typer.Typer()
 
@@ -29,7 +30,7 @@ def advise(
     on: Annotated[str | None, typer.Option(metavar="DATE", help="The last day of the log to look at.")] = None,
     history: Annotated[bool, typer.Option("--history", help="Also show what history teaches.")] = False,
     plot: Annotated[Path | None, typer.Option(metavar="FILE", help="Draw a run's oxygen profile.")] = None,
-    allow_code: Annotated[bool, typer.Option("--allow-code", help="Run a store's custom controller.")] = False,
+    allow_code: AllowCode = False,
     as_json: Json = False,
 ) -> None:
     """Say why ammonium is high in a run or a plant's log, and what to change."""
@@ -56,7 +57,7 @@ def advise(
     if plot and advice.result:
         from bsmsweep.analysis.oxygen_profile import plot_oxygen_profile
 
-        plot_oxygen_profile(advice.result, plot)
+        plot_oxygen_profile(advice.result).save(plot)
         note(f"Wrote {plot}")
     if as_json:
         print_json(advice.to_dict())

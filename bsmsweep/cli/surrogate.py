@@ -10,6 +10,7 @@ import typer
 
 from bsmsweep.cli.options import Json
 from bsmsweep.cli.output import cell, note, print_json, print_table, say
+from bsmsweep.cli.question import AllowCode, Texts
 from bsmsweep.schemas.errors import InputError, shorten
 
 if TYPE_CHECKING:
@@ -19,7 +20,6 @@ if TYPE_CHECKING:
 app = typer.Typer()
 
 MOST_QUESTIONS = 100_000
-Texts = list[str] | None
 
 
 def _run(source: str, run: Texts, allow_code: bool) -> "Result":
@@ -124,7 +124,7 @@ def surrogate(
     memberships: Annotated[int | None, typer.Option(min=1, help="Per input. Default: chosen by validation.")] = None,
     seed: Annotated[int, typer.Option(min=0, help="Picks the runs that are held out.")] = 0,
     save: Annotated[Path | None, typer.Option(metavar="FILE", help="Save the model as JSON.")] = None,
-    allow_code: Annotated[bool, typer.Option("--allow-code", help="Run a store's custom controller.")] = False,
+    allow_code: AllowCode = False,
     as_json: Json = False,
 ) -> None:
     """Fit an ANFIS model to a sweep, and ask what happens between its runs."""

@@ -58,10 +58,10 @@ def test_gradient_steps_improve_on_least_squares_alone(random):
 
 
 def test_memberships_go_to_the_input_that_bends(random):
-    x = random.uniform(-1, 1, (300, 3))
+    x = random.uniform(-1, 1, (300, 6))
     y = np.sin(3 * x[:, 1]) + x[:, 0] + random.normal(0, 0.01, 300)
     network = learning.train(x[:200], y[:200])
-    assert network.premises.counts[0] == network.premises.counts[2] == 1
+    assert network.premises.rules == network.premises.counts[1] > 1
     assert np.std(network(x[200:]) - y[200:]) < 0.02
 
 

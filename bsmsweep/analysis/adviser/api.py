@@ -38,7 +38,7 @@ def _description(plant: Mapping[str, Any] | str | Path | None, values: Mapping[s
     return description
 
 
-def _on_run(result: "Result", files: Files, plant: PlantDescription) -> Advice:
+def _on_run(result: "Result", plant: PlantDescription) -> Advice:
     from bsmsweep.analysis.adviser.trial import try_finding
 
     case = case_from_run(series_of(result), result.scenario, plant)
@@ -47,7 +47,7 @@ def _on_run(result: "Result", files: Files, plant: PlantDescription) -> Advice:
     case.notes[:0] = result.notes
     advice = consult(case)
     for finding in advice.findings:
-        finding.trial = try_finding(finding, case, result, files)
+        finding.trial = try_finding(finding, case, result)
     advice.result = result
     return advice
 
@@ -55,10 +55,9 @@ def _on_run(result: "Result", files: Files, plant: PlantDescription) -> Advice:
 def _on_cube(cube: xr.Dataset, run: "Run", plant: PlantDescription, allow_code: bool) -> Advice:
     from bsmsweep.analysis.naming import find_run
     from bsmsweep.analysis.replay import replay, store_of
-    from bsmsweep.runs.stored import scenario_at
 
     store, labels = store_of(cube), find_run(cube, run or "worst")
-    advice = _on_run(replay(store, labels, allow_code=allow_code), scenario_at(store, labels)[1], plant)
+    advice = _on_run(replay(store, labels, allow_code=allow_code), plant)
     advice.run = labels
     advice.usual, advice.sludge_ages = history_of_cube(cube, plant)
     return advice
@@ -89,6 +88,6 @@ def advise(
     if run:
         raise InputError(f"{shorten(run)} would name a run of a sweep, but the source is not a store.")
     if not isinstance(source, str | Path):
-        return _on_run(source, getattr(source, "files", None) or Files("."), description)
+        return _on_run(source, description)
     log = read_log(Files(".").read(str(source)), str(source), description)
     return consult(case_from_log(log, description, on))

@@ -88,6 +88,8 @@ def consult(case: Case) -> Advice:
         findings = [_finding(UNEXPLAINED, Belief(BELIEVED, evidence), need)]
 
     notes = [*case.notes, *_conflicts(case)]
+    if forecast is None and not case.lacking_for_forecast():
+        notes.append("There is no forecast: the load is far beyond what its model covers. Check the units.")
     if trend and trend.erratic:
         notes.append("The ammonium readings scatter widely about their trend. Check the analysis.")
     return Advice(

@@ -3,9 +3,6 @@
 import math
 from dataclasses import dataclass, replace
 
-import numpy as np
-from numpy.typing import NDArray
-
 # Table 3-4, which was chosen for plants above 20 C.
 _M, _A, _B, _C = 4.70e14, 9.98e3, 2.05e-9, 1.66e-7
 Y_A = 0.25  # g VSS/g N
@@ -69,26 +66,29 @@ def starting_nitrifiers(tank: Tank, S_NH: float, volatile_solids: float | None, 
 
 
 def ammonium_by_day(tank: Tank, S_NH: float, X_A: float, days: int = DAYS) -> list[float]:
-    """Effluent ammonium at the end of each day, by fourth-order Runge-Kutta."""
+    """Effluent ammonium at the end of each day, by fourth-order Runge-Kutta. NaN if the tank is too stiff."""
     dilution, fastest, loss = tank.dilution, tank.fastest_growth, B_A + 1 / tank.sludge_age
 
-    def rates(y: NDArray) -> NDArray:
+    def rates(S: float, X: float) -> tuple[float, float]:
         # Equations 3-9 and 3-10. Wastage removes nitrifiers, as in 3-3; 3-10 is printed with a plus.
-        growth = fastest * _haldane(y[0])
-        return np.array([dilution * (tank.ammonium_in - y[0]) - growth * y[1] / Y_A, (growth - loss) * y[1]])
+        growth = fastest * _haldane(max(S, 0.0))
+        return dilution * (tank.ammonium_in - S) - growth * X / Y_A, (growth - loss) * X
 
-    y, ends = np.array([S_NH, X_A]), []
+    S, X, ends = S_NH, X_A, list[float]()
     for _ in range(days):
         # The thesis's fixed step is unstable when many nitrifiers compete for little ammonium.
-        stiffness = dilution + loss + fastest * y[1] / (Y_A * K_NH)
-        steps = min(math.ceil(max(1 / _STEP, 2 * stiffness)), _MOST_STEPS_A_DAY)
+        most_nitrifiers = X + min(Y_A * (S + dilution * tank.ammonium_in), X * math.expm1(fastest))
+        steps = math.ceil(max(1 / _STEP, dilution + loss + fastest * most_nitrifiers / (Y_A * K_NH)))
+        if steps > _MOST_STEPS_A_DAY:
+            return [math.nan] * days
         h = 1 / steps
         for _ in range(steps):
-            k1 = rates(y)
-            k2 = rates(y + h / 2 * k1)
-            k3 = rates(y + h / 2 * k2)
-            y = y + h / 6 * (k1 + 2 * k2 + 2 * k3 + rates(y + h * k3))
-        ends.append(float(y[0]))
+            S1, X1 = rates(S, X)
+            S2, X2 = rates(S + h / 2 * S1, X + h / 2 * X1)
+            S3, X3 = rates(S + h / 2 * S2, X + h / 2 * X2)
+            S4, X4 = rates(S + h * S3, X + h * X3)
+            S, X = S + h / 6 * (S1 + 2 * S2 + 2 * S3 + S4), X + h / 6 * (X1 + 2 * X2 + 2 * X3 + X4)
+        ends.append(S)
     return ends
 
 
@@ -107,11 +107,13 @@ def lasting_age(tank: Tank, limit: float) -> float | None:
     return 1 / net_growth if net_growth > 0 else None
 
 
-def forecast(tank: Tank, S_NH: float, X_A: float, limit: float) -> Forecast:
+def forecast(tank: Tank, S_NH: float, X_A: float, limit: float) -> Forecast | None:
     """The thesis's minimum age looks one day ahead, which is too soon to see a washout; hence the second."""
+    if math.isnan((ammonium := ammonium_by_day(tank, S_NH, X_A))[0]):
+        return None
     tomorrow = (
         float(age)
         for age in _AGES_TRIED
         if ammonium_by_day(replace(tank, sludge_age=age), S_NH, X_A, days=1)[0] < limit
     )
-    return Forecast(ammonium_by_day(tank, S_NH, X_A), next(tomorrow, None), lasting_age(tank, limit))
+    return Forecast(ammonium, next(tomorrow, None), lasting_age(tank, limit))

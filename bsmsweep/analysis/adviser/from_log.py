@@ -1,6 +1,5 @@
 """A case from a plant's daily log."""
 
-import numpy as np
 import pandas as pd
 
 from bsmsweep.analysis.adviser.case import Case
@@ -70,7 +69,7 @@ def case_from_log(log: Log, plant: PlantDescription, on: str | None = None) -> C
         notes.append(f"No usual ranges were learnt: that takes {FEWEST_FOR_RANGE} readings before these five days.")
     if "turnover" in readings and not _PLAUSIBLE_TURNOVER[0] <= readings["turnover"] <= _PLAUSIBLE_TURNOVER[1]:
         notes.append(
-            f"A flow of {figure(readings.get('flow', np.nan))} m3/d is odd for {figure(volume)} m3. Check the units."
+            f"A flow of {figure(readings['turnover'] * volume)} m3/d is odd for {figure(volume)} m3. Check the units."
         )
     return Case(
         plant=plant,

@@ -158,8 +158,7 @@ def read_log(content: bytes, name: str, plant: PlantDescription) -> Log:
     dates = found.pop("date")
     counts_days = _key(dates.name) in ("day", "days") and is_no_unit(dates.unit)
     times = read_times(dates, unit="d" if counts_days else None, date_order=plant.date_order)
-    # A change of the clocks moves midnight by an hour, which must not move a daily row to the day before.
-    day = ((times.seconds + 3600 * times.dated * (np.diff(times.seconds) > DAY / 2).all()) // DAY).astype(int)
+    day = (times.seconds // DAY).astype(int)
     if day[-1] - day[0] > LONGEST_LOG_DAYS:
         raise InputError(f"{name}: the log spans {day[-1] - day[0]} days; at most {LONGEST_LOG_DAYS} are allowed.")
     rows = pd.DataFrame({key: _values(key, column)[times.order] for key, column in found.items()}, index=day)

@@ -57,7 +57,7 @@ def _settings(change: Change, result: "Result", case: Case) -> dict[str, float]:
     return {path: float(figure(value)) for path, value in wanted.items() if _is_free(result.scenario, path)}
 
 
-def try_finding(finding: Finding, case: Case, result: "Result", files: Files) -> Trial | None:
+def try_finding(finding: Finding, case: Case, result: "Result") -> Trial | None:
     """The same scenario with the finding's changes, through the whole protocol."""
     if not finding.changes:
         return None
@@ -68,7 +68,7 @@ def try_finding(finding: Finding, case: Case, result: "Result", files: Files) ->
     remark = f"Not tried: {listed(untried)}, which a controller drives or the model lacks." if untried else ""
     if not settings:
         return Trial({}, before, {}, remark)
-    batch = run_batch([result.scenario.with_values(settings)], files)
+    batch = run_batch([result.scenario.with_values(settings)], result.files or Files("."))
     if (status := Status(batch.status[0])) != Status.OK:
         return Trial(settings, before, {}, f"With these settings the run ended as {status.label}.")
     after = {name: float(batch.metrics[name][0]) for name in TRIED}

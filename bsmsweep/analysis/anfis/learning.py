@@ -6,9 +6,11 @@ order of time and anything else comes shuffled.
 
 import math
 from collections.abc import Iterator, Sequence
+from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
 from bsmsweep.analysis.anfis.network import MOST_RULES, Array, Network, Premises, with_one
 from bsmsweep.schemas.errors import InputError
@@ -17,10 +19,12 @@ MOST_COEFFICIENTS = 1200
 MOST_MEMBERSHIPS = 6
 EPOCHS = 60
 _SEARCHED_COEFFICIENTS = 250  # keeps the search to seconds
-_FOLDS = 5
-_PENALTIES = (1e-3, 1e-5, 1e-7, 1e-9)
+_FOLDS = 10
+_CHECK_EVERY = 10  # epochs
+_PENALTIES = (1e-3, 1e-4, 1e-5, 1e-6, 1e-8)
 _SPREADS = (1.0, 2.0)
 _WORTHWHILE = 0.95  # another membership must cut the squared error to this share
+_CLEARLY_BETTER = 0.6
 _FIRST_STEP, _NARROWEST = 0.02, 0.02
 
 
@@ -49,13 +53,13 @@ def linear(x: Array, y: Array) -> Array:
     return np.linalg.lstsq(with_one(x), y)[0]
 
 
-def _cross_validated(premises: Premises, x: Array, y: Array) -> Design:
+def _cross_validated(premises: Premises, x: Array, y: Array, folds: int = _FOLDS) -> Design:
     """These premises with their best penalty."""
     A = premises.regressors(x)
     gram, moment = A.T @ A, A.T @ y
     ridges = np.array([_ridge(premises, penalty, len(y)) for penalty in _PENALTIES])
     errors = np.zeros(len(_PENALTIES))
-    for A_out, y_out in zip(np.array_split(A, _FOLDS), np.array_split(y, _FOLDS), strict=True):
+    for A_out, y_out in zip(np.array_split(A, folds), np.array_split(y, folds), strict=True):
         fits = np.linalg.solve(gram - A_out.T @ A_out + ridges, moment - A_out.T @ y_out)
         errors += ((fits @ A_out.T - y_out) ** 2).sum(axis=1)
     return Design(float(errors.min()) / len(y), premises, _PENALTIES[errors.argmin()])
@@ -73,19 +77,42 @@ def _coefficients(counts: Sequence[int]) -> int:
     return math.prod(counts) * (len(counts) + 1)
 
 
+def _tuned(design: Design, x: Array, y: Array) -> Design:
+    """The premises of the epoch that cross-validates best."""
+    if design.premises.rules == 1:
+        return design
+    checked = islice(epochs(design.premises, x, y, design.penalty), _CHECK_EVERY - 1, EPOCHS, _CHECK_EVERY)
+    return min([design, *(_cross_validated(network.premises, x, y) for network in checked)], key=_error)
+
+
 def _searched(x: Array, y: Array) -> Design:
     """From one linear rule, add a membership to whichever input gains most, while that pays."""
     most = [min(len(np.unique(column)), MOST_MEMBERSHIPS) for column in x.T]
     best = _designed([1] * x.shape[1], x, y)
     while best.error > 1e-12:
-        counts = best.premises.counts
-        larger = [(*counts[:i], count + 1, *counts[i + 1 :]) for i, count in enumerate(counts) if count < most[i]]
-        allowed = [c for c in larger if _coefficients(c) <= min(len(y), _SEARCHED_COEFFICIENTS)]
-        found = min((_designed(c, x, y) for c in allowed), key=_error, default=best)
+        now = best.premises.counts
+        larger = [(*now[:i], count + 1, *now[i + 1 :]) for i, count in enumerate(now) if count < most[i]]
+        allowed = [counts for counts in larger if _coefficients(counts) <= min(len(y), _SEARCHED_COEFFICIENTS)]
+        if not allowed:
+            break
+        screened = (_cross_validated(Premises.even(counts, _SPREADS[-1]), x, y, _FOLDS // 2) for counts in allowed)
+        found = _tuned(_designed(min(screened, key=_error).premises.counts, x, y), x, y)
         if found.error > _WORTHWHILE * best.error:
             break
         best = found
     return best
+
+
+def _chosen(x: Array, y: Array) -> Design:
+    """The paper's two memberships an input, where the rows can bear them and the search is not clearly better.
+
+    Cross-validation on a few hundred rows is noisy, and the search alone often stops too early.
+    """
+    searched, pairs = _searched(x, y), [2] * x.shape[1]
+    if searched.error <= 1e-12 or _coefficients(pairs) > min(len(y) / 2, _SEARCHED_COEFFICIENTS):
+        return searched
+    papers = _tuned(_designed(pairs, x, y), x, y)
+    return searched if searched.error < _CLEARLY_BETTER * papers.error else papers
 
 
 def check_size(counts: Sequence[int], rows: int) -> None:
@@ -123,11 +150,9 @@ def epochs(premises: Premises, x: Array, y: Array, penalty: float) -> Iterator[N
 
 
 def train(x: Array, y: Array, counts: Sequence[int] | None = None) -> Network:
-    """The network of the epoch that cross-validates best. Without `counts`, they are searched for."""
+    """A network with `counts` memberships on the inputs, or with as many as cross-validation finds useful."""
     check_size(counts or [1] * x.shape[1], len(y))
-    best = _designed(counts, x, y) if counts else _searched(x, y)
-    if best.premises.rules > 1:
-        for epoch, network in zip(range(1, EPOCHS + 1), epochs(best.premises, x, y, best.penalty), strict=False):
-            if epoch % 10 == 0:
-                best = min(best, _cross_validated(network.premises, x, y), key=_error)
-    return least_squares(best.premises, x, y, best.penalty)
+    # On small matrices, BLAS threads that wait for a busy core cost a hundred times what they save.
+    with threadpool_limits(1, "blas"):
+        best = _tuned(_designed(counts, x, y), x, y) if counts else _chosen(x, y)
+        return least_squares(best.premises, x, y, best.penalty)

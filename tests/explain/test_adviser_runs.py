@@ -1,0 +1,90 @@
+"""The adviser on simulated runs and on cubes."""
+
+import numpy as np
+import pytest
+
+from benchmarks.adviser import CAUSES, HEALTHY, outcome
+from bsmsweep import InputError, advise, simulate
+from bsmsweep.analysis.adviser.explain import first_finding
+
+
+def _advice(values, **options):
+    return advise(simulate(set=values, series=True), **options)
+
+
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("cause", CAUSES)
+def test_a_planted_cause_comes_first_and_its_advice_helps(cause, seed):
+    assert outcome(cause, seed) == (cause, True, True)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_healthy_run_raises_no_alarm(seed):
+    assert outcome(HEALTHY, seed) == (None, False, False)
+
+
+@pytest.mark.parametrize(
+    ("values", "cause", "metric"),
+    [
+        ({"plant.q_waste": 100}, "settling", "eqi"),
+        ({"plant.q_return": 4000}, "return_flow", "s_nh_mean"),
+        ({"kinetics.mu_A": 0.35}, "toxicity", "s_nh_mean"),
+        ({"influent.source": "synthetic:rain"}, "hydraulic_load", "s_nh_mean"),
+        ({"plant.kla.tank3": 0, "plant.kla.tank4": 0}, "air", "s_nh_mean"),
+        ({"controller.oxygen.max": 40}, "air", "s_nh_mean"),
+        ({"plant.temperature": 10, "protocol.days": 2}, "cold", "s_nh_mean"),
+    ],
+)
+def test_other_faults(values, cause, metric):
+    first = _advice(values).findings[0]
+    assert first.cause == cause
+    assert first.trial.after[metric] < first.trial.before[metric]
+
+
+def test_the_trial_is_what_its_settings_give():
+    trial = _advice({"plant.temperature": 10}).findings[0].trial
+    again = simulate(set={"plant.temperature": 10, **trial.settings}).metrics
+    assert trial.after == {name: again[name] for name in ("s_nh_mean", "eqi", "oc")}
+
+
+def test_a_handle_that_a_loop_drives_is_not_claimed_as_tried():
+    loop = {"measurement": "tss_tank5", "handle": "q_waste", "setpoint": 2000, "gain": -0.1, "integral_time": 5}
+    first = _advice({"controller.loops.solids": loop}).findings[0]
+    assert (first.cause, first.trial.after) == ("sludge_age", {})
+    assert "Not tried: waste flow" in first.trial.remark
+
+
+def test_ph_is_not_invented(default_run):
+    advice = advise(default_run)
+    assert (advice.state, advice.findings, advice.forecast) == ("optimum", [], None)
+    assert not {"ph", "phosphate_out"} & advice.readings.keys()
+    assert "ASM1 has no pH, phosphate" in advice.text()
+    assert "synthetic" in advice.text()
+    assert len(advise(default_run, set={"readings.ph": 7.2}).forecast.ammonium) == 3
+
+
+def test_first_finding(default_run):
+    assert first_finding(default_run).startswith("Nitrification and settling are sound")
+    assert first_finding(simulate(set={"plant.q_waste": 900}, series=True)).startswith("Too much wastage")
+    assert first_finding(simulate()) is None
+
+
+def test_a_store_gives_its_worst_run_and_its_history(four_factors, cli):
+    answer = cli("advise --json --set sludge_age_edges=[7,8,9]", four_factors.attrs["store"]).json
+    assert answer["run"] == {"design": int(four_factors.eqi.values.argmax())}
+    assert answer["findings"][0]["trial"]["before"]["eqi"] == pytest.approx(float(four_factors.eqi.max()))
+    age, ammonium = four_factors.sludge_age.values, four_factors.s_nh_mean.values
+    row = answer["sludge_ages"]["ranges"][1]
+    assert row["violation"] == pytest.approx((ammonium[(age >= 7) & (age < 8)] >= 3).mean())
+    assert answer["usual"]["sludge_age"]["normal"] == pytest.approx(np.median(age))
+    assert advise(four_factors, "design=3").run == {"design": 3}
+
+
+def test_the_report_explains_its_worst_runs(four_factors, cli, tmp_path):
+    assert cli("report --out", tmp_path / "report.html", four_factors.attrs["store"]).status == 0
+    assert advise(four_factors).findings[0].heading in (tmp_path / "report.html").read_text()
+
+
+def test_options_of_a_log_are_refused_for_a_run(default_run):
+    with pytest.raises(InputError, match="picks a day of a log"):
+        advise(default_run, on="2025-01-01")

@@ -134,9 +134,8 @@ def main() -> None:
         batch = size / single.simulating
         print(f"A batch of {size} runs: {batch:.2f} s in a worker, {submitter * 1e3:.1f} ms in the submitter", end=", ")
         print(f"{scheduler * 1e3:.1f} ms in the scheduler")
-        print(
-            f"Projection: one scheduler and submitter, half loaded, feed {batch / max(submitter, scheduler) / 2:.0f} workers"
-        )
+        fed = batch / max(submitter, scheduler) / 2
+        print(f"Projection: one scheduler and submitter, half loaded, feed {fed:.0f} workers")
 
 
 if __name__ == "__main__":

@@ -50,9 +50,12 @@ def as_flow(
         try:
             flow(body, name=name, version=__version__, persist_result=False)(spec, store)
         except httpx.HTTPError as error:
-            cause = "".join(str(error).splitlines()[:1]) or type(error).__name__
-            raise ConnectionError(f"The Prefect server failed: {cause}. --direct runs without it.") from None
+            raise ConnectionError(f"The Prefect server failed: {_cause(error)}. --direct runs without it.") from None
     return held[0]
+
+
+def _cause(error: Exception) -> str:
+    return "".join(str(error).splitlines()[:1]).rstrip(".") or type(error).__name__
 
 
 @contextmanager
@@ -65,7 +68,7 @@ def _connected(meanwhile: Callable[[], None]) -> Iterator[None]:
             with get_client(sync_client=True) as client:
                 if problem := client.api_healthcheck():
                     raise ConnectionError(
-                        f"Cannot reach the Prefect server at {url}: {''.join(str(problem).splitlines()[:1])}. Start it, "
+                        f"Cannot reach the Prefect server at {url}: {_cause(problem)}. Start it, "
                         "unset PREFECT_API_URL to use an embedded one, or run without Prefect: --direct."
                     )
         else:

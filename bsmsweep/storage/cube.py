@@ -12,7 +12,6 @@ from xarray.backends import BackendArray, BackendEntrypoint
 from xarray.core import indexing
 
 from bsmsweep.schemas.errors import InputError
-from bsmsweep.storage import metadata
 from bsmsweep.storage.arrays import Array, Region, shape_of, touching, within
 from bsmsweep.storage.manifest import Manifest, root_attrs
 from bsmsweep.storage.place import Place, place_at
@@ -31,10 +30,10 @@ def open_store(location: str | Path) -> xr.Dataset:
         cube = _saved_copy(place)
     else:
         finished = root_attrs(place).get("finished") is True
-        arrays = metadata.variables(manifest)
+        arrays = manifest.variables()
         readers = [partial(_read, place, a) for a in arrays] if finished else _unfinished(place, manifest)
         cube = _dataset(place, list(zip(arrays, readers, strict=True)), _coordinates(manifest))
-        cube.attrs = metadata.cube_attrs(manifest, finished)
+        cube.attrs = manifest.cube_attrs(finished)
     cube.attrs["store"] = str(location)
     return cube
 
@@ -43,9 +42,9 @@ def open_region(place: Place, manifest: Manifest, region: Region) -> xr.Dataset:
     """A box of a cube that is being written, in memory."""
     table = Results(place, manifest.layout).read(region)
     cube = open_coordinates(place, manifest).isel(dict(zip(manifest.layout.dims, region, strict=True))).load()
-    held = zip(metadata.variables(manifest), table, strict=True)
+    held = zip(manifest.variables(), table, strict=True)
     cube = cube.assign({array.key: (array.dims, values.astype(array.dtype), array.attrs) for array, values in held})
-    return cube.assign_attrs(metadata.cube_attrs(manifest, False))
+    return cube.assign_attrs(manifest.cube_attrs(False))
 
 
 def open_coordinates(place: Place, manifest: Manifest) -> xr.Dataset:

@@ -69,7 +69,6 @@ class Layout(BaseModel):
             shape=(*self.shape, width),
             chunks=(*self.batch, width),
             dtype="float64",
-            attrs={"columns": [*self.metrics, "status", "stamp"]},
         )
 
     def variable(self, name: str) -> Array:
@@ -101,6 +100,18 @@ class Manifest(BaseModel):
     attrs: dict[str, Any]  # of the cube
     described: dict[str, dict[str, Any]]  # the attributes of each metric and series, by key
     coordinates: list[Array]
+
+    def variables(self) -> list[Array]:
+        """The metrics and the status, described."""
+        described, names = self.described | {"status": STATUS_ATTRS}, (*self.layout.metrics, "status")
+        return [self.layout.variable(name).model_copy(update={"attrs": described[name]}) for name in names]
+
+    def time_series(self) -> list[Array]:
+        arrays = map(self.layout.time_series, self.layout.series)
+        return [array.model_copy(update={"attrs": self.described[array.key]}) for array in arrays]
+
+    def cube_attrs(self, finished: bool) -> dict[str, Any]:
+        return {"bsmsweep_format": FORMAT, **self.attrs, "finished": finished}
 
     def save(self, place: Place) -> None:
         body = self.model_dump(mode="json")

@@ -2,55 +2,52 @@
 
 import json
 import warnings
+from functools import lru_cache
 from typing import Any
 
-from bsmsweep.storage.arrays import FILL, ZSTD_LEVEL, Array
-from bsmsweep.storage.manifest import FORMAT, ROOT, STATUS_ATTRS, Manifest
+import zarr
+from zarr.buffer.cpu import Buffer
+from zarr.codecs import Crc32cCodec, ZstdCodec
+from zarr.storage import MemoryStore
 
-
-def variables(manifest: Manifest) -> list[Array]:
-    """The metrics and the status, described."""
-    layout, described = manifest.layout, manifest.described | {"status": STATUS_ATTRS}
-    return [layout.variable(name).model_copy(update={"attrs": described[name]}) for name in (*layout.metrics, "status")]
-
-
-def time_series(manifest: Manifest) -> list[Array]:
-    arrays = map(manifest.layout.time_series, manifest.layout.series)
-    return [array.model_copy(update={"attrs": manifest.described[array.key]}) for array in arrays]
-
-
-def cube_attrs(manifest: Manifest, finished: bool) -> dict[str, Any]:
-    return {"bsmsweep_format": FORMAT, **manifest.attrs, "finished": finished}
+from bsmsweep.storage.arrays import FILL, ZSTD_LEVEL, Index
+from bsmsweep.storage.manifest import ROOT, Manifest
 
 
 def documents(manifest: Manifest) -> dict[str, bytes]:
-    """Every `zarr.json` of an unfinished store, by key, with the root's last."""
-    import zarr
-    from zarr.codecs import Crc32cCodec, ZstdCodec
-
-    held: dict[str, Any] = {}
-    store = zarr.storage.MemoryStore(held)
+    """Every `zarr.json` of an unfinished store, by key."""
     swept = " ".join(array.key for array in manifest.coordinates if "." in array.key and " " not in array.key)
-    # How xarray tells a swept path from a result.
-    linked = {"coordinates": swept} if swept else {}
-    results = [array.model_copy(update={"attrs": array.attrs | linked}) for array in variables(manifest)]
+    linked = {"coordinates": swept} if swept else {}  # how xarray tells a swept path from a result
+    results = [array.model_copy(update={"attrs": array.attrs | linked}) for array in manifest.variables()]
+    held: dict[str, Any] = {}
+    store = MemoryStore(held)
+    root = zarr.create_group(store, attributes=manifest.cube_attrs(finished=False))
+    if manifest.layout.series:
+        root.create_group("series")
+    for array in (*results, *manifest.time_series(), *manifest.coordinates):
+        document = _undescribed(array.dims, array.shape, array.chunks, array.dtype) | {"attributes": array.attrs}
+        held[f"{array.key}/{ROOT}"] = Buffer.from_bytes(json.dumps(document, indent=1).encode())
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # that consolidated metadata is not yet in the Zarr 3 specification
-        root = zarr.create_group(store, attributes=cube_attrs(manifest, False))
-        for array in (*results, *time_series(manifest), *manifest.coordinates):
-            root.create_array(
-                array.key,
-                shape=array.shape,
-                chunks=array.chunks,
-                dtype=str if array.dtype == "string" else array.dtype,
-                fill_value=FILL[array.dtype],
-                compressors=[ZstdCodec(level=ZSTD_LEVEL), Crc32cCodec()],
-                chunk_key_encoding={"name": "default", "separator": "."},
-                dimension_names=array.dims,
-                attributes=array.attrs,
-            )
         zarr.consolidate_metadata(store)
-    return {key: held[key].to_bytes() for key in sorted(held, key=lambda key: key == ROOT)}
+    return {key: document.to_bytes() for key, document in held.items()}
+
+
+@lru_cache(maxsize=64)
+def _undescribed(dims: tuple[str, ...], shape: Index, chunks: Index, dtype: str) -> dict[str, Any]:
+    """Made once for the hundred metrics that share it."""
+    held: dict[str, Any] = {}
+    zarr.create_array(
+        MemoryStore(held),
+        shape=shape,
+        chunks=chunks,
+        dtype=str if dtype == "string" else dtype,
+        fill_value=FILL[dtype],
+        compressors=[ZstdCodec(level=ZSTD_LEVEL), Crc32cCodec()],
+        chunk_key_encoding={"name": "default", "separator": "."},
+        dimension_names=dims,
+    )
+    return dict(json.loads(held[ROOT].to_bytes()))
 
 
 def finished_root(document: bytes) -> bytes:

@@ -7,7 +7,6 @@ from typing import Any, Self
 from numpy.typing import NDArray
 
 from bsmsweep.schemas.errors import InputError
-from bsmsweep.storage import metadata
 from bsmsweep.storage.arrays import Array
 from bsmsweep.storage.claim import Claim
 from bsmsweep.storage.manifest import OWN, ROOT, Manifest, digest_of, json_mapping, root_attrs
@@ -78,11 +77,14 @@ class Writer:
 
     def set_up(self, manifest: Manifest, contents: Mapping[str, bytes], column: Column) -> None:
         """Write everything but results, which also repairs it."""
+        from bsmsweep.storage import metadata  # loads Zarr, which workers and readers do without
+
         self.manifest, self.results = manifest, Results(self.place, manifest.layout)
         self._finished = root_attrs(self.place).get("finished") is True
         grown = self.stored is not None and self.stored.layout != manifest.layout
         documents = metadata.documents(manifest)
-        self._root = documents.pop(ROOT)
+        root = documents.pop(ROOT)
+        self._roots = {False: root, True: metadata.finished_root(root)}
         if grown:
             self._mark(finished=False)
 
@@ -123,9 +125,8 @@ class Writer:
             self._mark(finished=False)
 
     def _mark(self, finished: bool) -> None:
-        document = metadata.finished_root(self._root) if finished else self._root
-        if self.place.get(ROOT) != document:
-            self.place.put(ROOT, document, durable=True)
+        if self.place.get(ROOT) != self._roots[finished]:
+            self.place.put(ROOT, self._roots[finished], durable=True)
         self._finished = finished
 
     def finish(self, between_tiles: Callable[[], None]) -> None:

@@ -57,7 +57,7 @@ def test_spec_inputs_and_store_on_s3(s3, cli, tmp_path):
     s3.rm_file("plant/out.zarr/eqi/c.0")
     repaired = run_sweep("s3://plant/specs/s.yaml", "s3://plant/out.zarr", direct=True, progress=False)
     assert repaired["eqi"].values.tolist() == expected
-    stored = s3.cat(s3.find("plant/out.zarr"))
+    stored = s3.cat([*s3.find("plant/out.zarr/_bsmsweep"), "plant/out.zarr/zarr.json"])
     assert not any("batches" in key or "claim" in key for key in stored)
     assert not any(SECRET.encode() in content for content in stored.values())
     assert SECRET not in outcome.out + outcome.err

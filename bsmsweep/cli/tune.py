@@ -1,12 +1,12 @@
 """`bsmsweep tune`."""
 
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
-from bsmsweep.cli.options import Json, Settings, settings
+from bsmsweep.cli.options import Json, Settings
 from bsmsweep.cli.output import SOME_RUNS_FAILED, print_json, say
-from bsmsweep.cli.run import Direct, Scheduler, Spec, StoreOption, Workers, resumable, run_options
+from bsmsweep.cli.run import Direct, Scheduler, Spec, StoreOption, Workers, resumable, run_options, spec_settings
 
 app = typer.Typer()
 
@@ -15,6 +15,15 @@ Out = Annotated[
     typer.Option("--out", metavar="FILE", help="For the recommended scenario. Default: STORE-recommended.yaml."),
 ]
 DryRun = Annotated[bool, typer.Option("--dry-run", help="Check the spec and estimate size and time. Writes nothing.")]
+
+
+def _settings(texts: list[str] | None) -> dict[str, Any]:
+    """Files of the check's axes, like those of the search's, are in the shell's folder."""
+    values = {}
+    for text in texts or ():
+        prefix = "check." * text.startswith("check.axes.")
+        values |= {prefix + path: value for path, value in spec_settings([text.removeprefix(prefix)]).items()}
+    return values
 
 
 @app.command()
@@ -35,7 +44,7 @@ def tune(
     from bsmsweep.flows.campaign import Campaign
 
     options = run_options(workers, scheduler, direct)
-    plan = tuning.plan_tuning(spec, settings(set_))
+    plan = tuning.plan_tuning(spec, _settings(set_))
     campaign = Campaign(plan, store_for(plan.study.name, store), options)
     file = tuning.scenario_path(plan, campaign.store, out)
     if dry_run:

@@ -27,7 +27,9 @@ from bsmsweep.flows.options import RunOptions
 from bsmsweep.flows.progress import ConsoleProgress, Progress
 from bsmsweep.flows.stages import attach, in_flow, stage
 from bsmsweep.runs.axes import Point
+from bsmsweep.runs.batch import warm_up
 from bsmsweep.runs.examples import Examples
+from bsmsweep.runs.identify import provide_models
 from bsmsweep.runs.identity import identity_of
 from bsmsweep.runs.plan import Plan, combined
 from bsmsweep.runs.prepare import check_scenario
@@ -143,6 +145,7 @@ def estimate_search(campaign: Campaign) -> Estimate:
 def tune(campaign: Campaign, out: Path | None = None) -> Tuned:
     """The stages of a search. Inside a flow, each is a task. With `out`, the recommended scenario is written."""
     search = _Search(campaign)
+    search.identify()
     campaign.prepare()
     stage("search", search.run)
     tuned = search.conclude(campaign.finish())
@@ -163,6 +166,16 @@ class _Search:
         assert self.plan.trials is not None
         self.tuning, self.trials = self.plan.study, self.plan.trials
         self.space, self.goal = Space(self.tuning), Goal(self.tuning, self.plan)
+
+    def identify(self) -> None:
+        """Where the baseline and the trials have different controllers, each MPC gets a model of its own plant."""
+        base, files = self.plan.base, self.plan.files
+        scenarios = [base] if self.space.fixed or "controller.kind" in self.tuning.search else []
+        with suppress(InputError):  # a strategy may be whole only with the searched paths
+            scenarios += [base.with_values(self.tuning.strategy)] * bool(scenarios)
+        if any(scenario.controller.kind == "mpc" for scenario in scenarios):
+            warm_up(self.campaign.progress.note)
+            stage("identify", lambda: [provide_models(scenario, files, base) for scenario in scenarios])
 
     def optimiser(self) -> Optimiser:
         return Optimiser(self.space, len(self.goal.objectives), self.trials.generation, self.tuning.seed)

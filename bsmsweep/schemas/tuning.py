@@ -75,7 +75,7 @@ class Tuning(Study):
     reduce: str = Field("mean", description="over the axes: mean, worst, a percentile such as p90, or cvar90")
     weights: dict[str, Any] = Field(default_factory=dict, description="of the labels of an axis; equal if not set")
     sludge_loss: float = quantity(20.0, "%", "most solids that a run may lose over the weir", ge=0, le=100)
-    population: int = quantity(32, "", "trials in a generation", ge=4, le=2000)
+    population: int = quantity(32, "", "trials in a generation", ge=6, le=2000)
     generations: int = quantity(20, "", "may be raised to go on with a finished search", ge=1, le=10_000)
     seed: int = quantity(1, "", "the same seed gives the same trials", ge=0, lt=2**63)
     check: Check = part(Check)

@@ -8,8 +8,10 @@ import xarray as xr
 
 from bsmsweep.analysis.comparison import Standing
 from bsmsweep.analysis.conditions import Condition, parse_conditions
+from bsmsweep.analysis.pareto import knee
 from bsmsweep.analysis.ranking import Question, Ranking
 from bsmsweep.analysis.reductions import Floats, Reduction
+from bsmsweep.runs.axes import Point
 from bsmsweep.runs.examples import Examples
 from bsmsweep.runs.plan import Plan
 from bsmsweep.runs.prepare import metrics_of
@@ -60,6 +62,8 @@ class Goal:
 
     def limits(self, cube: xr.Dataset, question: Question | None = None) -> list[Condition]:
         """The constraints, with a number in place of `baseline`: its result in this cube, reduced alike."""
+        if all(_factor(constraint) is None for constraint in self.constraints):
+            return self.constraints
         question = question or self.question
         baseline = Ranking(cube.isel({next(iter(question.axis or ())): [BASELINE]}), question)
         limits = []
@@ -88,9 +92,9 @@ class Goal:
         ahead = beats_baseline(ranking).all(axis=1) & ranking.allowed & (ranking.standing == Standing.OK)
         if not ahead.any() or not self.question.pareto:
             return ranking, ranking.winner
-        narrowed = self.ranking(cube, ranking.constraints)
-        narrowed.allowed &= ahead
-        return ranking, narrowed.winner
+        front = ranking.front(ranking.by)[0]
+        rows = front[ahead[front]]
+        return ranking, int(rows[knee(scores_of(ranking)[rows])])
 
 
 def scores_of(ranking: Ranking) -> Floats:
@@ -116,7 +120,7 @@ def breach_of(ranking: Ranking) -> Floats:
     return np.where(ranking.standing == Standing.OK, breach, _UNSOUND * (1 + failed + lost))
 
 
-def _metrics_if_possible(plan: Plan, point: dict) -> list[str]:
+def _metrics_if_possible(plan: Plan, point: Point) -> list[str]:
     try:
         return list(metrics_of(plan.base.with_values(point)))
     except InputError:

@@ -146,7 +146,8 @@ class Tuned:
         return [shlex.join(["bsmsweep", *words]) for words in commands]
 
     def notes(self) -> list[str]:
-        return self._edges() + commentary.cautions(self._ranking) + layout.stored_notes(self.cube)
+        notes = self._edges() + commentary.cautions(self._ranking) + layout.stored_notes(self.cube)
+        return notes + [f"Check: {note}" for note in (self.check.notes if self.check else ()) if note not in notes]
 
     def _parts(self) -> list[Summary]:
         ranking, name = self._ranking, str(self.cube.attrs["name"])

@@ -17,6 +17,11 @@ from bsmsweep.runs.search.unseen import CANDIDATE
 from bsmsweep.schemas.errors import InputError
 from bsmsweep.schemas.status import Status
 
+_ADVICE = {
+    "fails": "Search again over more samples, or with a margin in the constraints.",
+    "unclear": "Check it on more or other runs: see `check.n` and `check.axes`.",
+}
+
 
 @dataclass(frozen=True)
 class Gain:
@@ -38,12 +43,13 @@ class Verdict:
     scenarios: int
     gains: list[Gain]
     store: str | None
+    notes: list[str]
 
     def sentence(self) -> str:
         if self.outcome == "holds":
             return f"It holds up: {listed(self.reasons)}."
         lead = "It does NOT hold up" if self.outcome == "fails" else "It is NOT confirmed"
-        return f"{lead}: {'; '.join(self.reasons)}."
+        return f"{lead}: {'; '.join(self.reasons)}. {_ADVICE[self.outcome]}"
 
 
 def judge(cube: xr.Dataset, goal: Goal, claims: list[str], novelties: list[str]) -> Verdict:
@@ -71,10 +77,11 @@ def judge(cube: xr.Dataset, goal: Goal, claims: list[str], novelties: list[str])
     return Verdict(
         outcome="fails" if faults else "unclear" if doubts else "holds",
         reasons=faults + doubts or merits,
-        novelties=novelties + notes,
+        novelties=novelties,
         scenarios=len(ranking.comparison.columns),
         gains=gains,
         store=cube.attrs.get("store"),
+        notes=notes + layout.stored_notes(cube),
     )
 
 
@@ -83,7 +90,7 @@ def _question(cube: xr.Dataset, goal: Goal) -> tuple[Question, list[str]]:
     try:
         Ranking(cube, question)
     except InputError:
-        return replace(question, weights=None), ["equal weights, because the search's do not fit these axes"]
+        return replace(question, weights=None), ["Scenarios count equally, as the weights do not fit its axes."]
     return question, []
 
 

@@ -1,4 +1,4 @@
-"""Proposing trials with pymoo's NSGA-II (Deb, Pratap, Agarwal and Meyarivan 2002).
+"""Proposing trials with pymoo's NSGA-II, with the mating of differential evolution.
 
 Its state is never saved. It follows from the seed and the results so far, so a resumed search replays it.
 """
@@ -8,12 +8,12 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+from pymoo.algorithms.moo.nsde import VariantDE
 from pymoo.algorithms.moo.nsga2 import NSGA2
 from pymoo.config import Config
 from pymoo.core.population import Population
 from pymoo.core.problem import Problem
 from pymoo.core.termination import NoTermination
-from pymoo.operators.crossover.sbx import SBX
 from pymoo.operators.mutation.pm import PM
 
 from bsmsweep.runs.axes import Point
@@ -33,7 +33,7 @@ class _Mutation(PM):
     """A choice has no neighbours, so a mutated one is drawn anew."""
 
     def __init__(self, is_choice: list[bool]) -> None:
-        super().__init__(eta=10)
+        super().__init__(prob=0.1, eta=10)
         self._is_choice = np.array(is_choice)
 
     def _do(self, problem: Any, X: Floats, *args: Any, random_state: Any = None, **kwargs: Any) -> Floats:
@@ -49,13 +49,16 @@ class Optimiser:
         self._seen: set[str] = set()
         self._random = np.random.default_rng([seed, 1])
         mutation = _Mutation([dimension.is_choice for dimension in space.dimensions])
-        self._nsga = NSGA2(population, crossover=SBX(eta=5, prob=0.9), mutation=mutation, eliminate_duplicates=False)
+        # Differences of parents follow a slanting valley or constraint, which NSGA-II's usual crossover does not.
+        mating = VariantDE("DE/ranked/1/bin", CR=0.7, F=(0.3, 1.0), mutation=mutation)
+        self._nsga = NSGA2(population, mating=mating, eliminate_duplicates=False)
         problem = Problem(n_var=len(space.dimensions), n_obj=objectives, n_ieq_constr=1, xl=0.0, xu=1.0)
         self._nsga.setup(problem, seed=seed, termination=NoTermination())
 
     def ask(self, count: int) -> list[Point]:
         """The first generation is the baseline, the spec's own values, and a Latin hypercube."""
         if self._seen:
+            self._nsga.n_offsprings = len(self._nsga.pop)  # one for each parent
             given, shares = [], chain.from_iterable(self._nsga.ask().get("X") for _ in range(_MATINGS))
         else:
             self._nsga.ask()  # starts it

@@ -1,6 +1,7 @@
 """The searched paths as a unit cube, and the axis of trials that a search fills."""
 
 import math
+import re
 from collections.abc import Sequence
 from contextlib import suppress
 from functools import cached_property
@@ -112,5 +113,6 @@ class SearchTrials(Trials):
         self._searched = [[Option(f"search.{d.path}", {d.path: v}) for v in d.options] for d in space.dimensions]
         self._factors = [[Option("strategy", space.fixed)]] * bool(space.fixed) + self._searched
         self.paths = [d.path for d in space.dimensions]
-        shared = ", ".join(f"{path} = {value}" for path, value in space.fixed.items())
-        self.notes = [f"Trial {BASELINE} is the baseline." + f" Every other trial has {shared}." * bool(shared)]
+        parts = dict.fromkeys(re.sub(r"^(controller\.loops\.\w+|\w+\.\w+).*", r"\1", path) for path in space.fixed)
+        shared = f" Every other trial has the spec's strategy, which sets {', '.join(parts)}." * bool(parts)
+        self.notes = [f"Trial {BASELINE} is the baseline.{shared}"]

@@ -1,0 +1,82 @@
+import numpy as np
+import pytest
+import xarray as xr
+from scipy import stats
+
+from bsmsweep import open_cube
+from bsmsweep.analysis.tuning.goal import Goal
+from bsmsweep.analysis.tuning.verdict import judge
+from bsmsweep.flows.tuning import plan_tuning
+from bsmsweep.runs.search.unseen import unseen_by
+
+
+def check_of(spec):
+    plan = plan_tuning(spec)
+    unseen = unseen_by(plan.study, plan)
+    return {axis.name: axis.take(0, axis.length) for axis in unseen.plan(plan, {}).axes[1:]}, unseen.novelties
+
+
+def test_the_check_pairs_the_two_on_draws_that_the_search_never_saw(tuned):
+    cube = open_cube(tuned.check.store)
+    assert not set(cube["kinetics.mu_A"].values) & set(tuned.cube["kinetics.mu_A"].values)
+    assert cube["controller.oxygen.setpoint"].values.tolist() == [2, tuned.settings["controller.oxygen.setpoint"]]
+    for gain in tuned.check.gains:
+        baseline, recommended = cube[gain.metric].values
+        assert (gain.baseline, gain.recommended) == pytest.approx((baseline.mean(), recommended.mean()))
+        low, high = stats.ttest_rel(recommended, baseline).confidence_interval()
+        assert (gain.low, gain.high) == pytest.approx((low, high), abs=0.15 * (high - low))
+    assert tuned.check.outcome == "holds"
+
+
+def test_seeds_of_noise_and_weather_are_new(spec):
+    base = {"controller.sensors": "realistic", "influent.generator.seed": 1_000_003}
+    axes, _ = check_of(spec | {"base": base, "axes": {"noise": {"grid": {"controller.noise": [1, 2]}}}})
+    assert list(axes) == ["unseen"]
+    assert min(point["controller.noise"] for point in axes["unseen"]) > 2
+    assert min(point["influent.generator.seed"] for point in axes["unseen"]) > 1_000_003
+
+
+def test_with_nothing_to_redraw_the_kinetics_are_varied(spec):
+    axes, novelties = check_of(
+        spec | {"base": {"kinetics.mu_A": 0.8}, "axes": {"b": {"grid": {"kinetics.b_A": [0.04]}}}}
+    )
+    assert all(0.76 <= point["kinetics.mu_A"] <= 0.84 and "kinetics.b_A" not in point for point in axes["unseen"])
+    assert "within 5% of the base" in novelties[0]
+
+
+def test_a_recommendation_that_only_suits_its_search_is_exposed(tune):
+    """Fast nitrifiers need little air. Slow ones, which the search never saw, wash out without it."""
+    found = tune(
+        objectives="oc",
+        search={"plant.kla.tank3": {"linear": [60, 240]}, "plant.kla.tank4": {"linear": [60, 240]}},
+        axes={"growth": {"grid": {"kinetics.mu_A": [1.5]}}},
+        check={"axes": {"growth": {"grid": {"kinetics.mu_A": [0.45, 0.5]}}}},
+        constraints="s_nh_mean < 5",
+    )
+    assert found.check.outcome == "fails"
+    for text in (found.text(), found.file.read_text()):
+        assert "It does NOT hold up: it breaks s_nh_mean < 5" in text
+        assert "its OC is no better than the baseline's" in text
+
+
+@pytest.mark.parametrize(
+    ("differences", "status", "outcome"),
+    [
+        ([-3, -2, -4, -3], 1, "holds"),
+        ([-9, 5, -6, 7], 1, "unclear"),
+        ([1, 2, -1, 1], 1, "fails"),
+        ([-3] * 4, 4, "fails"),
+    ],
+)
+def test_a_lead_counts_only_if_it_is_beyond_chance_and_no_run_failed(spec, differences, status, outcome):
+    plan = plan_tuning(spec | {"objectives": "eqi"})
+    dims, baseline = ("candidate", "unseen"), np.array([6000.0, 7000, 6500, 5000])
+    cube = xr.Dataset(
+        {
+            "eqi": (dims, [baseline, baseline + differences]),
+            "solids_lost_percent": (dims, np.full((2, 4), 9.0)),
+            "status": (dims, [[1, 1, 1, 1], [1, 1, 1, status]]),
+        },
+        {"candidate": ["baseline", "recommended"], "unseen": ("unseen", range(4), {"kind": "sample"})},
+    )
+    assert judge(cube, Goal(plan.study, plan), ["eqi"], ["new draws"]).outcome == outcome

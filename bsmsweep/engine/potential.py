@@ -55,7 +55,7 @@ def _lagged_covariance(y: NDArray[np.float64], order: int) -> NDArray[np.float64
     return covariance
 
 
-def _impulse_response(Phi: NDArray[np.float64], lags: int) -> NDArray[np.float64]:
+def _impulse_response(Phi: NDArray[np.floating], lags: int) -> NDArray[np.float64]:
     """F_0 ... F_(lags-1) of the moving-average form, one under another, for each run."""
     runs, outputs, width = Phi.shape
     F = np.zeros((runs, width + (lags - 1) * outputs, outputs))

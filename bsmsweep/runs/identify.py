@@ -87,9 +87,10 @@ def poor_fit_notes(fits: dict[str, Fit]) -> list[str]:
 
 def describe_test(scenario: Scenario, files: Files) -> list[str]:
     mpc = scenario.controller.mpc
+    samples, _ = mpc.identification.timing(mpc.sample_minutes)
     return [
         *load_influent(scenario.influent, files).notes,
-        f"Test: {mpc.identification.timing(mpc.sample_minutes)[0]} samples of {mpc.sample_minutes} min on the mean influent, "
+        f"Test: {samples} samples of {mpc.sample_minutes} min on the mean influent, "
         f"with steps in {', '.join(mpc.drives())}.",
     ]
 
@@ -118,8 +119,10 @@ def identify(scenario: Scenario, files: Files) -> Identified:
     A, B, C, offset = systems[order]
     model = LinearModel(
         sample_minutes=mpc.sample_minutes,
-        inputs=dict(zip(mpc.drives(), steady.tolist(), strict=True)),
-        outputs=dict(zip(mpc.reads(), offset.tolist(), strict=True)),
+        inputs=list(mpc.drives()),
+        outputs=list(mpc.reads()),
+        u0=steady.tolist(),
+        y0=offset.tolist(),
         loops=dict(loops_behind(scenario.controller)),
         fit=fits[order],
         A=A.tolist(),

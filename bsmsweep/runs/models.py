@@ -89,10 +89,6 @@ def _arranged(
     A = np.array(model.A)
     if (pole := np.abs(np.linalg.eigvals(A)).max()) > 1 - 1e-9:
         raise InputError(f"{name}: A has an eigenvalue of size {pole:.6g}; all must be below 1, for a stable model.")
-    return StateSpace(
-        A,
-        np.array(model.B)[:, [list(model.inputs).index(signal) for signal in inputs]],
-        np.array(model.C)[[list(model.outputs).index(signal) for signal in outputs]],
-        np.array([model.inputs[signal] for signal in inputs]),
-        np.array([model.outputs[signal] for signal in outputs]),
-    )
+    columns, rows = [*map(model.inputs.index, inputs)], [*map(model.outputs.index, outputs)]
+    B, C = np.take(model.B, columns, axis=1), np.take(model.C, rows, axis=0)
+    return StateSpace(A, B, C, np.take(model.u0, columns), np.take(model.y0, rows))

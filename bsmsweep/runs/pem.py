@@ -113,7 +113,7 @@ def _refine(system: System, u: Matrix, y: Matrix) -> System:
     return system
 
 
-def _moved(system: System, step: Matrix) -> System:
+def _moved(system: System, step: NDArray) -> System:
     parts = np.split(step, np.cumsum([matrix.size for matrix in system[:-1]]))
     return System(*(matrix + part.reshape(matrix.shape) for matrix, part in zip(system, parts, strict=True)))
 

@@ -29,8 +29,11 @@ class LinearModel(Model):
     format: Literal["bsmsweep-model"] = "bsmsweep-model"
     version: int = quantity(VERSION, "", "of this format", ge=1, le=VERSION)
     sample_minutes: int = quantity(..., "min", "time between samples", ge=1, le=1440)
-    inputs: dict[str, Number] = Field(min_length=1, description="u0, in the order of B's columns")
-    outputs: dict[str, Number] = Field(min_length=1, description="y0, in the order of C's rows")
+    # Lists, because tools that rewrite JSON may reorder a mapping.
+    inputs: list[str] = Field(min_length=1, description="in the order of B's columns")
+    outputs: list[str] = Field(min_length=1, description="in the order of C's rows")
+    u0: list[Number]
+    y0: list[Number]
     loops: dict[str, str] = Field(default_factory=dict, description="the loop behind each set point")
     fit: dict[str, Fit] = Field(default_factory=dict, description="by output")
     A: Matrix
@@ -56,6 +59,9 @@ class LinearModel(Model):
 
     @model_validator(mode="after")
     def _check_shapes(self) -> Self:
+        for kind, names, steady in (("inputs", self.inputs, "u0"), ("outputs", self.outputs, "y0")):
+            if not len(set(names)) == len(names) == len(getattr(self, steady)):
+                raise ValueError(f"{kind} must be different names, and {steady} must have one number for each.")
         n, m, p = len(self.A), len(self.inputs), len(self.outputs)
         for name, matrix, rows, columns in (("A", self.A, n, n), ("B", self.B, n, m), ("C", self.C, p, n)):
             if len(matrix) != rows or any(len(row) != columns for row in matrix):

@@ -77,7 +77,7 @@ class Estimator(Model):
 
 
 # What a spec gives under these names changes them field by field; other names add to them.
-_USUAL: dict[str, dict[str, Model]] = {
+_USUAL: dict[str, dict[str, Any]] = {
     "outputs": {
         "s_no_effluent": Output(setpoint=6.0, weight=0.3),
         "s_nh_effluent": Output(setpoint=1.0, max=8.0),

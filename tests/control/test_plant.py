@@ -85,6 +85,16 @@ def test_the_papers_tunings_give_its_effluent_quality(official):
     assert batch.metrics["s_no_effluent_iae"].argsort().tolist() == [2, 0, 1]  # as in their Table 2
 
 
+@pytest.mark.parametrize(
+    ("oxygen", "carbon", "eqi", "aeration"),
+    [(0.53, 0.37, 5361, 3403), (2.23, 0.63, 5131, 3922), (1.34, 0.78, 4968, 3672)],
+)
+def test_the_inferred_plant_gives_the_papers_table_3_at_its_mean_inputs(official, oxygen, carbon, eqi, aeration):
+    fixed = {"controller": {"kind": "pi", "nitrate": OFF, "oxygen.setpoint": oxygen}, "plant.carbon.tank1": carbon}
+    metrics = simulate(LIU.base, set=fixed | {"influent.source": str(official("dry.csv"))}).metrics
+    assert (metrics["eqi"], metrics["aeration_energy"]) == pytest.approx((eqi, aeration), rel=0.02)
+
+
 def test_the_default_mpc_is_as_good_as_the_default_pi(files):
     mpc, pi = (run_one(scenario, files).metrics for scenario in (STANDARD, Scenario()))
     assert mpc["eqi"] < pi["eqi"]

@@ -11,10 +11,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numba import cfunc, from_dtype, njit
 from numba.core.errors import NumbaError, UnsupportedBytecodeError
-from numba.extending import intrinsic
 
 from bsmsweep.engine.program import DONE, FAILED, Program
-from bsmsweep.engine.sampled.pointers import STEP, Pointer, at
+from bsmsweep.engine.sampled.pointers import STEP, Pointer, at, intrinsic
 from bsmsweep.engine.sampled.source import CLOCK, Source
 from bsmsweep.schemas.custom import Buffer, Custom
 from bsmsweep.schemas.errors import InputError
@@ -127,7 +126,7 @@ def _record_at(fields: np.dtype) -> Callable:
 
 def _step(control: Any, layout: Layout) -> Callable:
     as_measured, as_parameters, as_memory, as_out = map(_record_at, layout)
-    measured_count, parameter_count, _, output_count = (len(fields) for fields in layout)
+    measured_count, parameter_count, _, output_count = (len(fields.names or ()) for fields in layout)
     sensors = measured_count - len(CLOCK)
 
     def step(day: float, measured: Pointer, constants: Pointer, memory: Pointer, outputs: Pointer) -> int:

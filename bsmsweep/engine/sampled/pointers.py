@@ -10,28 +10,31 @@ from pathlib import Path
 from typing import Any
 
 from llvmlite import ir
-from numba import cfunc, types
+from numba import cfunc, extending, types
 from numba.core import cgutils
-from numba.extending import intrinsic
 
 from bsmsweep.engine import program
+from bsmsweep.engine.kernel import compiler
 from bsmsweep.engine.kernel.compiler import cached, inline
 
 Pointer = Any  # double * or int64 *, in compiled code
 BLOCK = 8
 
+intrinsic: Any = extending.intrinsic  # its stubs count the typing context among the arguments
+
 DOUBLES = types.CPointer(types.float64)
 STEP = types.int32(types.float64, DOUBLES, DOUBLES, DOUBLES, DOUBLES)  # see engine/program.py
 
 
+_OPTIONS: dict[str, Any] = {"error_model": "numpy", "fastmath": {"contract"}, "_nrt": False}
 _SOURCES = [Path(__file__).with_name(f"{name}.py") for name in ("pointers", "qp", "mpc", "playback")]
-_SOURCES.append(Path(program.__file__))
+_SOURCES += [Path(program.__file__), Path(compiler.__file__)]
 
 
 @cache
 def _compiled(step: Callable) -> Any:
     with cached(_SOURCES):
-        return cfunc(STEP, cache=True, error_model="numpy", fastmath={"contract"}, _nrt=False)(step)
+        return cfunc(STEP, cache=True, **_OPTIONS)(step)
 
 
 def address_of(step: Callable) -> int:

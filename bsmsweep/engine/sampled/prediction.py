@@ -55,7 +55,7 @@ def predict(model: StateSpace, horizon: int, moves: int) -> tuple[Prediction, Pr
         forced[move:, :, move] = held[: horizon - move, :, inputs]
     return (
         Prediction(held.reshape(-1, len(step)), forced.reshape(-1, moves * m)),
-        Prediction(np.tile(np.eye(len(step))[inputs], (moves, 1)), np.kron(np.tri(moves), np.eye(m))),
+        Prediction(np.tile(np.eye(len(step))[inputs], (moves, 1)), np.kron(np.tri(moves), np.eye(m)).astype(float)),
     )
 
 

@@ -27,6 +27,7 @@ from bsmsweep.flows.campaign import Campaign
 from bsmsweep.flows.dask_pool import DaskPool
 from bsmsweep.flows.fanout import FanOut
 from bsmsweep.flows.options import RunOptions
+from bsmsweep.runs.batch import run_batch
 from bsmsweep.runs.prepare import job_for
 from bsmsweep.runs.work import Task, Ticket
 
@@ -68,21 +69,21 @@ def command(folder: Path, runs: int, *options: object, until: Callable[[Path], b
     return Measured(seconds, peak, float(rates[-1].replace(",", "")))
 
 
-def kernel_rate(runs: int, workers: int) -> float:
-    """Runs per second of the engine's solver alone, on prepared jobs: no schemas, scoring or storage."""
+def bare_rates(runs: int, workers: int) -> tuple[float, float]:
+    """Runs per second on prepared input, in threads: of the kernel with its scoring, and of the solver alone."""
     plan = plan_sweep(spec(runs))
-    size = min(256, plan.shape[1])
-    batches = [[job_for(plan.scenario((tuning, i)), plan.files) for i in range(size)] for tuning in range(TUNINGS)]
+    size = min(512, plan.shape[1])
+    batches = [[plan.scenario((tuning, i)) for i in range(size)] for tuning in range(TUNINGS)]
+    jobs = [[job_for(scenario, plan.files) for scenario in batch] for batch in batches]
+    run_batch(batches[0][:8], plan.files)
 
-    def run(jobs: list[Any]) -> None:
-        for _ in solve(jobs, False):
-            pass
+    def rate(run: Callable[[Any], object], inputs: list[Any]) -> float:
+        started = time.perf_counter()
+        with ThreadPoolExecutor(workers) as threads:
+            list(threads.map(run, inputs))
+        return TUNINGS * size / (time.perf_counter() - started)
 
-    run(batches[0][:8])
-    started = time.perf_counter()
-    with ThreadPoolExecutor(workers) as threads:
-        list(threads.map(run, batches))
-    return TUNINGS * size / (time.perf_counter() - started)
+    return rate(lambda batch: run_batch(batch, plan.files), batches), rate(lambda j: sum(1 for _ in solve(j)), jobs)
 
 
 def dispatch_costs(folder: Path, runs: int, count: int) -> tuple[float, float, int]:
@@ -114,13 +115,13 @@ def main() -> None:
         os.environ.pop("PREFECT_API_URL", None)
         command(folder, TUNINGS)  # makes Prefect's database and the kernel's cache, which happens once
         single, small = (command(folder, runs // 10, "--workers", n) for n in (1, workers))
-        bare = kernel_rate(runs, workers)
+        before = bare_rates(runs, workers)
         large = command(folder, runs, "--workers", workers)
-        bare = (bare + kernel_rate(runs, workers)) / 2
-        print(f"Bare kernel on {workers} threads: {bare:.0f} runs/s")
+        bare, solver = ((a + b) / 2 for a, b in zip(before, bare_rates(runs, workers), strict=True))
+        print(f"On {workers} threads: the bare kernel, {bare:.0f} runs/s; without its scoring, {solver:.0f}")
         print(f"{runs:,} runs through Prefect and Dask, in {large.seconds:.0f} s:")
-        print(f"  the whole command   {runs / large.seconds / bare:.1%} of the bare kernel's rate")
-        print(f"  its simulate stage  {large.simulating / bare:.1%}")
+        for part, rate in (("the whole command", runs / large.seconds), ("its simulate stage", large.simulating)):
+            print(f"  {part}: {rate / bare:.1%} of the bare kernel's rate ({rate / solver:.1%} without its scoring)")
         print(f"{workers} workers over one, simulating {runs // 10:,} runs: {small.simulating / single.simulating:.2f}")
         growth = f"{large.peak_bytes / small.peak_bytes - 1:+.1%}"
         print(f"Peak memory from {runs // 10:,} to {runs:,} runs: {growth}, to {large.peak_bytes / 1e6:.0f} MB")

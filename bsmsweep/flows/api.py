@@ -8,6 +8,7 @@ from typing import Any, TypeVar
 import xarray as xr
 
 from bsmsweep.analysis.summary import summarise
+from bsmsweep.flows import embedded
 from bsmsweep.flows.campaign import Campaign
 from bsmsweep.flows.options import RunOptions
 from bsmsweep.flows.progress import ConsoleProgress, Progress
@@ -16,6 +17,8 @@ from bsmsweep.runs.plan import Plan
 from bsmsweep.schemas.sweep import Sweep, load_spec
 
 T = TypeVar("T")
+
+_LOADED_BYTES = 16 << 20  # a cube this small is returned in memory, and so outlives its store
 
 Spec = Sweep | Mapping[str, Any] | str | Path
 
@@ -42,7 +45,8 @@ def run_sweep(
     """
     options = RunOptions(workers, scheduler, client, direct, ConsoleProgress() if progress else Progress())
     plan = plan_sweep(spec, set)
-    return conduct(Campaign(plan, store_for(plan.study.name, store), options), "bsmsweep-sweep", fill)
+    cube = conduct(Campaign(plan, store_for(plan.study.name, store), options), "bsmsweep-sweep", fill)
+    return cube.load() if cube.nbytes < _LOADED_BYTES else cube
 
 
 def plan_sweep(spec: Spec, settings: Mapping[str, Any] | None = None) -> Plan:
@@ -70,8 +74,12 @@ def fill(campaign: Campaign) -> xr.Dataset:
 def conduct(campaign: Campaign, flow_name: str | None, stages: Callable[[Campaign], T]) -> T:
     """Claim the store and run `stages`, as a new flow unless the run is direct or `flow_name` is None."""
     with campaign.progress, campaign:
+        if not campaign.options.is_local:
+            campaign.warm()  # so that a wrong address is found before a store is made
         if campaign.options.direct:
             return stages(campaign)
+        if flow_name is not None:
+            embedded.start_early()
         from bsmsweep.flows.orchestration import FlowProgress, as_flow
 
         campaign.progress = FlowProgress(campaign.progress)

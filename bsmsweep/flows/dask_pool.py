@@ -9,16 +9,16 @@ from contextlib import ExitStack, suppress
 from functools import partial
 from typing import Any
 
-import dask
-from distributed import Client, KilledWorker, LocalCluster
+from distributed import Client, KilledWorker
 from distributed.comm import CommClosedError
 
+from bsmsweep.flows.local_workers import LocalWorkers
 from bsmsweep.flows.options import RunOptions
 from bsmsweep.flows.pools import Pool, WorkerKilled
 from bsmsweep.runs.work import Task, Ticket, run_task_remotely
 from bsmsweep.schemas.errors import InputError
 
-CONNECT_SECONDS = 20
+CONNECT_SECONDS = 15
 _RECOUNT_SECONDS = 2.0
 
 
@@ -28,7 +28,7 @@ class DaskPool(Pool):
     def __init__(self, options: RunOptions) -> None:
         self._stack = ExitStack()
         self._slots, self._counted = 0, -_RECOUNT_SECONDS
-        self._is_local = options.is_local
+        self._local: LocalWorkers | None = None
         try:
             self._client = options.client or self._connect(options)
             if not isinstance(self._client, Client):
@@ -49,7 +49,9 @@ class DaskPool(Pool):
                     "Check the address, such as tcp://HOST:8786, or leave it out to run on this machine."
                 ) from None
         else:
-            client = Client(self._local_cluster(options.local_workers), set_as_default=False)
+            self._local = LocalWorkers(options.local_workers)
+            self._stack.callback(self._local.close)
+            client = Client(self._local.cluster, set_as_default=False)
         self._stack.callback(_close, client)
         return client
 
@@ -60,30 +62,14 @@ class DaskPool(Pool):
             self._stack.callback(logger.setLevel, logger.level)
             logger.setLevel(logging.CRITICAL)
 
-    def _local_cluster(self, workers: int) -> LocalCluster:
-        """Threads, because processes would run a script without a main guard again."""
-        self._stack.enter_context(dask.config.set({"distributed.worker.profile.enabled": False}))
-        self._stack.enter_context(dask.config.set({"distributed.admin.tick.interval": "500ms"}))
-        cluster = LocalCluster(
-            n_workers=1,
-            threads_per_worker=workers,
-            processes=False,
-            protocol="tcp://",
-            host="127.0.0.1",
-            dashboard_address="127.0.0.1:0",
-            scheduler_kwargs={"dashboard": False},
-            memory_limit=0,
-            silence_logs=logging.CRITICAL,
-        )
-        self._stack.callback(_close, cluster)
-        return cluster
-
     def _lost(self) -> ConnectionError:
         return ConnectionError(f"Lost the Dask scheduler at {self._address}.")
 
     def slots(self) -> int:
         if self._client.status != "running":
             raise self._lost()
+        if self._local:
+            self._local.reinforce()
         if time.monotonic() - self._counted > _RECOUNT_SECONDS:
             try:
                 threads = self._client.sync(self._client.scheduler.ncores, callback_timeout=60)
@@ -93,7 +79,7 @@ class DaskPool(Pool):
         return self._slots
 
     def check(self, ticket: Ticket) -> None:
-        if self._is_local:
+        if self._local:
             return
 
         # Sent by value, so that it also runs where bsmsweep is missing or is another version.
@@ -145,6 +131,6 @@ class DaskPool(Pool):
         self._stack.close()
 
 
-def _close(resource: Any) -> None:
+def _close(client: Client) -> None:
     with suppress(OSError, CancelledError):
-        resource.close(timeout=5)
+        client.close(timeout=5)

@@ -13,6 +13,7 @@ import tempfile
 import threading
 from contextlib import suppress
 from functools import cache
+from pathlib import Path
 from typing import Any
 from urllib.request import getproxies
 
@@ -78,6 +79,15 @@ def server() -> Server:
     if not _started(home).is_alive:
         _started.cache_clear()
     return _started(home)
+
+
+def start_early() -> None:
+    """Start the server before Prefect's slow import, if nothing suggests that the user has one."""
+    home = Path(os.environ.get("PREFECT_HOME", "~/.prefect")).expanduser()
+    settings = (home / "profiles.toml", Path("prefect.toml"), Path(".env"))
+    is_set = any(name in os.environ for name in ("PREFECT_API_URL", "PREFECT_PROFILES_PATH"))
+    if not is_set and "prefect" not in sys.modules and not any(path.exists() for path in settings):
+        server()
 
 
 def _serve() -> None:

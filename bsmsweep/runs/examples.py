@@ -86,15 +86,18 @@ class Examples:
         """The examples that pass `check`. If an option passes in none, its first error is raised."""
         varied = [forms for forms in self._forms if len(forms) > 1]
         plain = [factor for factor, forms in zip(self._factors, self._forms, strict=True) if len(forms) == 1]
-        fillers = [combined(factor[end].point for factor in plain) for end in (0, -1)] * bool(plain) + [{}]
+        ends = [combined(factor[end].point for factor in plain) for end in (0, -1)[: 1 + bool(plain)]]
+        without_numbers = {path: value for path, value in ends[0].items() if not is_number(value)}
         examples: list[Example] = []
         errors: dict[int, InputError] = {}
         passed: set[int] = set()
 
         def attempt(options: tuple[Option, ...]) -> None:
             point = combined(option.point for option in options)
-            candidates = [filler | point for filler in fillers]
-            for values in [values for values in candidates if self._possible(values)] or candidates[:1]:
+            possible = [end | point for end in ends if self._possible(end | point)]
+            # Where both ends clash, values between them may not: the base's numbers stand in.
+            stand_in = without_numbers | point
+            for values in possible or [stand_in if self._possible(stand_in) else ends[0] | point]:
                 try:
                     scenario = self._plan.base.with_values(values, self._plan.origin)
                     check(scenario)

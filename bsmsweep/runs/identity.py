@@ -65,14 +65,15 @@ def _axis(axis: Points, files: Files) -> dict[str, Any]:
         return flatten({".sample": declared}) | {".order": axis.paths, ".draws": _brief(axis.fingerprint())}
     factors = [[_by_content(option.point, files) for option in factor] for factor in axis.factors]
     if axis.kind == "grid":
-        grid = {f".{next(iter(f[0]), '')}": _brief([_only(point) for point in f]) for f in factors}
-        return grid | {".order": [sorted(paths) for paths in axis.independent_paths()]}
+        paths = [sorted(own) for own in axis.independent_paths()]
+        grid = {f".{'+'.join(own)}": _brief(_bare(own, f)) for own, f in zip(paths, factors, strict=True)}
+        return grid | {".order": paths}
     names = {".names": _brief(axis.labels)} if axis.labels and axis.kind != "files" else {}
     return {".length": axis.length, "": _brief(factors[0]), **names}
 
 
-def _only(point: Point) -> Any:
-    return next(iter(point.values())) if len(point) == 1 else point
+def _bare(paths: list[str], points: list[Point]) -> list[Any]:
+    return [point[paths[0]] for point in points] if len(paths) == 1 and all(points) else points
 
 
 def _by_content(point: Point, files: Files) -> Point:

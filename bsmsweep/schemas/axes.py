@@ -117,11 +117,10 @@ def _grid_form(values: Any) -> str:
 
 
 def _as_list(values: Any) -> Any:
-    """One value is a list of one. Arrays and ranges come from Python users."""
-    values = values.tolist() if hasattr(values, "tolist") else values
-    if isinstance(values, list | tuple | range):
-        return [value.item() if hasattr(value, "item") else value for value in values[: MOST_LISTED + 1]]
-    return values if isinstance(values, dict | Range) else [values]
+    """One value is a list of one."""
+    if isinstance(values, range):
+        return list(values[: MOST_LISTED + 1])
+    return values if isinstance(values, list | dict | Range) else [values]
 
 
 GridValues = Annotated[

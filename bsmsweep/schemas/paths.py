@@ -56,10 +56,10 @@ def as_declared(path: str) -> str:
 
 
 def plain(path: str, value: Any) -> Any:
-    """A value without NumPy's types, and without the quotes around a number."""
+    """A value without the quotes around a number."""
     if isinstance(value, str) and str not in _types_at(path) and (int in _types_at(path) or float in _types_at(path)):
         return plain_value(value.strip()) if value.strip() else value
-    return value.tolist() if hasattr(value, "tolist") else value
+    return value
 
 
 def flatten(values: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:

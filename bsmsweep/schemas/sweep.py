@@ -1,7 +1,7 @@
 """A sweep: a base scenario, and axes whose product is its runs."""
 
 from collections.abc import Mapping
-from pathlib import Path, PurePosixPath
+from pathlib import Path, PurePath, PurePosixPath
 from typing import Any, Self, TypeVar
 
 from pydantic import Field, field_validator
@@ -15,6 +15,17 @@ from bsmsweep.schemas.scenario import Scenario
 
 MOST_AXES = 12
 USUAL_SERIES = ("q_effluent", "s_nh_effluent", "s_no_effluent", "tn_effluent", "tss_effluent")
+
+
+def _from_python(value: Any) -> Any:
+    """NumPy's and pathlib's values as a file would give them."""
+    if isinstance(value, Mapping):
+        return {key: _from_python(member) for key, member in value.items()}
+    if isinstance(value, list | tuple):
+        return [_from_python(member) for member in value]
+    if isinstance(value, PurePath):
+        return str(value)
+    return value.tolist() if hasattr(value, "tolist") else value
 
 
 class Study(Model):
@@ -34,7 +45,7 @@ class Study(Model):
     @field_validator("base", "axes", mode="before")
     @classmethod
     def _empty_is_default(cls, value: Any) -> Any:
-        return {} if value is None else value
+        return {} if value is None else _from_python(value)
 
     @field_validator("axes")
     @classmethod
@@ -50,7 +61,7 @@ class Study(Model):
 
     def with_settings(self, settings: Mapping[str, Any]) -> Self:
         """A copy with `--set` applied. Scenario paths go to the base; `axes.…` and the like, to the spec."""
-        spec = self
+        spec, settings = self, _from_python(settings)
         for path, value in settings.items():
             keys = path.split(".")
             if keys[0] == "axes" and len(keys) > 1:

@@ -26,7 +26,7 @@ def documents(manifest: Manifest) -> dict[str, bytes]:
         root.create_group("series")
     for array in (*results, *manifest.time_series(), *manifest.coordinates):
         document = _undescribed(array.dims, array.shape, array.chunks, array.dtype) | {"attributes": array.attrs}
-        held[f"{array.key}/{ROOT}"] = Buffer.from_bytes(json.dumps(document, indent=1).encode())
+        held[f"{array.key}/{ROOT}"] = Buffer.from_bytes(json.dumps(document).encode())
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # that consolidated metadata is not yet in the Zarr 3 specification
         zarr.consolidate_metadata(store)
@@ -53,4 +53,4 @@ def _undescribed(dims: tuple[str, ...], shape: Index, chunks: Index, dtype: str)
 def finished_root(document: bytes) -> bytes:
     root = json.loads(document)
     root["attributes"]["finished"] = True
-    return json.dumps(root, indent=1).encode()
+    return json.dumps(root).encode()

@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Callable, Iterable, Mapping
+from contextlib import suppress
 from typing import Any, Self
 
 from numpy.typing import NDArray
@@ -74,6 +75,11 @@ class Writer:
 
     def __exit__(self, *_: object) -> None:
         self.claim.release()
+        if (folder := self.place.folder) and self.stored is None:
+            with suppress(OSError):  # a sweep that was refused late leaves nothing behind
+                if self.place.names(OWN) == ["lock"]:
+                    self.place.remove(OWN)
+                    folder.rmdir()
 
     def set_up(self, manifest: Manifest, contents: Mapping[str, bytes], column: Column) -> None:
         """Write everything but results, which also repairs it."""
@@ -132,13 +138,12 @@ class Writer:
     def finish(self, between_tiles: Callable[[], None]) -> None:
         """Compact the batches into the cube, and only then remove them."""
         layout = self.manifest.layout
-        if not self._finished:
-            written = self.results.written_batches()
-            for tile in layout.tiles():
-                between_tiles()
-                self.claim.check()
-                self.results.compact(tile, written)
-            self._mark(finished=True)
+        written = self.results.written_batches()
+        for tile in layout.tiles():
+            between_tiles()
+            self.claim.check()
+            self.results.compact(tile, written)
+        self._mark(finished=True)
         self.place.remove(layout.batches.key)
         self.place.remove(f"{OWN}/job.json")
         if self.place.folder:

@@ -76,6 +76,14 @@ def test_damaged_metadata_and_inputs_are_repaired_without_a_run(sweep, finished,
     assert run_one(*scenario_at(finished, {"tuning": 0, "kinetics": 0})).metrics["oc"] == undisturbed["oc"][0, 0]
 
 
+def test_batches_left_beside_a_finished_cube_repair_it(sweep, finished, undisturbed, tmp_path):
+    sweep(tmp_path / "other.zarr", stages=unfinished)
+    shutil.copytree(tmp_path / "other.zarr/_bsmsweep/batches", finished / "_bsmsweep/batches")
+    (finished / "eqi/c.0.0").unlink()
+    assert sweep(finished) == 0
+    xr.testing.assert_equal(open_cube(finished), undisturbed)
+
+
 def test_only_the_damaged_tile_is_redone(sweep, store, undisturbed, monkeypatch):
     monkeypatch.setattr(batching, "TILE_RUNS", 16)
     sweep(store)

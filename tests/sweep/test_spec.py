@@ -48,6 +48,8 @@ REFUSED = [
     ("axes: {a: {cases: {x: {}, y: {controller.kind: pid}}}}", "cases.y: controller.kind: 'pid' is not allowed"),
     ("axes: {a: {cases: {x: {}, y: {influent.source: gone.csv}}}}", "gone.csv: cannot read"),
     ("axes: {a: {files: 'data/*.csv'}}", r"no file matches 'data/\*.csv'"),
+    ("axes: {a: {files: gone.csv}, b: {grid: {kinetics.mu_A: [1, 2]}}}", "gone.csv: cannot read"),
+    ("axes: {a: {grid: {plant.q_waste: [50000]}}}", "must be below the mean flow"),
     ("axes: {a: {table: gone.csv}}", "gone.csv: cannot read"),
     (drawn("{uniform: [0.6, 0.4]}"), "the values must rise"),
     (drawn("{uniform: [0.4, 30]}"), "30.0 is out of range"),

@@ -46,17 +46,27 @@ def random_scenario(family, seed, index, data=None):
         values |= {"controller.sensors": "realistic", "controller.noise": index}
     if family == "mpc":
         values["controller.kind"] = "mpc"
+        for name in Scenario().controller.mpc.outputs:
+            values[f"controller.mpc.outputs.{name}.weight"] = 4 ** random.uniform(-1, 1)
     return Scenario().with_values(values)
 
 
-def errors(scenarios, reference=reference_metrics):
-    """Each run's status, and its relative errors in EQI and OCI (NaN unless it is ok)."""
+def files_for(scenarios):
+    """An MPC gets the standard plant's model, so it works under mismatch."""
     files = Files(".")
+    if any(scenario.controller.kind == "mpc" for scenario in scenarios):
+        check_scenario(Scenario().with_values({"controller.kind": "mpc"}), files)
     for scenario in scenarios:
         check_scenario(scenario, files)
+    return files
+
+
+def errors(scenarios):
+    """Each run's status, and its relative errors in EQI and OCI (NaN unless it is ok)."""
+    files = files_for(scenarios)
     batch, found = run_batch(scenarios, files), np.full((len(scenarios), 2), np.nan)
     for i in np.flatnonzero(batch.status == Status.OK):
-        expected = reference(scenarios[i], files)
+        expected = reference_metrics(scenarios[i], files)
         found[i] = [batch.metrics[name][i] / expected[name] - 1 for name in ("eqi", "oci")]
     return batch.status, found
 

@@ -12,11 +12,13 @@ __all__ = [
     "Scenario",
     "Surrogate",
     "Sweep",
+    "Tuning",
     "advise",
     "closed_loop_potential",
     "open_cube",
     "plot_oxygen_profile",
     "run_sweep",
+    "run_tuning",
     "simulate",
 ]
 
@@ -30,6 +32,8 @@ _HOMES = {
     "closed_loop_potential": "analysis.potential",
     "plot_oxygen_profile": "analysis.oxygen_profile",
     "open_cube": "analysis.cube",
+    "Tuning": "schemas.tuning",
+    "run_tuning": "flows.tuning",
     "run_sweep": "flows.api",
     "simulate": "runs.simulate",
 }
@@ -41,10 +45,12 @@ if TYPE_CHECKING:
     from bsmsweep.analysis.potential import closed_loop_potential
     from bsmsweep.analysis.surrogate import Surrogate
     from bsmsweep.flows.api import run_sweep
+    from bsmsweep.flows.tuning import run_tuning
     from bsmsweep.runs.simulate import simulate
     from bsmsweep.schemas.errors import InputError
     from bsmsweep.schemas.scenario import Scenario
     from bsmsweep.schemas.sweep import Sweep
+    from bsmsweep.schemas.tuning import Tuning
 
 
 def __getattr__(name: str) -> Any:

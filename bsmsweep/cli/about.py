@@ -2,16 +2,24 @@
 
 from itertools import groupby
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
 from bsmsweep.cli import options, output
 from bsmsweep.schemas.errors import InputError
 
+if TYPE_CHECKING:
+    from bsmsweep.runs.verify import Check
+
 app = typer.Typer()
 
 _HEADLINES = ("eqi", "oci", "oxygen_iae", "nitrate_iae", "s_nh_effluent", "s_no_effluent", "tss_effluent")
+
+
+def _row(check: "Check") -> tuple[str, ...]:
+    numbers = f"{check.ours:.7g}", str(check.published), f"{check.error:+.4%}", f"{check.tolerance:.2%}"
+    return check.case, check.quantity, *numbers, "ok" if check.passed else "MISS"
 
 
 @app.command()
@@ -37,20 +45,7 @@ def verify(
             members = list(group)
             nearest_miss = max(members, key=lambda check: abs(check.error) / check.tolerance)
             rows += [c for c in members if everything or not c.passed or c.quantity in _HEADLINES or c is nearest_miss]
-        output.print_table(
-            ("case", "quantity", "ours", "published", "error", "allowed", ""),
-            [
-                (
-                    *c[:2],
-                    f"{c.ours:.7g}",
-                    str(c.published),
-                    f"{c.error:+.4%}",
-                    f"{c.tolerance:.2%}",
-                    "ok" if c.passed else "MISS",
-                )
-                for c in rows
-            ],
-        )
+        output.print_table(("case", "quantity", "ours", "published", "error", "allowed", ""), map(_row, rows))
         output.say(f"\n{len(checks) - misses} of {len(checks)} values agree. --all shows each of them.")
     if not data:
         output.note("Only the steady states were checked. Give --data DIR for the dry, rain and storm results.")

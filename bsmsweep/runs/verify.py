@@ -56,9 +56,8 @@ def steady_checks() -> Iterator[Check]:
         ours = {name: float(series[0]) for name, series in (result.series or {}).items()} | result.metrics
         expected = dict(zip((f"tss_{layer}" for layer in LAYERS), table.pop("layers"), strict=True))
         for key, values in table.items():
-            expected |= (
-                {f"{name}_{key}": v for name, v in values.items()} if isinstance(values, dict) else {key: values}
-            )
+            is_stream = isinstance(values, dict)
+            expected |= {f"{name}_{key}": value for name, value in values.items()} if is_stream else {key: values}
         for name, value in expected.items():
             tolerance = max(STEADY_TOLERANCE, _rounding(value))
             yield Check(f"{_TITLES[kind]}, steady state", name, ours.get(name, float("nan")), value, tolerance)

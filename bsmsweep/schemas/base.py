@@ -161,7 +161,8 @@ def _locate(root: type[BaseModel], error: ErrorDetails) -> tuple[str, list[str],
 
 
 def _explain(root: type[BaseModel], failure: ValidationError, origin: str) -> str:
-    problems: dict[str, list[str]] = {}
+    problems: dict[str, str] = {}
+    telling: dict[str, str] = {}
     for error in failure.errors(include_url=False):
         path, names, field = _locate(root, error)
         kind, value = error["type"], shorten(error["input"])
@@ -178,9 +179,11 @@ def _explain(root: type[BaseModel], failure: ValidationError, origin: str) -> st
             text = f"{value} is not allowed. Input should be a mapping of field names to values."
         else:
             text = f"{value} is not allowed. {error['msg']}."
-        problems.setdefault(path, []).append(text)
+        if kind != "string_type":  # of a union's members, "should be a string" says least
+            telling.setdefault(path, text)
+        problems.setdefault(path, text)
     # Each member of a union reports; the one that got deepest is the one the user meant.
     deepest = [path for path in problems if not any(other.startswith(f"{path}.") for other in problems)]
-    lines = [": ".join(filter(None, (origin, path, problems[path][0]))) for path in deepest]
+    lines = [": ".join(filter(None, (origin, path, (problems | telling)[path]))) for path in deepest]
     hidden = len(lines) - _MOST_PROBLEMS_SHOWN
     return "\n".join(lines[:_MOST_PROBLEMS_SHOWN] + ([f"... and {hidden} more."] if hidden > 0 else []))

@@ -5,12 +5,12 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 import pytest
 
-from benchmarks.accuracy import random_scenario
+from benchmarks.accuracy import files_for, random_scenario
 from bsmsweep import Scenario, simulate
 from bsmsweep.engine import starting
 from bsmsweep.engine.kernel import steady
 from bsmsweep.runs.batch import run_batch
-from bsmsweep.runs.prepare import check_scenario, metrics_of
+from bsmsweep.runs.prepare import metrics_of
 from bsmsweep.schemas.files import Files
 from bsmsweep.schemas.status import Status
 
@@ -26,9 +26,7 @@ def test_every_bit_is_the_same_alone_in_a_batch_and_on_threads():
     weathers = ("dry", "rain", "storm")
     scenarios += [s.with_values({"influent.source": f"synthetic:{w}"}) for s in scenarios[::9] for w in weathers]
     scenarios += [Scenario().with_values({"plant.temperature": T}) for T in (10, 15, 22)]
-    files = Files(".")
-    for scenario in scenarios:
-        check_scenario(scenario, files)
+    files = files_for(scenarios)
     together = run_batch(scenarios, files)
     with ThreadPoolExecutor(4) as pool:
         for index, alone in enumerate(pool.map(lambda s: run_batch([s], files), scenarios)):

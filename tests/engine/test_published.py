@@ -6,6 +6,7 @@ import pytest
 
 from bsmsweep import simulate
 from bsmsweep.runs import verify
+from bsmsweep.schemas.evaluation import Limits
 
 # The hydraulic filter of the Simulink model, which we leave out, is worth up to 0.03% of EQI.
 TOLERANCES = {
@@ -59,10 +60,16 @@ def test_verify_names_a_missing_file(cli, tmp_path):
 @pytest.mark.parametrize("weather", verify.WEATHERS)
 @pytest.mark.parametrize("kind", ["open_loop", "pi"])
 def test_every_published_index(kind, weather, official):
-    ours = simulate(set={"controller.kind": kind, "influent.source": str(official(f"{weather}.csv"))}).metrics
+    case = {"controller.kind": kind, "influent.source": str(official(f"{weather}.csv"))}
+    ours = simulate(case).metrics
+    # Samples that graze a limit fall either side, so the time over it is held to an error of 0.2% in concentration.
+    most, least = (
+        simulate(case, set={f"evaluation.limits.{name}": limit * factor for name, limit in Limits()}).metrics
+        for factor in (0.998, 1.002)
+    )
     for name, expected in verify.published()["dynamic"][kind][weather].items():
-        if name.endswith("_violation_percent"):  # a sample that grazes a limit can fall either side
-            assert ours[name] == pytest.approx(expected, abs=2.01 * 100 / 672), name
+        if name.endswith("_violation_percent"):
+            assert least[name] - 0.001 <= expected <= most[name] + 0.001, name
         elif name.endswith("_violation_count"):
             assert ours[name] == expected, name
         else:

@@ -48,13 +48,14 @@ def test_files_are_relative_to_the_scenario_but_settings_to_the_shell(cli, tmp_p
 
 
 def test_a_short_file_repeats_as_if_it_were_written_out(tmp_path):
-    short, long = (simulate(set={"influent.source": write_influent(tmp_path / f"{n}.csv", n)}) for n in (1, 14))
+    window = {"evaluation.end_day": 13}  # the last row of a file that does not repeat is held
+    short, long = (simulate(window, set={"influent.source": write_influent(tmp_path / f"{n}.csv", n)}) for n in (1, 14))
     assert short.metrics["eqi"] == pytest.approx(long.metrics["eqi"], rel=1e-4)
 
 
 def test_rows_between_samples_are_followed(tmp_path):
     """A pulse of ammonium that lies wholly between two 15-minute samples."""
-    rows = [(0, 0), (1.001, 0), (1.004, 10000), (1.007, 0), (4, 0)]
+    rows = [(0, 0), (1.001, 0), (1.004, 10000), (1.007, 0), (2, 0), (3, 0), (4, 0)]
     text = "".join(f"{t},18446,{30 + extra},70,50,200,28,32,7,10,7\n" for t, extra in rows)
     (tmp_path / "pulse.csv").write_text(HEADER + text)
     values = {"influent.source": str(tmp_path / "pulse.csv"), "influent.warmup": "synthetic:constant"}

@@ -102,10 +102,12 @@ def true_value(work: Named, y: Named, u: Named, sensor: Named) -> Real:
 
 
 @inline
-def take_held_samples(control: Named, wiring: Named, second: int) -> None:
-    """Updates the sensors that hold a reading between samples, where one is due."""
+def take_held_samples(control: Named, wiring: Named, second: int) -> bool:
+    """Updates the sensors that hold a reading between samples. Returns whether any was due."""
+    due = False
     for j in range(wiring.sensors):
         period, sensor = wiring.sensor[j].hold_seconds, control.sensor[j]
         if period and second % period == 0:
             sensor.reading = sensor.waiting if wiring.sensor[j].late else sensor.continuous
-            sensor.waiting = sensor.continuous
+            sensor.waiting, due = sensor.continuous, True
+    return due

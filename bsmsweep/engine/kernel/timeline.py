@@ -152,9 +152,8 @@ def advance_lanes(
         set_inputs(work, wiring, since_row + no_time, since_minute + no_time)
         if quarter_hour:
             set_weights(work)
-        if wiring.sensor_seconds:
-            take_held_samples(run.control, wiring, second)
-        if second % 300 == 0:  # the influent or a held reading may have jumped
+            advance_control(work, wiring, run.control, run.y, no_time, running)  # the influent may have jumped
+        if wiring.sensor_seconds and take_held_samples(run.control, wiring, second):
             advance_control(work, wiring, run.control, run.y, no_time, running)
         if wiring.sample_seconds and second % wiring.sample_seconds == 0:
             for lane in range(last - first + 1):

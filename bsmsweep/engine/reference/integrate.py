@@ -65,12 +65,13 @@ def _at_rest(scenario: Scenario, plant: np.ndarray, outputs: list[float], inflow
     m = model[0]
     m["inflow"] = inflow
     x = np.concatenate([plant, np.zeros(states - len(plant))])
-    for _ in range(len(outputs) + 3):  # each pass settles one more link of a cascade
-        true, reading, command, *_ = _compiled()[2](x, 0.0, model)
+    for _ in range(3):  # sensors can depend on actuators, and loops on sensors
+        true, _, command, *_ = _compiled()[2](x, 0.0, model)
         for chains, values in ((m["sensor"], true), (m["actuator"], command)):
             for chain, value in zip(chains, values, strict=False):
                 x[chain["first"] : chain["first"] + chain["count"]] = value
         for j, (loop, v) in enumerate(zip(m["loop"], outputs, strict=False)):
+            _, reading, command, *_ = _compiled()[2](x, 0.0, model)
             x[eq.PLANT_STATES + j] = v - _action(loop, command[eq.HANDLES + j], reading[1]) if loop["per_T_i"] else 0
     return model, x
 

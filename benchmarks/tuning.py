@@ -36,10 +36,9 @@ def compare(spec: Path, recommended: Path, weather: str) -> bool:
     for metric in tuning.objectives:  # type: ignore[attr-defined]
         ours, theirs = (np.array([metrics[metric] for metrics in side]) for side in runs)
         beats &= bool(ours.max() < theirs.min())
-        print(
-            f"  {Path(source).name:16} {metric:4} {ours[0]:6.0f} against {theirs[0]:6.0f}: "
-            f"{ours[0] / theirs[0] - 1:+.1%} (spread {np.ptp(ours) / ours[0]:.2%}; the baseline's {np.ptp(theirs) / theirs[0]:.2%})"
-        )
+        change = f"{ours[0]:6.0f} against {theirs[0]:6.0f}: {ours[0] / theirs[0] - 1:+.1%}"
+        spreads = f"spread {np.ptp(ours) / ours[0]:.2%}; the baseline's {np.ptp(theirs) / theirs[0]:.2%}"
+        print(f"  {Path(source).name:16} {metric:4} {change} ({spreads})")
     return beats
 
 

@@ -19,7 +19,7 @@ DryRun = Annotated[bool, typer.Option("--dry-run", help="Check the spec and esti
 
 def _settings(texts: list[str] | None) -> dict[str, Any]:
     """Files of the check's axes, like those of the search's, are in the shell's folder."""
-    values = {}
+    values: dict[str, Any] = {}
     for text in texts or ():
         prefix = "check." * text.startswith("check.axes.")
         values |= {prefix + path: value for path, value in spec_settings([text.removeprefix(prefix)]).items()}

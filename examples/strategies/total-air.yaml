@@ -6,8 +6,8 @@ controller:
     measurement: s_o_tank4
     handle: {kla_tank3: 0.35, kla_tank4: 0.35, kla_tank5: 0.3}  # the output is the sum of the three KLa
     setpoint: 2           # g O2/m3
-    gain: 60
-    integral_time: 0.005  # d
-    tracking_time: 0.0025
+    gain: 100
+    integral_time: 0.008  # d
+    tracking_time: 0.004
     bias: 600             # 1/d
-    feedforward: {measurement: q_influent, gain: 0.005, reference: 18446}
+    feedforward: {measurement: q_influent, gain: 0.003, reference: 18446}

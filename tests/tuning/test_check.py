@@ -52,6 +52,7 @@ def test_a_recommendation_that_only_suits_its_search_is_exposed(tune):
         axes={"growth": {"grid": {"kinetics.mu_A": [1.5]}}},
         check={"axes": {"growth": {"grid": {"kinetics.mu_A": [0.45, 0.5]}}}},
         constraints="s_nh_mean < 5",
+        generations=3,
     )
     assert found.check.outcome == "fails"
     for text in (found.text(), found.file.read_text()):

@@ -102,6 +102,7 @@ def test_set_changes_the_search(write):
         ({"weights": {"rain": 2}}, "", "t.yaml: weights:"),
         ({"population": 2000, "generations": 2000}, "", "the limit is 100,000"),
         ({"check": {"axes": {"weather": {"files": "missing.csv"}}}}, "", "missing.csv"),
+        ({"check": {"axes": {"a": {"grid": {OXYGEN: [1]}}}}}, "", "which the recommendation sets"),
         ({"check": {"axes": {"kinetcs": None}}}, "", "Did you mean 'kinetics'?"),
         ({}, f"--set {OXYGEN}=1", f"--set base.{OXYGEN}="),
         ({}, "--out t.yaml", "this is the spec"),

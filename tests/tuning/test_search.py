@@ -109,7 +109,9 @@ def test_a_trial_that_loses_its_sludge_never_wins(tune):
 
 def test_a_trial_with_one_failed_run_never_wins(tune):
     axes = {"floor": {"grid": {"controller.oxygen.min": [0, 100]}}}  # impossible with a lower max
-    found = tune(objectives="aeration_energy", search={"controller.oxygen.max": {"linear": [60, 200]}}, axes=axes)
+    found = tune(
+        objectives="aeration_energy", search={"controller.oxygen.max": {"linear": [60, 200]}}, axes=axes, generations=2
+    )
     energy = found.cube["aeration_energy"]
     assert energy.isnull().any("floor")[energy.mean("floor").argmin("trial")]
     assert found.trial == energy.mean("floor", skipna=False).argmin("trial")

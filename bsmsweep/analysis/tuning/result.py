@@ -69,7 +69,9 @@ class Tuned:
         if not ranking.has_baseline:
             return f"{sentence} Runs of the baseline failed, so there is no comparison."
         if not beats_baseline(ranking)[trial].all():
-            return f"{sentence} It is a trade-off: no trial that may be chosen beats the baseline in {objectives}."
+            sentence += f" It is a trade-off: no trial that may be chosen beats the baseline in {objectives}."
+            sentence += " The baseline loses its sludge." * bool(ranking.standing[BASELINE] == Standing.LOSES_SLUDGE)
+            return sentence + " The baseline breaks the constraints." * (not ranking.allowed[BASELINE])
         return sentence + " It is the knee of the trials that beat the baseline in each." * ranking.question.pareto
 
     def _obstacle(self) -> str:
@@ -147,7 +149,8 @@ class Tuned:
 
     def notes(self) -> list[str]:
         notes = self._edges() + commentary.cautions(self._ranking) + layout.stored_notes(self.cube)
-        return notes + [f"Check: {note}" for note in (self.check.notes if self.check else ()) if note not in notes]
+        checked = self.check.notes if self.check else []
+        return notes + [f"In the check, which includes the baseline: {note}" for note in checked if note not in notes]
 
     def _parts(self) -> list[Summary]:
         ranking, name = self._ranking, str(self.cube.attrs["name"])

@@ -47,7 +47,7 @@ class Verdict:
 
     def sentence(self) -> str:
         if self.outcome == "holds":
-            return f"It holds up: {listed(self.reasons)}."
+            return f"It holds up: {'; '.join(self.reasons)}."
         lead = "It does NOT hold up" if self.outcome == "fails" else "It is NOT confirmed"
         return f"{lead}: {'; '.join(self.reasons)}. {_ADVICE[self.outcome]}"
 

@@ -116,3 +116,7 @@ class SearchTrials(Trials):
         parts = dict.fromkeys(re.sub(r"^(controller\.loops\.\w+|\w+\.\w+).*", r"\1", path) for path in space.fixed)
         shared = f" Every other trial has the spec's strategy, which sets {', '.join(parts)}." * bool(parts)
         self.notes = [f"Trial {BASELINE} is the baseline.{shared}"]
+        if tuning.constraints:
+            self.notes.append(
+                f"The search required {' and '.join(tuning.constraints)}. A query needs `--where` for that."
+            )

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 from bsmsweep.runs.axes import Point, Points, Sampled
 from bsmsweep.runs.examples import Examples, is_number
 from bsmsweep.runs.listings import points_of
-from bsmsweep.runs.plan import Plan
+from bsmsweep.runs.plan import Plan, may_name_a_file
 from bsmsweep.schemas.axes import Axis
 from bsmsweep.schemas.errors import InputError
 from bsmsweep.schemas.influent import GENERATED
@@ -43,10 +43,7 @@ def unseen_by(tuning: Tuning, search: Plan) -> Unseen:
     own = {name: axis for name, axis in tuning.check.axes.items() if axis}
     remaining = [axis for axis in search.axes if axis.name in tuning.axes.keys() - tuning.check.axes.keys()]
     kept = [axis for axis in remaining if not _is_redrawn(axis)]
-    try:
-        given = [points_of(name, axis, search.files) for name, axis in own.items()]
-    except InputError as error:
-        raise search.error(f"check.{error}") from None
+    given = [_own_axis(name, axis, search) for name, axis in own.items()]
     taken = [path for axis in (search.axes[0], *kept, *given) for paths in axis.independent_paths() for path in paths]
 
     def free(factors: dict[str, Any]) -> dict[str, Any]:
@@ -62,6 +59,21 @@ def unseen_by(tuning: Tuning, search: Plan) -> Unseen:
     seed = min(set(range(2, len(search.axes) + 3)) - {sample.seed for sample in samples})
     drawn = {UNSEEN: Axis.parse({"sample": {"n": n, "seed": seed, "factors": factors}})} if factors else {}
     return Unseen(drawn | {axis.name: tuning.axes[axis.name] for axis in kept} | own, novelties)
+
+
+def _own_axis(name: str, axis: Axis, search: Plan) -> Points:
+    """Its faults must show now, and not when the search is over."""
+    tuned = [path for paths in search.axes[0].independent_paths() for path in paths]
+    try:
+        points = points_of(name, axis, search.files)
+        for path, value in (item for factor in points.factors for option in factor for item in option.point.items()):
+            if any(overlap(path, other) for other in tuned):
+                raise InputError(f"axes.{name}: it sets {path}, which the recommendation sets.")
+            if may_name_a_file(path, value):
+                search.files.read(value)
+    except InputError as error:
+        raise search.error(f"check: {error}") from None
+    return points
 
 
 def _is_redrawn(axis: Points) -> bool:

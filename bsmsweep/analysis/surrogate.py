@@ -14,7 +14,7 @@ from scipy.spatial import KDTree
 from bsmsweep.analysis.anfis.learning import linear, train
 from bsmsweep.analysis.anfis.network import Array, Network, with_one
 from bsmsweep.analysis.anfis.samples import Samples, encoded, from_cube, from_series
-from bsmsweep.analysis.anfis.saved import FORMAT, Input, Output, Saved, Score
+from bsmsweep.analysis.anfis.saved import FORMAT, Input, Output, Saved, Score, restored
 from bsmsweep.analysis.outputs import check_destination, replacing
 from bsmsweep.analysis.run_series import series_of
 from bsmsweep.schemas.errors import InputError, shorten, suggest
@@ -107,12 +107,20 @@ class Surrogate:
         return {output.name: output(x).reshape(arrays[0].shape)[()] for output in self._saved.outputs}
 
 
+def _origin(y: Array) -> float | None:
+    """A metric that soars in one corner of a sweep, as EQI does near washout, is smoother as a logarithm."""
+    skewed = y.std() > 1e-9 * abs(y.mean()) and np.mean((y - y.mean()) ** 3) > y.std() ** 3
+    return float(y.min() - y.std()) if skewed else None
+
+
 def _output(name: str, samples: Samples, memberships: int | None) -> Output:
     unit, y = samples.outputs[name]
     (x_train, x_held), (y_train, y_held) = (np.split(rows, [samples.trained_on]) for rows in (samples.x, y))
-    mean, spread = y_train.mean(), y_train.std() or 1.0
+    origin = _origin(y_train) if samples.failed is not None else None
+    target = y_train if origin is None else np.log(y_train - origin)
+    mean, spread = target.mean(), target.std() or 1.0
     counts = [min(memberships, len(np.unique(column))) for column in x_train.T] if memberships else None
-    scaled = train(x_train, (y_train - mean) / spread, counts)
+    scaled = train(x_train, (target - mean) / spread, counts)
     consequents = scaled.consequents * spread
     consequents[:, -1] += mean
     floor = 0 if y_train.min() >= 0 else -np.inf
@@ -120,11 +128,12 @@ def _output(name: str, samples: Samples, memberships: int | None) -> Output:
         name=name,
         unit=unit,
         never_negative=floor == 0,
+        origin=origin,
         memberships=list(scaled.premises.counts),
         centres=scaled.premises.centres.tolist(),
         widths=scaled.premises.widths.tolist(),
         consequents=consequents.tolist(),
-        anfis=Score.of(np.maximum(Network(scaled.premises, consequents)(x_held), floor), y_held),
+        anfis=Score.of(np.maximum(restored(Network(scaled.premises, consequents)(x_held), origin), floor), y_held),
         linear=Score.of(np.maximum(with_one(x_held) @ linear(x_train, y_train), floor), y_held),
     )
 

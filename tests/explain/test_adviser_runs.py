@@ -54,6 +54,13 @@ def test_a_handle_that_a_loop_drives_is_not_claimed_as_tried():
     assert "Not tried: waste flow" in first.trial.remark
 
 
+def test_a_cascade_at_its_limit_gets_room():
+    loop = {"measurement": "s_nh_tank5", "handle": "oxygen_setpoint", "setpoint": 2, "gain": -0.5, "max": 0.5}
+    trial = _advice({"controller.loops.ammonium": loop | {"integral_time": 0.2}}).findings[0].trial
+    assert trial.settings["controller.loops.ammonium.max"] >= 2
+    assert "controller.oxygen.setpoint" not in trial.settings
+
+
 def test_ph_is_not_invented(default_run):
     advice = advise(default_run)
     assert (advice.state, advice.findings, advice.forecast) == ("optimum", [], None)

@@ -55,7 +55,7 @@ def _measured(condition: Condition, case: Case) -> Evidence | None:
         degree = sign * (value - limit) / max(abs(limit - usual.normal), _LEAST_SPAN * usual.normal, 1e-9)
         text = f"{word} its usual {side} of {figure(limit)}"
     else:
-        limit = case.limit(name, side)
+        limit = case.limit(name, side) or 0.0
         past = sign * (value - limit)
         degree = 0.5 + 0.5 * past / (entry.span or 1) if past > 0 else 0
         text = f"{word} the limit of {figure(limit)}"

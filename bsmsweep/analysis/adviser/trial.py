@@ -11,8 +11,10 @@ from bsmsweep.analysis.adviser.remedies import Change, oxygen_target
 from bsmsweep.analysis.layout import listed
 from bsmsweep.analysis.run_series import aerated_tanks, scored, series_of
 from bsmsweep.runs.batch import run_batch
+from bsmsweep.schemas.control import SETPOINT
 from bsmsweep.schemas.files import Files
 from bsmsweep.schemas.scenario import Scenario, why_unused
+from bsmsweep.schemas.signals import HANDLE_LIMITS
 from bsmsweep.schemas.status import Status
 
 if TYPE_CHECKING:
@@ -31,20 +33,24 @@ def _is_free(scenario: Scenario, path: str) -> bool:
 
 
 def _air(scenario: Scenario, window: xr.Dataset, factor: float, target: float) -> dict[str, float]:
-    """Fixed aeration is scaled. An oxygen loop gets the new set point, and room if it was at its limit."""
+    """Fixed aeration is scaled. An oxygen loop gets the new set point, and a loop at its limit gets room."""
     wanted = {
         f"plant.kla.{tank}": min(getattr(scenario.plant.kla, tank) * factor, _HIGHEST_KLA) or _USUAL_KLA
         for tank in aerated_tanks(window)
     }
-    controller = scenario.controller
-    for name, loop in controller.active_loops().items():
+    loops = scenario.controller.active_loops()
+    on_oxygen = [name for name, loop in loops.items() if loop.measurement.startswith("s_o_")]
+    for name, loop in loops.items():
         path = f"controller.{name}" if name in ("oxygen", "nitrate") else f"controller.loops.{name}"
-        handles = [handle for handle in loop.shares if handle.startswith("kla_")]
-        if handles and loop.measurement.startswith("s_o_") and loop.setpoint < target:
+        drives_air = any(handle.startswith("kla_") for handle in loop.shares)
+        if drives_air and name in on_oxygen and loop.setpoint < target:
             wanted[f"{path}.setpoint"] = target
-        highest = controller.highest_output(loop)
-        if handles and float((window[f"{name}_output"] > 0.99 * highest).mean()) > 0.1:
-            wanted[f"{path}.max"] = highest * factor or _USUAL_KLA
+        highest = scenario.controller.highest_output(loop)
+        if float((window[f"{name}_output"] >= 0.99 * highest).mean()) > 0.1:
+            if drives_air:
+                wanted[f"{path}.max"] = highest * factor or _USUAL_KLA
+            elif highest < target and any(inner + SETPOINT in loop.shares for inner in on_oxygen):
+                wanted[f"{path}.max"] = target
     return wanted
 
 
@@ -77,4 +83,6 @@ def try_finding(finding: Finding, case: Case, result: "Result") -> Trial | None:
         remark = f"This did not lower {word}. {remark}".strip()
     elif after["s_nh_mean"] > case.ammonium_limit:
         remark = f"Ammonium is still over the limit. {remark}".strip()
+    if max(of_changes.get("air_flow", {}).values(), default=0) > (most := HANDLE_LIMITS["kla_tank5"]):
+        remark = f"{remark} It takes more air than BSM1's blowers give ({most:g} 1/d).".strip()
     return Trial(settings, before, after, remark)

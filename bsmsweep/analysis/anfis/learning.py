@@ -45,12 +45,12 @@ def least_squares(premises: Premises, x: Array, y: Array, penalty: float) -> Net
     """The forward pass: the best consequents for fixed premises."""
     A = premises.regressors(x)
     consequents = np.linalg.solve(A.T @ A + _ridge(premises, penalty, len(y)), A.T @ y)
-    return Network(premises, consequents.reshape(premises.rules, -1))
+    return Network(premises, consequents.astype(float).reshape(premises.rules, -1))
 
 
 def linear(x: Array, y: Array) -> Array:
     """The baseline: slopes, then a constant."""
-    return np.linalg.lstsq(with_one(x), y)[0]
+    return np.linalg.lstsq(with_one(x), y)[0].astype(float)
 
 
 def _cross_validated(premises: Premises, x: Array, y: Array, folds: int = _FOLDS) -> Design:

@@ -61,7 +61,7 @@ def _variable(data: xr.Dataset, name: str, kind: str) -> xr.DataArray:
 
 def _factors(cube: xr.Dataset, notes: list[str]) -> dict[str, xr.DataArray]:
     """Each swept path, or the axis itself where it is a list of named cases."""
-    factors = {}
+    factors: dict[str, xr.DataArray] = {}
     for axis in layout.axes_of(cube):
         paths = layout.paths_along(cube, axis)
         seeds = [path for path in paths if path.endswith("seed") or path == "controller.noise"]

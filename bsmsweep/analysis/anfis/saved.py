@@ -11,6 +11,7 @@ from bsmsweep.analysis.anfis.network import MOST_RULES, Array, Network, Premises
 from bsmsweep.schemas.base import Model
 
 FORMAT = 1
+_LARGEST_EXPONENT = 100.0
 
 
 class Input(Model):
@@ -57,12 +58,17 @@ class Score(Model):
         return cls(rmse=rmse, best_fit=100 * (1 - rmse / spread), r2=1 - (rmse / spread) ** 2)
 
 
+def restored(values: Array, origin: float | None) -> Array:
+    return values if origin is None else origin + np.exp(np.minimum(values, _LARGEST_EXPONENT))
+
+
 class Output(Model):
-    """One network, in the output's own unit."""
+    """One network. It gives the output, or with an `origin`, the logarithm of its distance above that."""
 
     name: str
     unit: str
     never_negative: bool
+    origin: float | None
     memberships: list[Annotated[int, Field(ge=1)]]
     centres: list[float]
     widths: list[Annotated[float, Field(gt=0)]]
@@ -72,7 +78,7 @@ class Output(Model):
 
     def __call__(self, x: Array) -> Array:
         premises = Premises(tuple(self.memberships), np.array(self.centres), np.array(self.widths))
-        values = Network(premises, np.array(self.consequents))(x)
+        values = restored(Network(premises, np.array(self.consequents))(x), self.origin)
         return np.maximum(values, 0) if self.never_negative else values
 
     @model_validator(mode="after")
@@ -101,7 +107,7 @@ class Saved(Model):
 
     @model_validator(mode="after")
     def _check_columns(self) -> Self:
-        rows = (*self.solved, *self.failed, *(output.memberships for output in self.outputs))
-        if {len(row) for row in rows} != {sum(entry.columns for entry in self.inputs)}:
+        sizes = {*map(len, self.solved + self.failed), *(len(output.memberships) for output in self.outputs)}
+        if sizes != {sum(entry.columns for entry in self.inputs)}:
             raise ValueError("the outputs do not match the inputs.")
         return self

@@ -97,8 +97,9 @@ class Description:
 
         arrays = []
         for name, axis in self._axes.items():
+            labels = f"<U{max(map(len, axis.labels))}" if axis.labels else "int64"
             for key in (name, f"series/{name}") if self._plan.series else (name,):
-                arrays.append(along(key, name, axis.length, "string" if axis.labels else "int64", axis.attrs()))
+                arrays.append(along(key, name, axis.length, labels, axis.attrs()))
             arrays += [along(path, name, axis.length, *self._declared(axis, path)) for path in axis.paths]
         if self._plan.series:
             origin = "the end of the warm-up" if self._survey.same_window else "the start of the scoring window"

@@ -97,6 +97,7 @@ def refuse_another(store: str, stored: dict[str, Any], current: dict[str, Any]) 
     if not changed:
         return
     causes = ["axes"] if "axes" in changed else [key for key in changed if not key.endswith(".draws")]
+    causes = [key for key in causes if not (key.endswith(".names") and key.removesuffix(".names") in causes)]
     lines = [_change(key, stored.get(key, ...), current.get(key, ...)) for key in causes[:5]]
     lines = lines or [f"  {changed[0]}: this version of SciPy or SALib draws other points."]
     raise InputError(

@@ -6,13 +6,13 @@ sound or None. Each ends in a checksum.
 
 from collections.abc import Iterator, Sequence
 from itertools import product
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
 from numcodecs import VLenUTF8, Zstd
 from numcodecs.checksum32 import CRC32C
 from numpy.typing import NDArray
-from pydantic import BaseModel
+from pydantic import BaseModel, Field
 
 from bsmsweep.storage.place import Place
 
@@ -20,7 +20,10 @@ Index = tuple[int, ...]
 Region = tuple[slice, ...]
 
 ZSTD_LEVEL = 1
-FILL = {"float64": np.nan, "float32": np.nan, "uint8": 0, "int64": 0, "string": ""}
+
+
+def fill_value(dtype: str) -> Any:
+    return {"float64": np.nan, "float32": np.nan, "uint8": 0, "int64": 0}.get(dtype, "")
 
 
 def counts(shape: Sequence[int], chunks: Sequence[int]) -> Index:
@@ -52,7 +55,8 @@ class Array(BaseModel):
     dims: tuple[str, ...]
     shape: tuple[int, ...]
     chunks: tuple[int, ...]
-    dtype: Literal["float64", "float32", "uint8", "int64", "string"]
+    # `<U…` is text of fixed width, for labels: xarray's `idxmin` fails on Zarr's strings of any length.
+    dtype: str = Field(pattern=r"^(float64|float32|uint8|int64|string|<U[0-9]{1,5})$")
     attrs: dict[str, Any] = {}
 
     @property
@@ -69,12 +73,12 @@ class Array(BaseModel):
         return f"{self.key}/c.{'.'.join(map(str, index))}"
 
     def blank(self, shape: Sequence[int]) -> NDArray[Any]:
-        return np.full(shape, FILL[self.dtype], self.numpy_type)
+        return np.full(shape, fill_value(self.dtype), self.numpy_type)
 
     def write(self, place: Place, index: Index, values: NDArray[Any], *, durable: bool = False) -> None:
         chunk = self.blank(self.chunks)
         chunk[tuple(map(slice, values.shape))] = values
-        plain = VLenUTF8().encode(chunk) if self.dtype == "string" else chunk
+        plain = VLenUTF8().encode(chunk) if self.dtype == "string" else chunk.tobytes()
         packed = np.frombuffer(Zstd(ZSTD_LEVEL).encode(plain), np.uint8)
         place.put(self.chunk_key(index), bytes(CRC32C(location="end").encode(packed)), durable=durable)
 

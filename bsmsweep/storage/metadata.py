@@ -10,7 +10,7 @@ from zarr.buffer.cpu import Buffer
 from zarr.codecs import Crc32cCodec, ZstdCodec
 from zarr.storage import MemoryStore
 
-from bsmsweep.storage.arrays import FILL, ZSTD_LEVEL, Index
+from bsmsweep.storage.arrays import ZSTD_LEVEL, Index, fill_value
 from bsmsweep.storage.manifest import ROOT, Manifest
 
 
@@ -24,11 +24,12 @@ def documents(manifest: Manifest) -> dict[str, bytes]:
     root = zarr.create_group(store, attributes=manifest.cube_attrs(finished=False))
     if manifest.layout.series:
         root.create_group("series")
-    for array in (*results, *manifest.time_series(), *manifest.coordinates):
-        document = _undescribed(array.dims, array.shape, array.chunks, array.dtype) | {"attributes": array.attrs}
-        held[f"{array.key}/{ROOT}"] = Buffer.from_bytes(json.dumps(document).encode())
     with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # that consolidated metadata is not yet in the Zarr 3 specification
+        # That consolidated metadata and fixed-width text, both of which xarray writes, are extensions of Zarr 3.
+        warnings.simplefilter("ignore")
+        for array in (*results, *manifest.time_series(), *manifest.coordinates):
+            document = _undescribed(array.dims, array.shape, array.chunks, array.dtype) | {"attributes": array.attrs}
+            held[f"{array.key}/{ROOT}"] = Buffer.from_bytes(json.dumps(document).encode())
         zarr.consolidate_metadata(store)
     return {key: document.to_bytes() for key, document in held.items()}
 
@@ -42,7 +43,7 @@ def _undescribed(dims: tuple[str, ...], shape: Index, chunks: Index, dtype: str)
         shape=shape,
         chunks=chunks,
         dtype=str if dtype == "string" else dtype,
-        fill_value=FILL[dtype],
+        fill_value=fill_value(dtype),
         compressors=[ZstdCodec(level=ZSTD_LEVEL), Crc32cCodec()],
         chunk_key_encoding={"name": "default", "separator": "."},
         dimension_names=dims,

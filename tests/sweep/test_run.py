@@ -62,6 +62,7 @@ def test_every_cell_is_the_single_run_that_its_coordinates_describe(cube):
 
 def test_plain_xarray_sees_a_described_cube(cube):
     assert cube["weather"].values.tolist() == ["dry", "wet"]
+    assert cube["eqi"].mean(["tuning", "kinetics"]).idxmax() == "wet"
     assert cube["tuning"].values.tolist() == [0, 1, 2, 3]
     assert cube["influent.source"].values.tolist() == ["synthetic:dry", "synthetic:rain"]
     assert cube[OXYGEN].attrs["units"] == "g O2/m3"

@@ -29,7 +29,7 @@ from bsmsweep.schemas.metrics import LIMITED
 from bsmsweep.schemas.signals import CONCENTRATIONS
 
 MOST_ROWS, MOST_SPEC_CHARACTERS = 200, 100_000
-_MOST_SETTINGS_FIRST = 3
+_MOST_SETTINGS_FIRST = 4
 
 
 def write_report(

@@ -1,13 +1,27 @@
 """The short description of a plant that the nitrification adviser works from."""
 
 from itertools import pairwise
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, StrictBool, model_validator
+from pydantic import BeforeValidator, Field, model_validator
 
 from bsmsweep.schemas.base import Model, part, quantity
+from bsmsweep.schemas.errors import shorten
 
 Certainty = Annotated[int, Field(ge=-100, le=100)]
+
+
+def _as_certainty(answer: Any) -> Any:
+    word = str(answer).lower()
+    if word.lstrip("-").isdecimal():
+        return answer
+    if word not in _ANSWERS:
+        raise ValueError(f"{shorten(answer)} is not an answer. Give yes, no, or a certainty from -100 to 100.")
+    return _ANSWERS[word]
+
+
+_ANSWERS = {"yes": 100, "true": 100, "no": -100, "false": -100}
+Answer = Annotated[Certainty, BeforeValidator(_as_certainty, json_schema_input_type=bool | int | str)]
 
 
 class Band(Model):
@@ -56,7 +70,7 @@ class PlantDescription(Model):
     readings: dict[str, float] = Field(
         default_factory=dict, description="today's values that add to, or replace, the log's or the run's"
     )
-    observations: dict[str, StrictBool | Certainty] = Field(
+    observations: dict[str, Answer] = Field(
         default_factory=dict, description="what the operator saw: yes, no, or a certainty from -100 to 100"
     )
 

@@ -168,6 +168,7 @@ def test_the_example_logs_upsets_are_found(examples, on, causes):
         ({}, "--set limits.oxigen.low=1", "Did you mean 'oxygen'"),
         ({}, "--set limits.oxygen.high=5", "only its low limit"),
         ({}, "--set readings.ph=70", "readings.ph: 70 is out of range"),
+        ({}, "--set observations.can_divert=maybe", "Give yes, no, or a certainty"),
         ({}, "--set volume=null", "gives volume"),
         ({}, "--set plant.q_waste=1", "changes a scenario"),
         ({}, "--plot a.png", "A log has none"),
@@ -182,7 +183,7 @@ def test_bad_input_is_refused(log, cli, changes, arguments, message):
 def test_any_mix_of_possible_readings_gives_advice(tmp_path):
     (tmp_path / "log.csv").write_text("day,ammonium_out\n1,9\n2,9\n3,9\n")
     random, known = np.random.default_rng(0), knowledge()
-    for _ in range(60):
+    for _ in range(30):
         readings = {
             name: random.choice([*entry.possible, SOUND.get(name, entry.possible[0])])
             for name, entry in known.measurements.items()

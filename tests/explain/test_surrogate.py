@@ -86,6 +86,13 @@ def test_failed_runs_are_left_out_and_warned_of():
         model.predict({"x": 0.5})
 
 
+def test_a_run_without_a_value_for_a_factor_is_left_out():
+    x = _axis("trial", np.linspace(0, 1, 50))
+    summary = Surrogate.fit(_cube(2 * x, x=x.where(x > 0)), "eqi").summary()
+    assert summary["trained_on"] + summary["held_out"] == 49
+    assert summary["outputs"]["eqi"]["anfis"]["r2"] == pytest.approx(1)
+
+
 def test_a_corner_that_no_run_came_near_is_warned_of():
     x = _axis("a", np.linspace(0, 1, 50))
     with pytest.warns(UserWarning, match="No run of the sweep came near"):

@@ -33,10 +33,9 @@ def worded(evidence: list[Evidence]) -> list[str]:
 
 
 def _observed(condition: Condition, case: Case) -> Evidence | None:
-    answer = case.plant.observations.get(condition.name)
-    if answer is None:
+    sure = case.plant.observations.get(condition.name)
+    if sure is None:
         return None
-    sure = (100 if answer else -100) if isinstance(answer, bool) else answer
     seen = knowledge().observations[condition.name].seen
     return Evidence(-sure, f"it is not so that {seen}") if condition.negated else Evidence(sure, seen)
 

@@ -75,11 +75,22 @@ def _factors(cube: xr.Dataset, notes: list[str]) -> dict[str, xr.DataArray]:
 
 
 def _plain(coordinate: xr.DataArray) -> NDArray:
-    """Numbers, or else labels. A path that is null in some runs is a choice, since null is not a number."""
+    """Numbers, or else labels. Null among a few numbers is one more choice; among many it stays NaN."""
     values = coordinate.values
-    if values.dtype.kind in "iuf" and np.isfinite(values).all():
-        return values.astype(float)
-    return np.array([str(value) for value in values.tolist()])
+    if values.dtype.kind in "iuf":
+        is_set = np.isfinite(values)
+        if is_set.all() or len(np.unique(values[is_set])) >= _FEW_LEVELS:
+            return values.astype(float)
+    return np.array(["null" if value != value else str(value) for value in values.tolist()])
+
+
+def _is_set(factors: dict[str, xr.DataArray], status: xr.DataArray) -> NDArray[np.bool_]:
+    """Per run, whether every numeric factor has a value. A search's baseline may lack the paths searched."""
+    is_set = xr.Variable(status.dims, np.ones(status.shape, dtype=bool))
+    for factor in factors.values():
+        if (values := _plain(factor)).dtype.kind == "f":
+            is_set = is_set & xr.Variable(factor.dims, np.isfinite(values))
+    return is_set.values.ravel()
 
 
 def from_cube(cube: xr.Dataset, metrics: Sequence[str], seed: int) -> Samples:
@@ -88,9 +99,9 @@ def from_cube(cube: xr.Dataset, metrics: Sequence[str], seed: int) -> Samples:
     factors, status, random = _factors(cube, notes), cube["status"], np.random.default_rng(seed)
     values = {name: _variable(cube, name, "metric").transpose(*status.dims).values.ravel() for name in metrics}
     codes = status.values.ravel()
-    usable = (codes == Status.OK) & np.isfinite(list(values.values())).all(axis=0)
+    usable = (codes == Status.OK) & np.isfinite(list(values.values())).all(axis=0) & _is_set(factors, status)
     if left_out := int((~usable).sum()):
-        notes.append(f"{left_out} runs that failed, are pending or lack a metric are left out.")
+        notes.append(f"{left_out} runs that failed, are pending or lack a metric or a factor are left out.")
     if usable.sum() > MOST_ROWS:
         notes.append(f"{MOST_ROWS} of the {usable.sum()} runs were drawn at random.")
     drawn = random.permutation(np.flatnonzero(codes != Status.PENDING))
@@ -119,6 +130,11 @@ def from_cube(cube: xr.Dataset, metrics: Sequence[str], seed: int) -> Samples:
         notes.append(
             f"{', '.join(coarse)} took fewer than {_FEW_LEVELS} values. The held-out runs share them, so the "
             "errors shown do not cover values in between."
+        )
+    elif len({factors[entry.name].dims for entry in inputs}) > 1:
+        notes.append(
+            "The held-out runs combine points of the axes that training also saw, so errors at new values "
+            "may be larger than shown."
         )
     failing = np.flatnonzero(codes[drawn] > Status.OK)[:MOST_ROWS]
     with np.errstate(all="ignore"):

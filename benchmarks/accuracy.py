@@ -51,9 +51,9 @@ def random_scenario(family, seed, index, data=None):
     return Scenario().with_values(values)
 
 
-def files_for(scenarios):
+def files_for(scenarios, files=None):
     """An MPC gets the standard plant's model, so it works under mismatch."""
-    files = Files(".")
+    files = files or Files(".")
     if any(scenario.controller.kind == "mpc" for scenario in scenarios):
         check_scenario(Scenario().with_values({"controller.kind": "mpc"}), files)
     for scenario in scenarios:

@@ -50,6 +50,8 @@ def why_unused(scenario: Scenario, path: str) -> str | None:
             return scenario.influent.why_unused(key)
         case ["controller", "mpc" | "custom" as kind, *_] if kind != controller.kind:
             return f"controller.kind is {controller.kind}"
+        case ["controller", "mpc", "identification", *_] if controller.mpc.model:
+            return "controller.mpc.model names a model"
         case ["controller", "noise" | "instruments", *_] if controller.sensors == "ideal":
             return "controller.sensors is ideal"
         case ["controller", name, "setpoint"] if name + SETPOINT in driven_by:

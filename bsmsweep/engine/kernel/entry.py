@@ -10,14 +10,14 @@ from typing import Any, NamedTuple
 import numba
 import numpy as np
 from numba import float32, float64, int32, int64, types
+from numba.core import event
 
 from bsmsweep.engine import program
 from bsmsweep.engine.kernel import layout, steady, timeline
 from bsmsweep.engine.kernel.blocks import size
-from bsmsweep.engine.kernel.compiler import OPTIONS, cache_folder, cached
+from bsmsweep.engine.kernel.compiler import OPTIONS, cached
 from bsmsweep.engine.kernel.sampling import Programs
 
-_ANNOUNCEMENT = "Compiling the solver for this machine. This happens once and takes under a minute."
 _CACHE_LINE = 64
 _loading = threading.Lock()
 
@@ -44,6 +44,21 @@ def _signatures() -> tuple[Any, Any]:
     )
 
 
+class _Announcer(event.Listener):
+    """Speaks when compilation starts, which it does not if the cache has the kernels."""
+
+    def __init__(self, announce: Callable[[str], None]) -> None:
+        self._announce: Callable[[str], None] | None = announce
+
+    def on_start(self, started: Any) -> None:
+        if self._announce:
+            self._announce("Compiling the solver for this machine. This happens once and takes under a minute.")
+        self._announce = None
+
+    def on_end(self, ended: Any) -> None:
+        pass
+
+
 @cache
 def _load() -> Kernels:
     with cached(_sources()):
@@ -54,9 +69,10 @@ def _load() -> Kernels:
 def kernels(announce: Callable[[str], None] | None = None) -> Kernels:
     """The kernels, compiled on the first use of this version on this machine."""
     with _loading:
-        if not _load.cache_info().currsize and len([*cache_folder(_sources()).rglob("*.nbc")]) < len(Kernels._fields):
-            (announce or partial(print, file=sys.stderr))(_ANNOUNCEMENT)
-        return _load()
+        if _load.cache_info().currsize:
+            return _load()
+        with event.install_listener("numba:compile", _Announcer(announce or partial(print, file=sys.stderr))):
+            return _load()
 
 
 def workspace(lanes: Any) -> np.ndarray:

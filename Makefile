@@ -1,0 +1,44 @@
+# Each target does its own set-up, in .venv.
+PYTHON ?= python3
+BIN := .venv/bin
+
+# uv takes seconds where pip takes minutes; pip is there for networks that only it is set up for.
+# Prefect's server starts slowly without bytecode.
+install = $(BIN)/uv pip install --quiet --python $(BIN)/python --compile-bytecode -c constraints.txt -e $(1) \
+	|| $(BIN)/python -m pip install --quiet -c constraints.txt -e $(1)
+
+.PHONY: demo test lint install reference constraints
+
+demo: install
+	$(BIN)/bsmsweep run examples/demo.yaml
+
+test: .venv/dev-installed
+	$(BIN)/pytest --numprocesses 2 --dist worksteal
+
+lint: .venv/dev-installed
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+install: .venv/installed
+
+reference: install
+	$(BIN)/python docs/make_reference.py
+
+constraints: $(BIN)/uv
+	$(BIN)/uv pip compile pyproject.toml --quiet --extra dev --universal --python-version 3.11 --upgrade \
+		--no-annotate --no-header --output-file constraints.txt
+
+$(BIN)/uv:
+	$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "bsmsweep needs Python 3.11 or later: set PYTHON=")'
+	$(PYTHON) -m venv .venv
+	$(BIN)/python -m pip install --quiet -c constraints.txt uv
+
+.venv/installed: pyproject.toml constraints.txt | $(BIN)/uv
+	$(call install,.)
+	touch $@
+
+.venv/dev-installed: pyproject.toml constraints.txt | $(BIN)/uv
+	$(call install,'.[dev]')
+	touch $@ .venv/installed

@@ -90,7 +90,7 @@ def resumable(store: str) -> Iterator[None]:
             note(f"Stopped. {advice}")
             raise typer.Exit(128 + received[0] if received else INTERRUPTED) from None
         if isinstance(error, OSError):
-            note(f"Error: {error}\n{advice}")
+            note(f"Error: {error}\n{advice}" if "://" in store or os.path.isdir(store) else f"Error: {error}")
             raise typer.Exit(BAD_INPUT) from None
         raise
     finally:

@@ -10,7 +10,7 @@ from collections import Counter
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack
 from itertools import chain
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 import xarray as xr
@@ -21,7 +21,7 @@ from bsmsweep.flows.options import RunOptions
 from bsmsweep.flows.pools import Pool, open_pool
 from bsmsweep.flows.stages import stage
 from bsmsweep.runs import work
-from bsmsweep.runs.axes import Point
+from bsmsweep.runs.axes import Point, Trials
 from bsmsweep.runs.batch import warm_up
 from bsmsweep.runs.description import Description
 from bsmsweep.runs.examples import Examples
@@ -132,9 +132,8 @@ class Campaign:
         self._survey = self._survey or survey(self.plan, self._examples)
         self._description = Description(self.plan, self._survey, self._identity)
         self._publish()
-        self._done = self._writer.results.done() if self._writer.stored else None
-        if self._done is None:
-            self._done = np.zeros(self.layout.batch_counts, bool)
+        is_new = self._writer.stored is None
+        self._done = np.zeros(self.layout.batch_counts, bool) if is_new else self._writer.results.done()
         self._had = sum(self._size(index) for index in zip(*np.nonzero(self._done), strict=True))
         axes = " x ".join(f"{axis.length:,} {axis.name}" for axis in self.plan.axes)
         resumed = f" {self._had:,} are there already." if self._had else ""
@@ -177,7 +176,7 @@ class Campaign:
         region = (slice(start, stop), *(slice(0, length) for length in self.layout.shape[1:]))
         return trials.take(start, stop), open_region(self.place, self._writer.manifest, region)
 
-    def _add_trials(self, trials: Any, points: list[Point]) -> None:
+    def _add_trials(self, trials: Trials, points: list[Point]) -> None:
         trials.points = [*trials.points, *points]
         self._writer.write_trials(trials.points)
         held = len(self.plan.files.contents)
@@ -206,8 +205,8 @@ class Campaign:
         fan_out = FanOut(self._pool, self._ticket, self._tick, self.progress.note)
         for task in fan_out.run(self._tasks(order), self._record):
             status = np.full([len(points) for points in task.points], Status.CRASHED, np.uint8)
-            self._writer.results.write_batch(task.index, status, {}, {})
-            self._record(work.Outcome(task.index, {Status.CRASHED: status.size}, 0.0))
+            self._writer.results.write_batch(task.batch, status, {}, {})
+            self._record(work.Outcome(task.batch, {Status.CRASHED: status.size}))
 
     def _index(self, number: int) -> tuple[int, ...]:
         return tuple(map(int, np.unravel_index(number, self._done.shape)))
@@ -223,14 +222,14 @@ class Campaign:
             watcher()
 
     def _record(self, outcome: work.Outcome) -> None:
-        self._done[outcome.index] = True
+        self._done[outcome.batch] = True
         self.counts.update(outcome.counts)
         if outcome.invalid and not self._invalid:
             self._invalid = outcome.invalid
             self.progress.note(f"Some runs are invalid. The first: {outcome.invalid}")
         self._report()
-        if outcome.index in self._scouts:
-            self._scouts.remove(outcome.index)
+        if outcome.batch in self._scouts:
+            self._scouts.remove(outcome.batch)
             if not self._scouts and not self.counts[Status.OK]:
                 cause = Status(self.counts.most_common(1)[0][0])
                 detail = self._invalid if cause == Status.INVALID and self._invalid else cause.explanation

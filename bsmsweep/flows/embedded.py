@@ -5,6 +5,7 @@ database, and blocks while it starts. This one is a child that ends when its sta
 """
 
 import atexit
+import gc
 import os
 import socket
 import subprocess
@@ -104,6 +105,7 @@ def _serve() -> None:
 
     threading.Thread(target=end_with_parent, daemon=True).start()
 
+    gc.disable()  # until it has started: collecting would take a good part of that time
     import uvicorn
     from prefect.server.api.server import create_app
     from prefect.settings import get_current_settings
@@ -119,6 +121,8 @@ def _serve() -> None:
                     fcntl.flock(lock, fcntl.LOCK_EX)
                 await super().startup(sockets)
             if self.started:
+                gc.freeze()
+                gc.enable()
                 running.append(self)
                 print(f"http://127.0.0.1:{listener.getsockname()[1]}/api", file=announcement, flush=True)
 

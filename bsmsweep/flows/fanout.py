@@ -31,7 +31,7 @@ class FanOut:
     def _stream(self, tasks: Iterator[Task], done: Callable[[Outcome], None]) -> list[Task]:
         finished: queue.SimpleQueue[Any] = queue.SimpleQueue()
         running: dict[Any, Task] = {}
-        killers = []
+        killers: list[Task] = []
         try:
             while True:
                 self._tick()

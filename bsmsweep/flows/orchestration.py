@@ -4,6 +4,8 @@ Only stages are Prefect tasks. Batches go straight to Dask, because a task costs
 """
 
 import logging
+import signal
+import threading
 import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
@@ -33,7 +35,7 @@ def as_task(name: str, work: Callable[[], T]) -> T:
     def step() -> None:
         held.append(work())
 
-    task(step, name=name, task_run_name=name, cache_policy=NO_CACHE, persist_result=False)()
+    task(name=name, task_run_name=name, cache_policy=NO_CACHE, persist_result=False)(step)()
     return held[0]
 
 
@@ -43,12 +45,17 @@ def as_flow(
     """Run `work` as the flow `name`. `meanwhile` is done while the embedded server starts."""
     held: list[T] = []
 
+    on_sigterm = signal.getsignal(signal.SIGTERM)
+
     def body(spec: str, store: str) -> None:
+        # Prefect has put in its own handler, which would tell the caller's only after a slow clean-up.
+        if callable(on_sigterm) and threading.current_thread() is threading.main_thread():
+            signal.signal(signal.SIGTERM, on_sigterm)
         held.append(work())
 
     with _connected(meanwhile):
         try:
-            flow(body, name=name, version=__version__, persist_result=False)(spec, store)
+            flow(name=name, version=__version__, persist_result=False)(body)(spec, store)
         except httpx.HTTPError as error:
             raise ConnectionError(f"The Prefect server failed: {_cause(error)}. --direct runs without it.") from None
     return held[0]

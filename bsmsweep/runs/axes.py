@@ -116,7 +116,7 @@ class Grid(Points):
 
 def _values(axis: str, path: str, values: list[Any] | Range) -> list[Any]:
     if isinstance(values, Range):
-        first, last = values.linear or values.log or ()
+        first, last = values.linear or values.log or []
         spaced = (np.linspace if values.linear else np.geomspace)(first, last, values.n)
         if is_whole_number(path):
             return list(dict.fromkeys(round(value) for value in spaced.tolist()))
@@ -160,7 +160,7 @@ class Sampled(Points):
         return [int(value) for value in values] if whole else list(values.tolist())
 
     @cached_property
-    def factors(self) -> list[list[Option]]:  # type: ignore[override]
+    def factors(self) -> list[list[Option]]:
         factors = []
         for column, (path, distribution) in enumerate(self.sample.factors.items()):
             place = f"axes.{self.name}"

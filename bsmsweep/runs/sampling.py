@@ -6,6 +6,7 @@ SALib's designs, which are drawn whole.
 
 import warnings
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -36,7 +37,7 @@ def _key(*parts: int) -> int:
 
 
 def _uniform(rows: Words, key: int) -> Floats:
-    return ((_hashed(rows, 0, key) >> np.uint64(12)) + 0.5) * 2.0**-52
+    return ((_hashed(rows, 0, key) >> np.uint64(12)).astype(np.float64) + 0.5) * 2.0**-52
 
 
 def _shuffled(rows: Words, n: int, key: int) -> Words:
@@ -60,6 +61,7 @@ class UnitSample:
     def __init__(self, sample: Sample) -> None:
         self._sample = sample
         self._page: tuple[int, Floats] | None = None
+        self._engine: Any = None
 
     def rows(self, start: int, stop: int) -> Floats:
         """An array over (row, factor)."""
@@ -87,7 +89,7 @@ class UnitSample:
     def _sobol(self, start: int, stop: int) -> Floats:
         from scipy.stats import qmc
 
-        engine = getattr(self, "_engine", None)
+        engine = self._engine
         if engine is None or engine.num_generated > start:
             engine = self._engine = qmc.Sobol(len(self._sample.factors), rng=self._sample.seed)
         if start > engine.num_generated:
@@ -120,7 +122,7 @@ def quantiles(distribution: Distribution, shares: Floats, *, whole: bool = False
     if kind == "choice":
         return np.minimum(np.floor(shares * len(numbers)), len(numbers) - 1)
     if kind == "normal":
-        values = _normal(distribution, *numbers, shares=np.clip(shares, _EDGE, 1 - _EDGE))
+        values = _normal(distribution, numbers[0], numbers[1], np.clip(shares, _EDGE, 1 - _EDGE))
         return np.round(values) if whole else values
     low, high = numbers[0], numbers[-1]
     if kind == "uniform" and whole:  # rounding would halve the chance of each end

@@ -67,7 +67,7 @@ def _structures(axis: Points) -> list[tuple[Point, Point]]:
             found.setdefault(repr(structure), (point if structure and isinstance(axis, Listed) else structure, point))
         if len(found) > _MOST_MODEL_SETTINGS:
             break  # provide_models will refuse so many
-    no_trials_yet = ({}, combined(factor[0].point for factor in axis.factors))
+    no_trials_yet: tuple[Point, Point] = ({}, combined(factor[0].point for factor in axis.factors))
     return list(found.values()) or [no_trials_yet]
 
 

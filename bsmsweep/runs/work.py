@@ -7,7 +7,6 @@ under a digest that proves that it sees the same store as the submitter.
 import json
 import socket
 import threading
-import time
 import traceback
 from collections import OrderedDict
 from itertools import product
@@ -42,7 +41,7 @@ class Ticket(NamedTuple):
 
 
 class Task(NamedTuple):
-    index: tuple[int, ...]  # of the batch
+    batch: tuple[int, ...]  # its index along each axis
     points: list[list[Point]]  # along each axis
 
     @classmethod
@@ -52,9 +51,8 @@ class Task(NamedTuple):
 
 
 class Outcome(NamedTuple):
-    index: tuple[int, ...]
+    batch: tuple[int, ...]
     counts: dict[int, int]  # runs by status
-    seconds: float
     invalid: str | None = None  # why the first invalid run is
 
 
@@ -128,11 +126,10 @@ def _fetch(ticket: Ticket) -> Job:
 
 def run_task(ticket: Ticket, task: Task) -> Outcome:
     job, results = take_up(ticket)
-    started = time.perf_counter()
     solved = solve(job, task)
-    results.write_batch(task.index, solved.status, solved.metrics, solved.series)
+    results.write_batch(task.batch, solved.status, solved.metrics, solved.series)
     counts = {status: int(n) for status, n in enumerate(np.bincount(solved.status.ravel())) if n}
-    return Outcome(task.index, counts, time.perf_counter() - started, solved.invalid)
+    return Outcome(task.batch, counts, solved.invalid)
 
 
 def run_task_remotely(ticket: Ticket, task: Task) -> Outcome:

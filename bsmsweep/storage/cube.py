@@ -128,7 +128,7 @@ class _Lazy(BackendArray):
 class _Given(BackendEntrypoint):
     """Passing through `open_dataset` makes each variable keep its values once they are read."""
 
-    def open_dataset(self, filename_or_obj: Any, *, drop_variables: Any = None, given: Any = None) -> Any:  # type: ignore[override]
+    def open_dataset(self, filename_or_obj: Any, *, drop_variables: Any = None, given: Any = None) -> Any:
         return given
 
 

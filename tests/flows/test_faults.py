@@ -98,15 +98,15 @@ def test_a_full_disk_is_explained_and_resumes(suite):
     suite.fill_disk(1000)
 
 
-def test_sigterm_stops_a_sweep_and_says_how_to_resume(suite, tmp_path):
+def test_ctrl_c_stops_a_sweep_and_says_how_to_resume(suite, tmp_path):
     submitter = suite.submit("--direct", "--set", "axes.kinetics.sample.n=100000", store=tmp_path / "s.zarr")
     try:
         wait_for(lambda: list(tmp_path.glob("s.zarr/_bsmsweep/batches/c.*[0-9]")), "a batch")
-        submitter.send_signal(signal.SIGTERM)
+        submitter.send_signal(signal.SIGINT)
         errors = submitter.communicate(timeout=60)[1]
     finally:
         end(submitter)
-    assert submitter.returncode == 128 + signal.SIGTERM
+    assert submitter.returncode == 128 + signal.SIGINT
     assert errors.splitlines()[1:] == [
         f"Stopped. Finished runs are kept in {tmp_path}/s.zarr. To resume, run the same command again."
     ]

@@ -79,7 +79,7 @@ def test_prefect_holds_the_stages_the_progress_and_the_summary(together, api):
         assert "Choose tuning" in artifacts["markdown"]
 
 
-def test_ctrl_c_stops_a_flow_on_the_users_server_without_a_traceback(api, tmp_path):
+def test_sigterm_stops_a_flow_on_the_users_server_without_a_traceback(api, tmp_path):
     from bsmsweep.flows.embedded import server
 
     store, large = tmp_path / "s.zarr", json.dumps({"grid": {"kinetics.mu_A": {"linear": [0.4, 0.6], "n": 9999}}})
@@ -87,11 +87,11 @@ def test_ctrl_c_stops_a_flow_on_the_users_server_without_a_traceback(api, tmp_pa
     command = start("-m", "bsmsweep", "run", EXAMPLE, "--store", store, "--set", f"axes.k={large}", env=env)
     try:
         wait_for(lambda: list(store.glob("_bsmsweep/batches/c.*[0-9]")) or command.poll(), "a batch")
-        command.send_signal(signal.SIGINT)
+        command.send_signal(signal.SIGTERM)
         errors = command.communicate(timeout=60)[1]
     finally:
         end(command)
-    assert command.returncode == 130
+    assert command.returncode == 128 + signal.SIGTERM
     assert [line.split(".")[0] for line in errors.splitlines()[1:]] == ["Stopped"], errors
     (run,) = [run for run in api("flow_runs") if run["parameters"].get("store") == str(store)]
     assert run["state_type"] in ("CRASHED", "CANCELLED")

@@ -159,6 +159,7 @@ def candidate(ranking: Ranking, row: int) -> str:
     # Beside a numbered axis, a case's name stands for its settings.
     paths = [path for path in comparison.paths if cube[cube[path].dims[0]].dtype.kind in "fiu"] or comparison.paths
     values, names = comparison.settings(np.array([row])), layout.short_names(paths)
+    paths = [path for path in paths if values[path].notna().all()]
     parts = [f"{names[path]} = {shown(values[path].iloc[0])}" for path in paths[:_MOST_SETTINGS_NAMED]]
     parts += ["..."] * (len(paths) > _MOST_SETTINGS_NAMED)
     return layout.name_of(comparison.labels(row)) + (f" ({', '.join(parts)})" if parts else "")

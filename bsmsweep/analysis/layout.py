@@ -28,7 +28,7 @@ def axes_of(cube: xr.Dataset) -> tuple[str, ...]:
 
 def metric_names(cube: xr.Dataset) -> list[str]:
     axes = set(axes_of(cube))
-    return [str(name) for name, held in cube.data_vars.items() if name != "status" and {*held.dims} == axes]
+    return [str(name) for name in cube.data_vars if name != "status" and {*cube.variables[name].dims} == axes]
 
 
 def paths_along(cube: xr.Dataset, axis: str) -> list[str]:

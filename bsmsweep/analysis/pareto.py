@@ -31,10 +31,11 @@ def _front_of_many(points: NDArray[np.float64]) -> NDArray[np.intp]:
     columns, position = np.ascontiguousarray(points[rows].T), 0
     while position < len(rows):
         point = columns[:, position, np.newaxis]
-        stays = (columns < point).any(axis=0) | (columns == point).all(axis=0)
-        position = int(stays[:position].sum()) + 1
-        if not stays.all():
-            rows, columns = rows[stays], columns[:, stays]
+        no_better = np.flatnonzero((columns >= point).all(axis=0))
+        beaten = no_better[(columns[:, no_better] > point).any(axis=0)]
+        position += 1 - int((beaten < position).sum())
+        if len(beaten):
+            rows, columns = np.delete(rows, beaten), np.ascontiguousarray(np.delete(columns, beaten, axis=1))
     return rows
 
 

@@ -13,6 +13,7 @@ from bsmsweep.schemas.evaluation import Evaluation
 
 M = TypeVar("M", bound=Model)
 _PREFIX = "evaluation."
+RESCORED = "Scored again"
 REPRICEABLE = ("evaluation.prices.", "evaluation.weights.", "evaluation.fines.")
 
 
@@ -69,7 +70,7 @@ def reprice(cube: xr.Dataset, values: Mapping[str, Any]) -> xr.Dataset:
         for name, value in scored.items()
         if name in metrics
     }
-    note = f"Scored again with {layout.listed(f'{path} = {value:g}' for path, value in changes.items())}"
+    note = f"{RESCORED} with {layout.listed(f'{path} = {value:g}' for path, value in changes.items())}"
     note += f", in place of the swept values of {layout.listed(swept)}." if swept else "."
     notes = json.dumps([*layout.stored_notes(cube), note])
     return cube.assign(updated).assign_attrs(base_scenario=base.model_dump_json(), notes=notes)

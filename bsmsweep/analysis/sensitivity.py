@@ -105,6 +105,10 @@ def _row_means(table: Floats) -> Floats:
 def _axis_rows(cube: xr.Dataset, axis: str, table: Floats, variance: float, notes: list[str]) -> list[dict[str, Any]]:
     response = _row_means(table)
     has_value = np.isfinite(response)
+    if cube[axis].attrs.get("kind") == "trial":
+        notes.append(f"{axis}: a search crowds around its best points, so these measures describe only that region.")
+        for path in layout.paths_along(cube, axis):  # the baseline lacks the paths of the strategy searched
+            has_value &= ~pd.isna(cube[path].values)
     if has_value.sum() < 2:
         return []
     y, attrs = response[has_value], cube[axis].attrs

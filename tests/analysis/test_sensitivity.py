@@ -93,6 +93,13 @@ def test_a_point_that_lacks_its_storm_looks_no_better():
     assert table.loc["plant.q_waste", "src"] == pytest.approx(0, abs=1e-6)
 
 
+def test_a_searchs_baseline_is_left_out_where_it_lacks_a_path():
+    trials = axis("trial", {"controller.loops.ammonium.gain": [np.nan, 1, 2, 3, 4]})
+    table = measures(cube_of({"trial": trials}, eqi=[0, 9, 8, 7, 6]))
+    assert table["src"].tolist() == pytest.approx([-1])
+    assert "crowds around" in " ".join(table.attrs["notes"])
+
+
 def test_too_few_points_give_no_coefficients():
     points, unit = design("lhs", 4)
     table = measures(cube_of({"kinetics": points}, eqi=unit[0]))

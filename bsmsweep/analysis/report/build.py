@@ -22,6 +22,7 @@ from bsmsweep.analysis.plots.points import Front, Lines, leaders, thinned
 from bsmsweep.analysis.ranking import Question, Ranking
 from bsmsweep.analysis.report import charts
 from bsmsweep.analysis.report.replays import Replays
+from bsmsweep.analysis.repricing import RESCORED
 from bsmsweep.analysis.sensitivity import sensitivity
 from bsmsweep.analysis.status import progress_of
 from bsmsweep.schemas.base import unit_of
@@ -90,11 +91,17 @@ def _verdict(ranking: Ranking) -> dict[str, Any]:
         "alternatives": commentary.alternatives(ranking),
         "tiles": tiles,
         "method": commentary.method(ranking),
-        "cautions": commentary.cautions(ranking),
+        "cautions": commentary.cautions(ranking) + _carried_over(ranking),
         "certainty": commentary.certainty(ranking),
         "metric": spoken(ranking.by[0]),
         "has_scenarios": len(ranking.comparison.columns) > 1,
     }
+
+
+def _carried_over(ranking: Ranking) -> list[str]:
+    """Stored notes that change what the recommendation means: other prices, or a search's constraints."""
+    notes = layout.stored_notes(ranking.cube)
+    return [note for note in notes if note.startswith(RESCORED) or ("--where" in note and not ranking.constraints)]
 
 
 def _charts(ranking: Ranking, replays: Replays | None, thinning: list[str]) -> dict[str, Any]:

@@ -5,9 +5,9 @@ from typing import Annotated, Any
 
 import typer
 
-from bsmsweep.cli.options import Json, Settings, settings
+from bsmsweep.cli.options import Json, Settings
 from bsmsweep.cli.output import BAD_INPUT, INTERRUPTED, SOME_RUNS_FAILED, note, print_json, say
-from bsmsweep.cli.run import Scheduler, Spec, Workers
+from bsmsweep.cli.run import Scheduler, Spec, Workers, spec_settings
 
 app = typer.Typer()
 
@@ -63,7 +63,7 @@ def submit(
     from bsmsweep.flows import submission
     from bsmsweep.flows.connection import connected
 
-    prepared = submission.prepare(spec, store, settings(set_))
+    prepared = submission.prepare(spec, store, spec_settings(set_))
     with connected() as client:
         for text in prepared.notes:
             note(text)

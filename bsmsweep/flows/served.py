@@ -83,7 +83,7 @@ def _carry_out(kind: Kind, spec: str, store: str | None, parcel: Parcel | None) 
     service = Service.current()
     with get_client(sync_client=True) as client:
         contents = receive(client, parcel) if parcel else {}
-    document = parse_document(contents.pop(LONG_SPEC, None) or spec.encode(), "spec")
+    document = parse_document(contents.pop(LONG_SPEC, b"") or spec.encode(), "spec")
     if not document:
         raise InputError("spec: it is empty. Give the text of a YAML or JSON spec.")
     study = kind.model.parse(document, "spec")

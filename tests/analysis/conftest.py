@@ -42,7 +42,7 @@ def one_run(swept):
 
 @pytest.fixture(scope="session")
 def only_failures(swept):
-    return swept(sweep_of(tuning={"grid": {"plant.q_waste": [16000, 17000]}}))
+    return swept(sweep_of(tuning={"grid": {"plant.carbon.tank1": [60, 100]}}))
 
 
 @pytest.fixture(scope="session")

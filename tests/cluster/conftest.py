@@ -36,6 +36,8 @@ def _start_s3(stack, patch, keys):
 
 @pytest.fixture(scope="module")
 def release():
+    from prefect.events.worker import EventsWorker
+    from prefect.logging.handlers import APILogWorker
     from prefect.settings import PREFECT_API_AUTH_STRING, PREFECT_API_URL, PREFECT_UI_URL, temporary_settings
 
     from bsmsweep.engine.kernel.compiler import cache_folder
@@ -68,3 +70,6 @@ def release():
         client |= {PREFECT_API_AUTH_STRING: runner["PREFECT_API_AUTH_STRING"]} if running.is_secured else {}
         with temporary_settings(client):
             yield running
+            # Flows that ran in this process send these in the background, and would retry when Python exits.
+            APILogWorker.drain_all()
+            EventsWorker.drain_all()

@@ -97,6 +97,12 @@ class Cluster:
         self.close()
 
 
+def _groups(store: Path) -> list[xr.Dataset]:
+    groups = [xr.open_zarr(store, group=group, chunks=None).load() for group in (None, "series")]
+    del groups[0].attrs["created"]
+    return groups
+
+
 class Suite:
     def __init__(self, folder: Path, seed: int = 1) -> None:
         self.folder, self.random = folder, random.Random(seed)
@@ -104,6 +110,7 @@ class Suite:
         self.spec.write_text(json.dumps(SPEC))
         self.undisturbed = folder / "undisturbed.zarr"
         run_sweep(self.spec, self.undisturbed, direct=True, workers=1, progress=False)
+        self._expected = _groups(self.undisturbed)
 
     def submit(self, *options: str, store: Path | None = None, **popen: Any) -> subprocess.Popen:
         command = [sys.executable, "-m", "bsmsweep", "run", str(self.spec), "--json", *options]
@@ -116,11 +123,8 @@ class Suite:
 
     def compare(self, store: Path | None = None) -> None:
         """Bit for bit, as plain xarray reads them."""
-        for group in (None, "series"):
-            cubes = [xr.open_zarr(path, group=group, chunks=None) for path in (store or self.store, self.undisturbed)]
-            for cube in cubes:
-                cube.attrs.pop("created", None)
-            xr.testing.assert_identical(*cubes)
+        for found, expected in zip(_groups(store or self.store), self._expected, strict=True):
+            xr.testing.assert_identical(found, expected)
 
     def await_phase(self, phase: str, submitter: subprocess.Popen) -> None:
         """Return at a random moment of a phase, which the store's files show."""
@@ -152,7 +156,8 @@ class Suite:
             in_time = not self._is_finished()
             errors = submitter.communicate(timeout=PATIENCE)[1]
         finally:
-            end(submitter) if submitter.returncode is None else None
+            if submitter.returncode is None:
+                end(submitter)
         assert "Traceback" not in errors, errors
         if victim == "worker":  # the same sweep must get over it
             assert submitter.returncode == 0, errors

@@ -13,7 +13,7 @@ demo: install
 	$(BIN)/bsmsweep run examples/demo.yaml
 
 test: .venv/dev-installed
-	$(BIN)/pytest --numprocesses 2 --dist worksteal
+	$(BIN)/pytest --numprocesses 2 --dist loadfile
 
 lint: .venv/dev-installed
 	$(BIN)/ruff check .

@@ -97,9 +97,7 @@ def report_split(standard, files):
     spent["building the runs"] = total - sum(spent.values())
     print("Split:", ", ".join(f"{name} {seconds / total:.0%}" for name, seconds in spent.items()))
     peak = peak_operations_per_second()
-    print(
-        f"{steps:.0f} steps of {operations_per_step()} operations: {rate / 1e9:.1f} G/s, {rate / peak:.0%} of the peak"
-    )
+    print(f"{steps:.0f} steps of {operations_per_step()} operations, at {rate / peak:.0%} of the peak rate")
 
 
 def report_variants(standard, data):
@@ -150,7 +148,8 @@ def report_peers(standard, ours, aquakin):
     scenario = standard.with_values({"controller.kind": "open_loop", "protocol.warmup_days": 0})
     errors = [simulate(s).metrics["eqi"] / reference_metrics(s, Files("."))["eqi"] - 1 for s in (standard, scenario)]
     print(
-        f"bsmsweep: {1e3 * ours / STANDARD_DAYS:.3f} ms a day, EQI error {errors[0]:+.3%} ({errors[1]:+.3%} on the peers' case)"
+        f"bsmsweep: {1e3 * ours / STANDARD_DAYS:.3f} ms a day, EQI error {errors[0]:+.3%}"
+        f" ({errors[1]:+.3%} on the peers' case)"
     )
     exact = reference_metrics(scenario, Files("."))["eqi"]
     peers = {"bsm2-python": (sys.executable, "run_bsm2_python.py"), "aquakin": (aquakin, "run_aquakin.py")}
@@ -161,7 +160,8 @@ def report_peers(standard, ours, aquakin):
                 seconds, eqi = run_peer(python, script, case)
                 ratio = (seconds / PEER_DAYS) / (ours / STANDARD_DAYS)
                 print(
-                    f"{name}: {1e3 * seconds / PEER_DAYS:.1f} ms a day, EQI error {eqi / exact - 1:+.3%}; {ratio:,.0f} times ours"
+                    f"{name}: {1e3 * seconds / PEER_DAYS:.1f} ms a day, EQI error {eqi / exact - 1:+.3%};"
+                    f" {ratio:,.0f} times ours"
                 )
 
 

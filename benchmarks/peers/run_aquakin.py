@@ -39,16 +39,17 @@ def main(path):
     values = [{f"asm1.{name}": value for name, value in (BSM1 | {"muA": 0.5 + 0.01 * i}).items()} for i in range(BATCH)]
     parameters = jnp.stack([plant.parameter_values(each) for each in values])
     explicit = aquakin.IntegratorConfig(solver=diffrax.Tsit5(), max_steps=2_000_000)
-    start = constant.solve((0.0, 150.0), params=parameters[0], y0=bsm1_warm_start(constant), integrator=explicit).state[-1]
+    through = aquakin.DifferentiationConfig(mode="forward", method="through_solve")
+    options = {"rtol": 1e-4, "atol": 1e-4, "integrator": explicit, "diff": through}
+    times = 7 + jnp.arange(672) / 96
+    start = constant.solve((0.0, 150.0), None, parameters[0], y0=bsm1_warm_start(constant), **options).state[-1]
 
     def solve(params):
-        through = aquakin.DifferentiationConfig(mode="forward", method="through_solve")
-        times = 7 + jnp.arange(672) / 96
-        return plant.solve((0.0, 14.0), times, params, y0=start, rtol=1e-4, integrator=explicit, diff=through)
+        return plant.solve((0.0, 14.0), times, params, y0=start, **options)
 
-    batch = jax.jit(jax.vmap(lambda params: solve(params).state))
     stream = plant.stream(solve(parameters[0]), plant.effluent_endpoint, parameters[0])
-    batch = batch.lower(parameters).compile()
+    # Compiled ahead, because a bare vmap would compile again at every call.
+    batch = jax.jit(jax.vmap(lambda params: solve(params).state)).lower(parameters).compile()
     before = time.process_time()
     batch(parameters).block_until_ready()
     seconds = (time.process_time() - before) / BATCH

@@ -33,11 +33,11 @@ class Course:
     @cached_property
     def schedule(self) -> tuple[bytes, tuple[int, int], int]:
         """Equal for courses that can be run side by side."""
-        return hashlib.sha256(self.seconds).digest(), self.window, self.end
+        return hashlib.sha256(self.seconds.data).digest(), self.window, self.end
 
     def digest_until(self, second: int) -> bytes:
         """Equal for courses of one schedule that are the same up to then."""
         if second not in self._digests:
             rows = self.rows[: np.searchsorted(self.seconds, second) + 1]
-            self._digests[second] = hashlib.sha256(rows).digest()
+            self._digests[second] = hashlib.sha256(rows.data).digest()
         return self._digests[second]

@@ -30,7 +30,7 @@ SAMPLE_DAYS = SAMPLE_SECONDS / DAY
 LOWEST_AMMONIUM = -0.1  # g N/m3
 
 
-def _mean(x: Series) -> NDArray[np.float64]:
+def _mean(x: NDArray) -> NDArray[np.float64]:
     return x.sum(axis=1).astype(np.float64) / x.shape[1]
 
 

@@ -18,7 +18,7 @@ from bsmsweep.engine.kernel.plant import outflows
 from bsmsweep.schemas.scenario import Scenario
 from bsmsweep.schemas.signals import COMPOSITES, HANDLES, LAYERS, TANKS
 
-Series = NDArray[np.floating]
+Series = NDArray[Any]
 
 
 def _rows(names: Sequence[str], start: int) -> dict[str, int]:

@@ -82,8 +82,8 @@ def _to_refine(batch: Batch, jobs: dict[int, Job]) -> dict[int, Job]:
     """Where OCI is a small difference of large parts, the parts need that much more accuracy."""
     cancellation = costs.cancellation(batch.metrics) if jobs else np.zeros(0)
     return {
-        int(place): replace(jobs[place], refinement=max(1 / cancellation[place], _FINEST_REFINEMENT))
-        for place in np.flatnonzero(cancellation > _HARMLESS_CANCELLATION)
+        place: replace(jobs[place], refinement=max(1 / cancellation[place], _FINEST_REFINEMENT))
+        for place in np.flatnonzero(cancellation > _HARMLESS_CANCELLATION).tolist()
     }
 
 

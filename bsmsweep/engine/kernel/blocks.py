@@ -15,7 +15,9 @@ from llvmlite import ir
 from numba import types
 from numba.core.imputils import lower_getattr_generic, lower_setattr_generic
 from numba.core.typing.templates import AbstractTemplate, AttributeTemplate, infer_getattr, infer_global
-from numba.extending import intrinsic, lower_builtin, models, register_model
+from numba.extending import lower_builtin, models, register_model
+
+from bsmsweep.engine.kernel.compiler import instruction
 
 NUMBER_BYTES = 4
 
@@ -68,7 +70,7 @@ class _BlockModel(models.PrimitiveModel):
 class _Field(AttributeTemplate):
     key = Block
 
-    def generic_resolve(self, block: Block, name: str) -> types.Type | None:
+    def generic_resolve(self, block: Block, name: str) -> types.Type | None:  # type: ignore[override]
         return block.inner(block.part[name]) if name in (block.part.names or ()) else None
 
 
@@ -125,7 +127,7 @@ def viewer(part: np.dtype, element: types.Type) -> Callable[..., Named]:
     """A kernel function that views a contiguous array as `part`."""
     block = Block(part, element)
 
-    @intrinsic
+    @instruction
     def view(typing_context: Any, array: types.Array) -> Any:
         def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
             data = context.make_array(array)(context, builder, values[0]).data
@@ -141,7 +143,7 @@ def _lane_pointer(context: Any, builder: Any, block: Block, values: Any) -> Any:
     return _at(builder, builder.bitcast(_at(builder, values[0], values[1]), scalar.as_pointer()), values[2])
 
 
-@intrinsic
+@instruction
 def get_lane(typing_context: Any, block: Any, index: Any, lane: Any) -> Any:
     """One lane of `block[index]`."""
 
@@ -151,7 +153,7 @@ def get_lane(typing_context: Any, block: Any, index: Any, lane: Any) -> Any:
     return block.element.scalar(block, types.intp, types.intp), emit
 
 
-@intrinsic
+@instruction
 def set_lane(typing_context: Any, block: Any, index: Any, lane: Any, value: Any) -> Any:
     """Sets one lane of `block[index]`."""
 

@@ -18,7 +18,7 @@ from typing import Any, TypeVar
 
 import numba
 from filelock import FileLock
-from numba.extending import register_jitable
+from numba.extending import intrinsic, register_jitable
 from platformdirs import user_cache_path
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -37,6 +37,11 @@ def inline(function: Function) -> Function:
 def routine(function: Function) -> Function:
     """Part of a kernel that is too large to copy into each caller."""
     return register_jitable(**OPTIONS)(function)
+
+
+def instruction(function: Callable[..., Any]) -> Callable[..., Any]:
+    """Numba's `intrinsic`, which callers give one argument fewer than it is declared with."""
+    return intrinsic(function)
 
 
 @cache

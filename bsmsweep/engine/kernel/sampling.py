@@ -5,10 +5,9 @@ from typing import Any, NamedTuple
 
 from llvmlite import ir
 from numba import types
-from numba.extending import intrinsic
 
 from bsmsweep.engine.kernel.blocks import Named, get_lane, offset, set_lane
-from bsmsweep.engine.kernel.compiler import routine
+from bsmsweep.engine.kernel.compiler import instruction, routine
 from bsmsweep.engine.kernel.layout import CONTROL, HANDLES, RUN
 from bsmsweep.engine.program import FAILED, NOT_CONVERGED
 from bsmsweep.schemas.status import Status
@@ -27,7 +26,7 @@ class Programs(NamedTuple):
     exchange: Any  # two rows of scratch: what is measured, and the outputs
 
 
-@intrinsic
+@instruction
 def _call(typing_context: Any, address: Any, day: Any, measured: Any, constants: Any, memory: Any, outputs: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         arrays = zip(signature.args[2:], values[2:], strict=True)

@@ -123,8 +123,8 @@ class _Simulation:
         times = {*course.seconds.tolist()}
         for period in periods:
             times.update(range(course.begin - course.begin % (60 * period), last + SAMPLE_SECONDS + 1, 60 * period))
-        times = sorted(second for second in times if second >= course.begin)
-        return times[: times.index(last) + 2]
+        ordered = sorted(second for second in times if second >= course.begin)
+        return ordered[: ordered.index(last) + 2]
 
     def set_inputs(self, second: int) -> None:
         seconds, rows = self.job.course.seconds, self.job.course.rows

@@ -28,7 +28,7 @@ class Unseen(NamedTuple):
 
     def plan(self, search: Plan, recommended: Point) -> Plan:
         """Files and identified models are the search's."""
-        cases = {"baseline": {}} | ({"recommended": recommended} if recommended else {})
+        cases: dict[str, Point] = {"baseline": {}} | ({"recommended": recommended} if recommended else {})
         spec = {"name": f"{search.study.name[:190]} check", "base": search.base}
         origin = ": ".join(filter(None, (search.origin, "check")))
         return Plan(

@@ -16,6 +16,7 @@ import numpy as np
 import xarray as xr
 
 from bsmsweep.analysis.cube import open_cube
+from bsmsweep.analysis.layout import counted
 from bsmsweep.flows.fanout import FanOut
 from bsmsweep.flows.options import RunOptions
 from bsmsweep.flows.pools import Pool, open_pool
@@ -137,7 +138,9 @@ class Campaign:
         self._had = sum(self._size(index) for index in zip(*np.nonzero(self._done), strict=True))
         axes = " x ".join(f"{axis.length:,} {axis.name}" for axis in self.plan.axes)
         resumed = f" {self._had:,} are there already." if self._had else ""
-        self.progress.note(f"{self.plan.study.name}: {self.plan.runs:,} runs ({axes}) into {self.store}.{resumed}")
+        self.progress.note(
+            f"{self.plan.study.name}: {counted(self.plan.runs, 'run')} ({axes}) into {self.store}.{resumed}"
+        )
         for warning in self._survey.warnings:
             self.progress.note(warning)
 

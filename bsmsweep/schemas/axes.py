@@ -60,6 +60,13 @@ class Distribution(Model):
     min: float | None = quantity(None, "", "where a normal distribution is cut off below")
     max: float | None = quantity(None, "", "where a normal distribution is cut off above")
 
+    @model_validator(mode="before")
+    @classmethod
+    def _needs_a_name(cls, data: Any) -> Any:
+        if isinstance(data, list):
+            raise ValueError(f"name the distribution, as in {{uniform: {shorten(data)}}}.")
+        return data
+
     @property
     def kind(self) -> str:
         return _only_one(self, ("uniform", "loguniform", "triangular", "normal", "choice"))

@@ -54,6 +54,7 @@ REFUSED = [
     (drawn("{uniform: [0.6, 0.4]}"), "the values must rise"),
     (drawn("{uniform: [0.4, 30]}"), "30.0 is out of range"),
     (drawn("{normal: [0.5, 0.4]}"), "min and max cut off a normal draw"),
+    (drawn("[0.4, 0.6]"), "name the distribution"),
     (drawn("{unifrom: [0.4, 0.6]}"), "Did you mean 'uniform'"),
     (drawn("{uniform: [0.4, 0.6]}", n=10**9), "at most 100000000"),
     ("axes: {a: {grid: {plant.kla.tank3: [1]}}, b: {cases: {x: {plant: {kla: {tank3: 2}}}}}}", "a and b both set"),

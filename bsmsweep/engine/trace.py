@@ -2,7 +2,6 @@
 
 import copy
 from collections.abc import Callable, Sequence
-from functools import cached_property
 from operator import attrgetter
 from types import SimpleNamespace
 from typing import Any
@@ -88,7 +87,7 @@ class Trace:
     def stream(self, place: str) -> Any:
         return Lookup(lambda state: self[f"{state.lower()}_{place}"])
 
-    @cached_property
+    @property
     def plant(self) -> Any:
         return SimpleNamespace(
             tss_per_cod=self.parameter("plant.tss_per_cod"),

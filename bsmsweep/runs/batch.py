@@ -22,7 +22,9 @@ from bsmsweep.schemas.protocol import StartState
 from bsmsweep.schemas.scenario import Scenario
 from bsmsweep.schemas.status import Status
 
-_HARMLESS_CANCELLATION, _FINEST_REFINEMENT = 2.0, 0.005
+_OVERLOADED_PERCENT = 20
+_REFINEMENTS = (0.2, 0.03, 0.005)  # of the scenario's tolerance
+_CONVERGED = 0.001  # relative change from one to the next
 
 
 @dataclass
@@ -78,13 +80,30 @@ def _run(batch: Batch, jobs: dict[int, Job], series: Sequence[str], whole: bool)
         _keep(batch, places[solved.jobs], solved, ordered[solved.jobs[0]], series, whole)
 
 
-def _to_refine(batch: Batch, jobs: dict[int, Job]) -> dict[int, Job]:
-    """Where OCI is a small difference of large parts, the parts need that much more accuracy."""
-    cancellation = costs.cancellation(batch.metrics) if jobs else np.zeros(0)
-    return {
-        place: replace(jobs[place], refinement=max(1 / cancellation[place], _FINEST_REFINEMENT))
-        for place in np.flatnonzero(cancellation > _HARMLESS_CANCELLATION).tolist()
-    }
+def _doubtful(metrics: dict[str, NDArray[np.float64]]) -> NDArray[np.bool_]:
+    """Runs whose error the steps' own estimates do not bound.
+
+    An overloaded settler keeps crossing the model's switches, and the sludge that it loses can cancel OCI's parts.
+    """
+    return (metrics["solids_lost_percent"] > _OVERLOADED_PERCENT) | (costs.cancellation(metrics) > 2)
+
+
+def _refine(batch: Batch, jobs: dict[int, Job], series: Sequence[str], whole: bool) -> None:
+    """Redoes doubtful runs with ever smaller steps, until EQI and OCI stop changing."""
+    metrics = batch.metrics
+    places = np.flatnonzero(_doubtful(metrics))
+    for refinement in _REFINEMENTS:
+        before = {name: metrics[name][places] for name in ("eqi", "oci")}
+        _run(batch, {i: replace(jobs[i], refinement=refinement) for i in places.tolist()}, series, whole)
+        eqi_change, oci_change = (np.abs(metrics[name][places] / before[name] - 1) for name in before)
+        if refinement == _REFINEMENTS[-1]:  # an OCI near zero has no relative accuracy, so its parts are judged
+            oci_change /= costs.cancellation(metrics)[places]
+        places = places[np.maximum(eqi_change, oci_change) > _CONVERGED]
+    batch.status[places] = Status.INACCURATE
+    for values in metrics.values():
+        values[places] = np.nan
+    for place in places:
+        batch.series[place] = batch.end_states[place] = None
 
 
 def run_batch(
@@ -109,5 +128,6 @@ def run_batch(
     # A failed run's record holds anything, and is scored along with the rest before it is dropped.
     with np.errstate(all="ignore"):
         _run(batch, jobs, series, whole)
-        _run(batch, _to_refine(batch, jobs), series, whole)
+        if jobs:
+            _refine(batch, jobs, series, whole)
     return batch

@@ -13,6 +13,7 @@ class Status(IntEnum):
     UNPHYSICAL = 6
     CONTROLLER_FAILED = 7
     CRASHED = 8
+    INACCURATE = 9
 
     @property
     def label(self) -> str:
@@ -35,4 +36,5 @@ _EXPLANATIONS = {
     "Look for wastage above the influent flow, or too little nitrogen for the carbon.",
     Status.CONTROLLER_FAILED: "The controller raised an error or returned a value that is not a number.",
     Status.CRASHED: "The batch that held this run kept killing its worker.",
+    Status.INACCURATE: "The settler is overloaded, and the result kept changing as the steps were made smaller.",
 }

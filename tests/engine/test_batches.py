@@ -70,13 +70,25 @@ def test_simulation_finds_the_steady_state_where_newton_does_not(monkeypatch):
     assert simulate().metrics["eqi"] == pytest.approx(expected, rel=1e-4)
 
 
+# A storm flushes this overloaded settler, so sludge production is negative.
+FLUSHED = {"plant.q_waste": 150, "plant.q_return": 28000, "kinetics.b_H": 0.14, "influent.source": "synthetic:storm"}
+
+
 def test_an_oci_that_nearly_cancels_is_redone_with_smaller_steps():
-    """A storm flushes this overloaded settler, so sludge production is negative."""
-    values = {"plant.q_waste": 150, "plant.q_return": 28000, "kinetics.b_H": 0.14, "influent.source": "synthetic:storm"}
-    usual, fine = (simulate(set=values | {"solver.tolerance": tolerance}).metrics for tolerance in (1, 0.02))
+    usual, fine = (simulate(set=FLUSHED | {"solver.tolerance": tolerance}).metrics for tolerance in (1, 0.02))
     assert usual["sludge_production"] < -300
     assert usual["solver_steps"] > 3 * simulate().metrics["solver_steps"]
     assert usual["oci"] == pytest.approx(fine["oci"], rel=0.002)
+
+
+def test_a_run_that_never_settles_under_smaller_steps_has_no_results(monkeypatch):
+    monkeypatch.setattr("bsmsweep.runs.batch._CONVERGED", 1e-12)
+    scenarios = [Scenario().with_values(FLUSHED), Scenario()]
+    batch = run_batch(scenarios, Files("."), series=["s_nh_effluent"])
+    assert batch.status.tolist() == [Status.INACCURATE, Status.OK]
+    assert all(np.isnan(values[0]) for values in batch.metrics.values())
+    assert batch.series[0] is None
+    assert batch.metrics["eqi"][1] == simulate().metrics["eqi"]
 
 
 def test_pump_stops_are_no_failure(tmp_path):

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 __version__ = "0.1.0"
 __all__ = [
+    "AllRunsFailed",
     "InputError",
     "Scenario",
     "Surrogate",
@@ -24,6 +25,7 @@ __all__ = [
 
 # Imported on first use, so that `bsmsweep --help` and Dask workers load only what they need.
 _HOMES = {
+    "AllRunsFailed": "flows.campaign",
     "InputError": "schemas.errors",
     "Scenario": "schemas.scenario",
     "Sweep": "schemas.sweep",
@@ -45,6 +47,7 @@ if TYPE_CHECKING:
     from bsmsweep.analysis.potential import closed_loop_potential
     from bsmsweep.analysis.surrogate import Surrogate
     from bsmsweep.flows.api import run_sweep
+    from bsmsweep.flows.campaign import AllRunsFailed
     from bsmsweep.flows.tuning import run_tuning
     from bsmsweep.runs.simulate import simulate
     from bsmsweep.schemas.errors import InputError

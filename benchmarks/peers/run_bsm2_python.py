@@ -17,8 +17,8 @@ def as_stream(states, flow):
 
 
 def plant_on(case):
-    rows = [[t, *as_stream(states, flow)] for t, states, flow in zip(case["days"], case["states"], case["flow"], strict=True)]
-    plant = BSM1OL(data_in=np.array(rows), timestep=1 / 1440)
+    rows = np.column_stack([case["days"], list(map(as_stream, case["states"], case["flow"]))])
+    plant = BSM1OL(data_in=rows, timestep=1 / 1440)
     for number, states in enumerate(case["tanks"], start=1):
         getattr(plant, f"reactor{number}").y0 = as_stream(states, 92230)
     last = case["tanks"][-1]

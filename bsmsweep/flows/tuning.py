@@ -173,9 +173,14 @@ class _Search:
         scenarios = [base] if self.space.fixed or "controller.kind" in self.tuning.search else []
         with suppress(InputError):  # a strategy may be whole only with the searched paths
             scenarios += [base.with_values(self.tuning.strategy)] * bool(scenarios)
+
+        def provide_all() -> None:
+            for scenario in scenarios:
+                provide_models(scenario, files, base)
+
         if any(scenario.controller.kind == "mpc" for scenario in scenarios):
             warm_up(self.campaign.progress.note)
-            stage("identify", lambda: [provide_models(scenario, files, base) for scenario in scenarios])
+            stage("identify", provide_all)
 
     def optimiser(self) -> Optimiser:
         return Optimiser(self.space, len(self.goal.objectives), self.trials.generation, self.tuning.seed)
@@ -236,7 +241,7 @@ class _Search:
 def _stop_if_hopeless(part: xr.Dataset) -> None:
     status = part["status"].values[BASELINE + 1 :]
     if status.size > 1 and not (status == Status.OK).any():
-        cause = Status(np.bincount(status.ravel()).argmax())
+        cause = Status(int(np.bincount(status.ravel()).argmax()))
         raise AllRunsFailed(
             f"Stopped early: all {status.size:,} runs of the first generation failed ({cause.label}). "
             f"{cause.explanation}\nTo search on all the same, run the command again."

@@ -3,7 +3,6 @@
 It runs with helm/ci/secured-values.yaml. With BSMSWEEP_TEST_VALUES=defaults, it runs on a folder and without secrets.
 """
 
-import logging
 import os
 import shutil
 import tempfile
@@ -14,24 +13,7 @@ import pytest
 
 from tests.cluster.helm import render
 from tests.cluster.pods import LOOPBACK, PATH, Release, new_certificate
-
-
-def _start_s3(stack, patch, keys):
-    from moto.server import ThreadedMotoServer
-    from s3fs import S3FileSystem
-
-    for name in [name for name in os.environ if name.startswith("AWS_")]:
-        patch.delenv(name)
-    logging.getLogger("werkzeug").setLevel(logging.ERROR)
-    server = ThreadedMotoServer(LOOPBACK, 0, verbose=False)
-    server.start()
-    stack.callback(server.stop)
-    endpoint = f"http://{LOOPBACK}:{server.get_host_and_port()[1]}"
-    alone = {"AWS_EC2_METADATA_DISABLED": "true", "AWS_CONFIG_FILE": os.devnull, "AWS_DEFAULT_REGION": "us-east-1"}
-    for name, value in (keys | alone | {"AWS_ENDPOINT_URL": endpoint}).items():
-        patch.setenv(name, value)
-    S3FileSystem(skip_instance_cache=True).mkdir("plant")
-    return endpoint
+from tests.s3_server import s3_server
 
 
 @pytest.fixture(scope="module")
@@ -55,7 +37,10 @@ def release():
         patch = stack.enter_context(pytest.MonkeyPatch.context())
         for name in ("NO_PROXY", "no_proxy"):
             patch.setenv(name, LOOPBACK)
-        settings = [f"results.s3.endpoint={_start_s3(stack, patch, secrets['s3-keys'])}"] if values == "secured" else []
+        settings = []
+        if values == "secured":
+            endpoint, _ = stack.enter_context(s3_server(secrets["s3-keys"]))
+            settings = [f"results.s3.endpoint={endpoint}"]
         # Not under pytest's folder, which PostgreSQL's user may not enter.
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="bsmsweep-release-")))
         folder.chmod(0o711)

@@ -1,7 +1,5 @@
 """Against a moto server on loopback."""
 
-import os
-
 import pytest
 import xarray as xr
 
@@ -9,36 +7,15 @@ from bsmsweep import InputError, open_cube, run_sweep, simulate
 from bsmsweep.storage import claim
 from bsmsweep.storage.place import StorageError, place_at
 from bsmsweep.storage.writer import Writer
+from tests.s3_server import s3_server
 
 SECRET = "dummy-secret-4f1c9"
 
 
 @pytest.fixture(scope="module")
 def s3():
-    from moto.server import ThreadedMotoServer
-    from s3fs import S3FileSystem
-
-    with pytest.MonkeyPatch.context() as patch:
-        for name in [name for name in os.environ if name.startswith("AWS_")]:
-            patch.delenv(name)
-        for name, value in {
-            "AWS_ACCESS_KEY_ID": "dummy",
-            "AWS_SECRET_ACCESS_KEY": SECRET,
-            "AWS_DEFAULT_REGION": "us-east-1",
-            "AWS_EC2_METADATA_DISABLED": "true",
-            "AWS_CONFIG_FILE": os.devnull,
-            "AWS_SHARED_CREDENTIALS_FILE": os.devnull,
-            "NO_PROXY": "127.0.0.1",
-            "no_proxy": "127.0.0.1",
-        }.items():
-            patch.setenv(name, value)
-        server = ThreadedMotoServer("127.0.0.1", 0, verbose=False)
-        server.start()
-        patch.setenv("AWS_ENDPOINT_URL", f"http://127.0.0.1:{server.get_host_and_port()[1]}")
-        system = S3FileSystem(skip_instance_cache=True, use_listings_cache=False)
-        system.mkdir("plant")
+    with s3_server({"AWS_ACCESS_KEY_ID": "dummy", "AWS_SECRET_ACCESS_KEY": SECRET}) as (_, system):
         yield system
-        server.stop()
 
 
 def test_spec_inputs_and_store_on_s3(s3, cli, tmp_path):

@@ -13,7 +13,7 @@ from bsmsweep.schemas.control import SETPOINT, Controller
 from bsmsweep.schemas.instruments import Sensor
 from bsmsweep.schemas.loops import Loop
 from bsmsweep.schemas.protocol import StartState
-from bsmsweep.schemas.scenario import Scenario
+from bsmsweep.schemas.scenario import FINEST_TOLERANCE, Scenario
 from bsmsweep.schemas.signals import ASM1_STATES, COMPOSITES, HANDLES, LAYERS, TANKS
 from bsmsweep.schemas.status import Status
 
@@ -172,7 +172,8 @@ def commands_of(scenario: Scenario, loops: dict[str, Loop]) -> dict[str, float]:
 def pack(run: np.void, job: Job, wiring: Wiring) -> None:
     """Fills a zeroed `layout.RUN`, on the start state or else the inoculum."""
     scenario, start, plant, control = job.scenario, job.start, job.scenario.plant, run["control"]
-    run["status"], run["tolerance"], run["step"] = Status.OK, scenario.solver.tolerance * job.refinement, 10 / DAY
+    run["status"], run["step"] = Status.OK, 10 / DAY
+    run["tolerance"] = max(scenario.solver.tolerance * job.refinement, FINEST_TOLERANCE)
     run["plant"] = (
         plant.carbon_cod,
         plant.oxygen_saturation,

@@ -96,8 +96,11 @@ def _refine(batch: Batch, jobs: dict[int, Job], series: Sequence[str], whole: bo
         before = {name: metrics[name][places] for name in ("eqi", "oci")}
         _run(batch, {i: replace(jobs[i], refinement=refinement) for i in places.tolist()}, series, whole)
         eqi_change, oci_change = (np.abs(metrics[name][places] / before[name] - 1) for name in before)
+        cancellation = costs.cancellation(metrics)[places]
         if refinement == _REFINEMENTS[-1]:  # an OCI near zero has no relative accuracy, so its parts are judged
-            oci_change /= costs.cancellation(metrics)[places]
+            oci_change /= cancellation
+        else:  # two coarse results can agree by chance
+            oci_change[refinement * cancellation > 1] = np.inf
         places = places[np.maximum(eqi_change, oci_change) > _CONVERGED]
     batch.status[places] = Status.INACCURATE
     for values in metrics.values():

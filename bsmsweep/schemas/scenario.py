@@ -20,9 +20,12 @@ FILE_PATHS = frozenset(
 )
 
 
+FINEST_TOLERANCE = 0.001  # below it, rounding in single precision outweighs what smaller steps gain
+
+
 class Solver(Model):
     tolerance: float = quantity(
-        1.0, "1", "error allowed in one step, as a multiple of the validated default", ge=0.001, le=1
+        1.0, "1", "error allowed in one step, as a multiple of the validated default", ge=FINEST_TOLERANCE, le=1
     )
 
 

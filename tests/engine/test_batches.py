@@ -11,6 +11,7 @@ from bsmsweep.engine import starting
 from bsmsweep.engine.kernel import steady
 from bsmsweep.runs.batch import run_batch
 from bsmsweep.runs.prepare import metrics_of
+from bsmsweep.runs.reference import reference_metrics
 from bsmsweep.schemas.files import Files
 from bsmsweep.schemas.status import Status
 
@@ -76,9 +77,11 @@ FLUSHED = {"plant.q_waste": 150, "plant.q_return": 28000, "kinetics.b_H": 0.14, 
 
 def test_an_oci_that_nearly_cancels_is_redone_with_smaller_steps():
     usual, fine = (simulate(set=FLUSHED | {"solver.tolerance": tolerance}).metrics for tolerance in (1, 0.02))
+    exact = reference_metrics(Scenario().with_values(FLUSHED), Files("."))
     assert usual["sludge_production"] < -300
     assert usual["solver_steps"] > 3 * simulate().metrics["solver_steps"]
     assert usual["oci"] == pytest.approx(fine["oci"], rel=0.002)
+    assert [usual["oci"], fine["oci"]] == pytest.approx([exact["oci"]] * 2, rel=0.002)
 
 
 def test_a_run_that_never_settles_under_smaller_steps_has_no_results(monkeypatch):

@@ -151,7 +151,7 @@ def show_result(cube: Any, solved: int, as_json: bool) -> None:
                 "ok": counts[Status.OK],
                 "failed": sum(failures.values()),
                 "failures": failures,
-                "synthetic_influent": cube.attrs["synthetic_influent"],
+                "synthetic_influent": bool(cube.attrs["synthetic_influent"]),
                 "notes": json.loads(cube.attrs["notes"]),
             }
         )

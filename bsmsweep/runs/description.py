@@ -86,7 +86,7 @@ class Description:
             "base_scenario": plan.base.model_dump_json(),
             "versions": stored.get("versions") or json.dumps(versions()),
             "notes": json.dumps(notes),
-            "synthetic_influent": bool(survey.synthetic),
+            "synthetic_influent": int(survey.synthetic),
             "created": stored.get("created") or datetime.now(UTC).isoformat(timespec="seconds"),
         }
 

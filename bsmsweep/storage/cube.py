@@ -29,7 +29,7 @@ def open_store(location: str | Path) -> xr.Dataset:
     if manifest is None:
         cube = _saved_copy(place)
     else:
-        finished = root_attrs(place).get("finished") is True
+        finished = root_attrs(place).get("finished") == 1
         arrays = manifest.variables()
         readers = [partial(_read, place, a) for a in arrays] if finished else _unfinished(place, manifest)
         cube = _dataset(place, list(zip(arrays, readers, strict=True)), _coordinates(manifest))

@@ -111,7 +111,8 @@ class Manifest(BaseModel):
         return [array.model_copy(update={"attrs": self.described[array.key]}) for array in arrays]
 
     def cube_attrs(self, finished: bool) -> dict[str, Any]:
-        return {"bsmsweep_format": FORMAT, **self.attrs, "finished": finished}
+        """Flags are 0 or 1, because NetCDF has no boolean attributes."""
+        return {"bsmsweep_format": FORMAT, **self.attrs, "finished": int(finished)}
 
     def save(self, place: Place) -> None:
         body = self.model_dump(mode="json")

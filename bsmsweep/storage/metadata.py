@@ -53,5 +53,5 @@ def _undescribed(dims: tuple[str, ...], shape: Index, chunks: Index, dtype: str)
 
 def finished_root(document: bytes) -> bytes:
     root = json.loads(document)
-    root["attributes"]["finished"] = True
+    root["attributes"]["finished"] = 1
     return json.dumps(root).encode()

@@ -86,7 +86,7 @@ class Writer:
         from bsmsweep.storage import metadata  # loads Zarr, which workers and readers do without
 
         self.manifest, self.results = manifest, Results(self.place, manifest.layout)
-        self._finished = root_attrs(self.place).get("finished") is True
+        self._finished = root_attrs(self.place).get("finished") == 1
         grown = self.stored is not None and self.stored.layout != manifest.layout
         documents = metadata.documents(manifest)
         root = documents.pop(ROOT)

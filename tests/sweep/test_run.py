@@ -71,8 +71,13 @@ def test_plain_xarray_sees_a_described_cube(cube):
     )
     assert cube["status"].attrs["flag_meanings"].split()[:2] == ["pending", "ok"]
     assert json.loads(cube["kinetics"].attrs["design"])["n"] == 5
-    assert cube.attrs["finished"] is cube.attrs["synthetic_influent"] is True
+    assert cube.attrs["finished"] == cube.attrs["synthetic_influent"] == 1
     assert "synthetic" in cube.attrs["notes"]
+
+
+def test_plain_xarray_saves_a_cube_as_netcdf(cube, tmp_path):
+    cube.to_netcdf(tmp_path / "cube.nc")
+    xr.testing.assert_equal(xr.load_dataset(tmp_path / "cube.nc"), cube)
 
 
 def test_a_metric_that_a_run_lacks_is_nan(cube):

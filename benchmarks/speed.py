@@ -53,14 +53,17 @@ def run_all(base, files, extras=({},)):
 
 
 def cpu_seconds(works):
-    """The median CPU time of each, per set of kinetics. They take turns, so that a busy spell hits all alike."""
-    times = {name: [] for name in works}
+    """The median CPU time of each per set of kinetics, and its steps per run.
+
+    They take turns, so that a busy spell hits all alike.
+    """
+    times, steps = {name: [] for name in works}, {}
     for _ in range(REPEATS):
         for name, work in works.items():
             start = time.thread_time()
-            work()
+            steps[name] = work().metrics["solver_steps"].mean()
             times[name].append((time.thread_time() - start) / RUNS)
-    return {name: float(np.median(values)) for name, values in times.items()}
+    return {name: float(np.median(values)) for name, values in times.items()}, steps
 
 
 def split(base, files):
@@ -107,7 +110,7 @@ def report_variants(standard, data):
     common = [weather | {"influent.warmup": standard.influent.source} for weather in weathers]
     files = files_for([standard, mpc, *map(standard.with_values, weathers)])
     files_for([liu.base], liu_files)
-    times = cpu_seconds(
+    times, steps = cpu_seconds(
         {
             "standard": partial(run_all, standard, files),
             "realistic sensors": partial(run_all, realistic, files),
@@ -119,7 +122,8 @@ def report_variants(standard, data):
         }
     )
     for name, seconds in times.items():
-        print(f"{name}: {1e3 * seconds:.2f} ms, {seconds / times['standard']:.2f} standard runs")
+        ratio = seconds / times["standard"]
+        print(f"{name}: {1e3 * seconds:.2f} ms, {ratio:.2f} standard runs, {steps[name]:,.0f} steps a run")
     report_split(standard, files)
     return times["standard"]
 

@@ -53,7 +53,7 @@ class Campaign:
         self.progress, self.place = options.progress, place_at(store)
         # Called several times a second while batches run. One that raises stops the work.
         self.watchers: list[Callable[[], None]] = []
-        self.counts: Counter[int] = Counter()  # the runs solved in this session, by status
+        self.counts: Counter[int] = Counter()  # the runs solved since this start or resume, by status
         stored = existing_manifest(self.place)
         self._adopt_made_files(stored)
         self._examples = Examples(plan)

@@ -26,7 +26,7 @@ class Progress:
 
 
 class Pace:
-    """Rate and time left, from the runs of this session alone."""
+    """Rate and time left, leaving out runs that were stored before a resume."""
 
     def __init__(self, done: int) -> None:
         self._started, self._first = time.monotonic(), done

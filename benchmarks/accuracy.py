@@ -1,6 +1,8 @@
 """The fast solver against the reference path, on seeded random scenarios.
 
 python -m benchmarks.accuracy [--runs 100] [--family ideal realistic mpc] [--data DIR] [--seed 1]
+
+The reference is slow: each family takes a quarter of an hour or more.
 """
 
 import argparse
@@ -85,6 +87,8 @@ def main():
         print(f"{family}: {ok.sum()} of {len(ok)} ok", *{Status(code).label for code in status[~ok]})
         for name, column in zip(("EQI", "OCI"), size.T, strict=True):
             print(f"  {name} error: median {np.median(column):.4%}, largest {column.max():.4%}")
+        for i in np.flatnonzero((np.abs(found) > ALLOWED_ERROR).any(axis=1)):
+            print(f"  scenario {i} misses: EQI {found[i, 0]:+.3%}, OCI {found[i, 1]:+.3%}")
         passed &= ok.mean() >= LEAST_OK and size.max() <= ALLOWED_ERROR
     raise SystemExit(0 if passed else 1)
 

@@ -38,13 +38,14 @@ def test_random_scenarios(family, index):
     ("values", "sign"),
     [
         ({"kinetics.mu_A": 0.15}, lambda s: s["x_ba_tank5"] < 1e-3),
+        ({"kinetics.mu_A": 0.32}, lambda s: s["x_ba_tank5"] < 1e-3),
         ({"plant.q_waste": 60}, lambda s: s["tss_effluent"] > 50),
         ({"plant.q_waste": 0, "controller.kind": "open_loop"}, lambda s: s["tss_layer3"] > 1000),
         ({"plant.settler.area": 400}, lambda s: s["tss_effluent"] > 30),
         ({"plant.temperature": 8, "plant.carbon.tank2": 2}, lambda s: s["s_nh_effluent"] > 2),
         ({"controller.oxygen.integral_time": None}, lambda s: abs(s["s_o_tank5"] - 2) > 0.01),
     ],
-    ids=["washout", "overloaded", "no wastage", "small settler", "cold with carbon", "proportional only"],
+    ids=["washout", "edge", "overloaded", "no wastage", "small settler", "cold with carbon", "proportional only"],
 )
 def test_hard_steady_states(values, sign):
     names = [name for name in MEASUREMENTS if name.endswith(("tank1", "tank5", "effluent")) or "layer" in name]

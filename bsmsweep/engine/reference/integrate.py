@@ -25,6 +25,8 @@ from bsmsweep.schemas.scenario import Scenario
 
 TOLERANCE = 1e-6
 STEADY_DAYS, EXACT_DAYS = 3000, 3
+_MOST_SPELLS = 50
+_NITRIFIERS = 4 * len(signals.ASM1_STATES) + [*signals.ASM1_STATES].index("X_BA")  # in tank 5
 _PROGRAM = ctypes.CFUNCTYPE(ctypes.c_int32, ctypes.c_double, *[ctypes.c_void_p] * 4)
 
 
@@ -44,6 +46,15 @@ def _stiffly(x: np.ndarray, days: float, model: np.ndarray) -> np.ndarray:
     options = {"rtol": TOLERANCE, "atol": TOLERANCE / 100, "mxstep": 200_000, "col_deriv": True}
     with warnings.catch_warnings(action="error", category=ODEintWarning):
         return odeint(derivative, x, [0.0, days], (rounded,), jacobian, **options)[-1]
+
+
+def _settled(x: np.ndarray, model: np.ndarray) -> np.ndarray:
+    """On the edge of washout the nitrifiers take decades to go, and a loop can integrate the trace that is left."""
+    for _ in range(_MOST_SPELLS):
+        x = _stiffly(x, STEADY_DAYS, model)
+        if np.isclose(_stiffly(x, STEADY_DAYS / 10, model)[_NITRIFIERS], x[_NITRIFIERS], rtol=0.01, atol=1e-6):
+            return x
+    raise RuntimeError("The reference path found no steady state.")
 
 
 def _explicitly(x: np.ndarray, seconds: list[int], model: np.ndarray) -> np.ndarray:
@@ -90,7 +101,7 @@ def steady_state(scenario: Scenario, inflow: np.ndarray) -> tuple[np.ndarray, li
     """The plant's 145 states and each loop's v, after a long time on `inflow` with ideal instruments."""
     ideal = scenario.with_values({"controller.sensors": "ideal"})
     model, x = _at_rest(ideal, plant_state(INOCULUM), _first_outputs(scenario, None), inflow)
-    x = _stiffly(x, STEADY_DAYS, model)
+    x = _settled(x, model)
     x = _explicitly(x, [*range(0, EXACT_DAYS * DAY + 1, SAMPLE_SECONDS)], model)
     _, reading, command, *_ = _compiled()[2](x, 0.0, model)
     loops = enumerate(model[0]["loop"][: model[0]["loops"]])

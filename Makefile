@@ -7,12 +7,15 @@ BIN := .venv/bin
 install = $(BIN)/uv pip install --quiet --python $(BIN)/python --compile-bytecode -c constraints.txt -e $(1) \
 	|| $(BIN)/python -m pip install --quiet -c constraints.txt -e $(1)
 
-.PHONY: demo test lint install reference constraints
+.PHONY: demo test test-all lint install reference constraints
 
 demo: install
 	$(BIN)/bsmsweep run examples/demo.yaml
 
 test: .venv/dev-installed
+	$(BIN)/pytest --numprocesses 2 --dist loadfile -m "not long"
+
+test-all: .venv/dev-installed
 	$(BIN)/pytest --numprocesses 2 --dist loadfile
 
 lint: .venv/dev-installed

@@ -144,6 +144,7 @@ def test_a_submitted_sweep_equals_a_local_one_and_ranks(release, client, laptop,
         assert not any(secret.rpartition(":")[2].encode() in text for text in seen)
 
 
+@pytest.mark.long
 def test_cancelling_in_the_ui_stops_the_workers_and_the_store_resumes(release, client, page, cli, tmp_path):
     spec = tmp_path / "long.json"
     spec.write_text(json.dumps(LONG))
@@ -180,6 +181,7 @@ def test_cancelling_in_the_ui_stops_the_workers_and_the_store_resumes(release, c
     assert some["eqi"].values.tolist() == alone
 
 
+@pytest.mark.long
 def test_a_submitted_search_equals_a_local_one(release, cli, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     cli("influent generate --days 2 --out unseen.csv")

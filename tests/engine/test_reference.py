@@ -27,7 +27,10 @@ def assert_close(pairs, share):
         np.testing.assert_allclose(ours, expected, atol=share * np.abs(expected).max() + 1e-6, err_msg=name)
 
 
-@pytest.mark.parametrize(("family", "index"), [("ideal", 0), ("ideal", 2), ("ideal", 4), ("realistic", 1), ("mpc", 0)])
+@pytest.mark.parametrize(
+    ("family", "index"),
+    [("ideal", 0), ("realistic", 1), ("mpc", 0), *(pytest.param("ideal", i, marks=pytest.mark.long) for i in (2, 4))],
+)
 def test_random_scenarios(family, index):
     status, found = errors([random_scenario(family, seed=1, index=index)])
     assert status[0] == Status.OK

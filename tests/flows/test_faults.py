@@ -43,6 +43,7 @@ def test_any_client_serves_and_stays_open(suite, client, tmp_path):
     wait_for(lambda: not client.run_on_scheduler(lambda dask_scheduler: len(dask_scheduler.tasks)), "no tasks")
 
 
+@pytest.mark.long
 def test_many_local_workers_spread_over_processes_that_end_with_the_sweep(suite, tmp_path, monkeypatch):
     monkeypatch.setattr(local_workers, "THREADS_PER_PROCESS", 1)
     monkeypatch.setattr(local_workers, "WORTH_IT_SECONDS", 0)
@@ -121,6 +122,7 @@ Results.write_batch = lambda self, index, *rest: os._exit(1) if index[0] == 2 el
 """
 
 
+@pytest.mark.long
 def test_a_batch_that_kills_its_workers_is_marked_and_the_rest_finishes(suite, tmp_path):
     """One worker at a time, replaced when it dies; the scheduler gives up on a batch at its first death."""
     (tmp_path / "poison.py").write_text(POISON)

@@ -79,6 +79,7 @@ def test_prefect_holds_the_stages_the_progress_and_the_summary(together, api):
         assert "Choose tuning" in artifacts["markdown"]
 
 
+@pytest.mark.long
 def test_sigterm_stops_a_flow_on_the_users_server_without_a_traceback(api, tmp_path):
     from bsmsweep.flows.embedded import server
 

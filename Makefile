@@ -2,9 +2,11 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
+# Prefect starts slowly without bytecode. Python writes what it needs, unless told not to.
+bytecode := $(if $(PYTHONDONTWRITEBYTECODE),--compile-bytecode)
+
 # uv takes seconds where pip takes minutes; pip is there for networks that only it is set up for.
-# Prefect's server starts slowly without bytecode.
-install = $(BIN)/uv pip install --quiet --python $(BIN)/python --compile-bytecode -c constraints.txt -e $(1) \
+install = $(BIN)/uv pip install --quiet --python $(BIN)/python $(bytecode) -c constraints.txt -e $(1) \
 	|| $(BIN)/python -m pip install --quiet -c constraints.txt -e $(1)
 
 .PHONY: demo test test-all lint install reference constraints

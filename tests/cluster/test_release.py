@@ -256,6 +256,7 @@ def test_a_controller_runs_only_where_code_is_allowed(here, client, monkeypatch)
     assert "no longer on the Prefect server" in served.sweep(prepared.spec, None, sent, return_state=True).message
 
 
+@pytest.mark.long
 def test_a_long_spec_travels_with_the_files_and_failed_runs_are_told(here, client, tmp_path):
     cases = {f"case {number}": {"plant.q_waste": 300 + number} for number in range(2)}
     clash = {"grid": {"controller.oxygen.min": [0, 300]}}, {"grid": {"controller.oxygen.max": [200, 360]}}

@@ -50,6 +50,7 @@ def test_random_scenarios(family, index):
     ],
     ids=["washout", "edge", "overloaded", "no wastage", "small settler", "cold with carbon", "proportional only"],
 )
+@pytest.mark.long
 def test_hard_steady_states(values, sign):
     names = [name for name in MEASUREMENTS if name.endswith(("tank1", "tank5", "effluent")) or "layer" in name]
     pairs = both({**values, **SHORT, "protocol.days": 0.25, "influent.source": "synthetic:constant"}, names)
@@ -77,6 +78,7 @@ def test_cascades_feed_forward_and_derived_measurements():
 
 
 @pytest.mark.parametrize("sensor_class", ["A", "B0", "B1", "C0", "C1", "D"])
+@pytest.mark.long
 def test_every_sensor_class(sensor_class):
     values = {"controller.sensors": "realistic", "controller.nitrate.gain": 3000, "protocol.days": 1}
     values["controller.instruments.s_no_tank2"] = {"sensor_class": sensor_class, "noise": 0.01}
@@ -92,6 +94,7 @@ def test_a_class_d_reading_is_thirty_to_sixty_minutes_old():
     np.testing.assert_allclose(read[2:], np.repeat(series["s_no_tank2"].values[::2], 2)[: len(read) - 2], atol=1e-4)
 
 
+@pytest.mark.long
 def test_a_temperature_column_drives_the_kinetics(tmp_path):
     rows = [f"{day},18446,30,69.5,51.2,202.32,28.17,31.56,6.95,10.59,7,{T}" for day, T in enumerate((20, 9, 9))]
     (tmp_path / "cold.csv").write_text("t,Q,S_I,S_S,X_I,X_S,X_BH,S_NH,S_ND,X_ND,S_ALK,T\n" + "\n".join(rows))

@@ -36,6 +36,7 @@ def client(cluster):
         yield connected
 
 
+@pytest.mark.long
 def test_any_client_serves_and_stays_open(suite, client, tmp_path):
     run_sweep(suite.spec, tmp_path / "s.zarr", client=client, direct=True, progress=False)
     suite.compare(tmp_path / "s.zarr")

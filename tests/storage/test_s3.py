@@ -18,6 +18,7 @@ def s3():
         yield system
 
 
+@pytest.mark.long
 def test_spec_inputs_and_store_on_s3(s3, cli, tmp_path):
     cli("influent generate --days 2 --count 2 --out", tmp_path)
     sources = sorted(tmp_path.glob("*.csv"))

@@ -24,6 +24,7 @@ def write(spec, tmp_path, monkeypatch):
     return call
 
 
+@pytest.mark.long
 def test_the_flow_on_prefect_and_dask_gives_what_a_direct_search_does(cli, write, tuned):
     outcome = cli("tune --json --workers 2", write())
     assert outcome.status == 0, outcome.err

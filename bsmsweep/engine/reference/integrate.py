@@ -26,7 +26,7 @@ from bsmsweep.schemas.scenario import Scenario
 TOLERANCE = 1e-6
 STEADY_DAYS, EXACT_DAYS = 3000, 3
 _MOST_SPELLS = 50
-_NITRIFIERS = 4 * len(signals.ASM1_STATES) + [*signals.ASM1_STATES].index("X_BA")  # in tank 5
+_NITRIFIERS = 4 * len(signals.ASM1_STATES) + eq.X_BA  # in tank 5
 _PROGRAM = ctypes.CFUNCTYPE(ctypes.c_int32, ctypes.c_double, *[ctypes.c_void_p] * 4)
 
 

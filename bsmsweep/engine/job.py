@@ -10,15 +10,13 @@ from bsmsweep.engine.program import Program
 from bsmsweep.schemas.protocol import StartState
 from bsmsweep.schemas.scenario import Scenario
 
-NOISE_MINUTES = 14 * 1440
-
 
 @dataclass(frozen=True, eq=False)
 class Job:
     scenario: Scenario
     course: Course
     start: StartState | None = None  # None for the steady state
-    # For each of the controller's measurements, NOISE_MINUTES + 1 standard normal values. Empty with ideal sensors.
+    # For each of the controller's measurements, a standard normal value a minute. Empty with ideal sensors.
     noise: tuple[NDArray[np.float32], ...] = ()
     program: Program | None = None
     refinement: float = 1.0  # multiplies the scenario's tolerance

@@ -9,14 +9,16 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bsmsweep.engine.course import DAY, SAMPLE_SECONDS
-from bsmsweep.engine.job import NOISE_MINUTES, Job
+from bsmsweep.engine.job import Job
 from bsmsweep.engine.kernel import layout
-from bsmsweep.engine.kernel.entry import kernels, workspace
+from bsmsweep.engine.kernel.clocks import Inputs
+from bsmsweep.engine.kernel.entry import dynamic_memory, kernels
 from bsmsweep.engine.kernel.sampling import Programs
-from bsmsweep.engine.kernel.timeline import LANES, Inputs
+from bsmsweep.engine.kernel.timeline import LANES
 from bsmsweep.engine.packing import INFLOW_COLUMNS, Wiring, pack
 from bsmsweep.engine.starting import find_steady_states, numbers, rest_controllers
 from bsmsweep.engine.trace import Trace
+from bsmsweep.schemas.signals import NOISE_MINUTES
 
 _RECORD_BYTES = 16 << 20  # recorded at a time, so that scoring works in the CPU's cache
 _GROUP_BYTES = 256 << 20  # of influent and noise that one group may hold
@@ -26,7 +28,7 @@ Indices = NDArray[np.intp]
 
 @dataclass(frozen=True)
 class Solved:
-    """Some of the jobs, finished."""
+    """Some of the jobs, finished. The next ones overwrite the trace."""
 
     jobs: list[int]
     runs: np.ndarray  # of layout.RUN, at the end
@@ -52,7 +54,7 @@ class _Group:
 
     def __init__(self, jobs: list[Job], wirings: list[Wiring]) -> None:
         self.jobs, self.wires, self.course = jobs, wirings[0].wires, jobs[0].course
-        self.memory = workspace(layout.SINGLE)
+        self.memory = dynamic_memory()
         self.runs = np.zeros(len(jobs), layout.RUN)
         for run, job, wiring in zip(self.runs, jobs, wirings, strict=True):
             pack(run, job, wiring)
@@ -92,41 +94,41 @@ class _Group:
         self.runs = self.runs[leaders[self.class_of]]
 
     def _by_effort(self, chosen: Indices) -> Indices:
-        """Lanes wait for the slowest among them, so runs that have needed like numbers of steps go together."""
+        """A vector takes as long as its slowest lane, so runs that have needed like numbers of steps go together."""
         return chosen[np.argsort(self.runs["steps"][chosen], kind="stable")]
 
-    def _advance(self, chosen: Indices, start: int, end: int, samples: int = 0) -> NDArray[np.float32]:
+    def _records(self, runs: int, samples: int) -> NDArray[np.float32]:
+        signals = layout.RECORD_SIZE + 2 * int(self.wires.view(layout.WIRING)["loops"][0])
+        return np.empty((-(-runs // LANES), signals, samples, LANES), np.float32)
+
+    def _advance(self, chosen: Indices, start: int, end: int, records: NDArray[np.float32]) -> None:
         runs, memories = self.runs[chosen], self.memories[chosen]
-        records = np.empty((-(-len(chosen) // LANES), self._signals, samples, LANES), np.float32)
         inputs = Inputs(
             self.course.seconds, self.influents, self.influent_of[chosen], self.noises, self.noise_of[chosen]
         )
         exchange = np.zeros((2, max(layout.TARGETS, layout.MOST_SENSORS)))
         programs = Programs(self.addresses[chosen], self.constants[chosen], memories, exchange)
-        kernels().advance(numbers(runs), self.wires, inputs, programs, start, end, records, start, self.memory)
+        kernels().advance(numbers(runs), self.wires, inputs, programs, start, end, records, start, *self.memory)
         self.runs[chosen], self.memories[chosen] = runs, memories
-        return records
-
-    @property
-    def _signals(self) -> int:
-        return layout.RECORD_SIZE + 2 * int(self.wires.view(layout.WIRING)["loops"][0])
 
     def warm_up(self, until: int) -> None:
         """In stages: a first day that shows each run's effort, the warm-up, and the run up to its first sample."""
         begin = self.course.begin
         for start, end in pairwise(sorted({begin, min(begin + DAY, until), 0, until})):
             leaders = self._split(job.course.digest_until(end) for job in self.jobs)
-            self._advance(self._by_effort(leaders), start, end)
+            self._advance(self._by_effort(leaders), start, end, self._records(len(leaders), 0))
             if len(leaders) < len(self.jobs):
                 self.runs, self.memories = self.runs[leaders[self.class_of]], self.memories[leaders[self.class_of]]
 
     def record(self, first: int, last: int) -> Iterator[tuple[Indices, Trace]]:
         samples = (last - first) // SAMPLE_SECONDS + 1
-        at_a_time = LANES * max(1, _RECORD_BYTES // (4 * LANES * self._signals * samples))
+        at_a_time = LANES * max(1, _RECORD_BYTES // self._records(LANES, samples).nbytes)
+        # Used over and over, because new memory costs more to map than to fill.
+        records = self._records(min(at_a_time, len(self.jobs)), samples)
         order = self._by_effort(np.arange(len(self.jobs)))
         for chosen in np.split(order, range(at_a_time, len(order), at_a_time)):
             # One second more, because a sample is taken on setting out from its time.
-            records = self._advance(chosen, first, last + 1, samples)
+            self._advance(chosen, first, last + 1, records)
             yield chosen, Trace(records, [self.jobs[i].scenario for i in chosen], first)
 
 

@@ -5,9 +5,9 @@ from numpy.typing import NDArray
 
 from bsmsweep.engine.course import DAY
 from bsmsweep.engine.kernel import layout, steady
-from bsmsweep.engine.kernel.entry import kernels, workspace
+from bsmsweep.engine.kernel.clocks import Inputs
+from bsmsweep.engine.kernel.entry import dynamic_memory, kernels, workspace
 from bsmsweep.engine.kernel.sampling import Programs
-from bsmsweep.engine.kernel.timeline import Inputs
 from bsmsweep.schemas.status import Status
 
 # Where Newton's method fails the plant is simulated instead, for up to the 500 days of the published results.
@@ -43,8 +43,8 @@ def _simulate_constant(runs: np.ndarray, wires: NDArray[np.int32], inflows: NDAr
     inputs = Inputs(np.array([0, days * DAY]), table, np.arange(len(runs)), *no_noise)
     programs = Programs(np.zeros(1, np.int64), *np.zeros((3, 2, 1)))
     nothing = np.zeros((len(runs), 1, 0, layout.SINGLE.count), np.float32)
-    memory = workspace(layout.SINGLE)
-    kernels().advance(numbers(runs), ideal.view(np.int32), inputs, programs, 0, days * DAY, nothing, 0, memory)
+    memory = dynamic_memory()
+    kernels().advance(numbers(runs), ideal.view(np.int32), inputs, programs, 0, days * DAY, nothing, 0, *memory)
 
 
 def _sludge(runs: np.ndarray) -> NDArray[np.float32]:

@@ -6,10 +6,10 @@ from functools import lru_cache
 import numpy as np
 from numpy.typing import NDArray
 
-from bsmsweep.engine.job import NOISE_MINUTES
 from bsmsweep.schemas.control import Controller
 from bsmsweep.schemas.errors import InputError
 from bsmsweep.schemas.files import Files
+from bsmsweep.schemas.signals import NOISE_MINUTES
 
 Noise = NDArray[np.float32]
 _SILENCE = np.zeros(NOISE_MINUTES + 1, np.float32)

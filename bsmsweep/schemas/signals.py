@@ -58,6 +58,7 @@ HANDLE_LIMITS: dict[str, float] = {
 
 MOST_LOOPS = 22  # besides the two default ones
 MOST_SENSORS = 40
+NOISE_MINUTES = 14 * 1440  # a sensor's noise repeats after these
 
 # What a controller can measure.
 MEASUREMENTS: dict[str, Signal] = {

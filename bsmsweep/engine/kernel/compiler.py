@@ -18,6 +18,7 @@ from typing import Any, TypeVar
 
 import numba
 from filelock import FileLock
+from numba.core.codegen import get_host_cpu_features
 from numba.extending import intrinsic, register_jitable
 from platformdirs import user_cache_path
 
@@ -42,6 +43,12 @@ def routine(function: Function) -> Function:
 def instruction(function: Callable[..., Any]) -> Callable[..., Any]:
     """Numba's `intrinsic`, which callers give one argument fewer than it is declared with."""
     return intrinsic(function)
+
+
+def vector_bytes() -> int:
+    """How wide the kernels' vectors are. Numba keys its cache on the same features, so machines can share one."""
+    asked = numba.config.CPU_FEATURES  # type: ignore[attr-defined]
+    return 64 if "+avx512vl" in (get_host_cpu_features() if asked is None else asked).split(",") else 32
 
 
 @cache

@@ -54,7 +54,7 @@ def advance_control(work: Named, wiring: Named, new: Named, y: Named, h: Real, m
         value = where(moving, true_value(work, y, old.applied, wires), old.sensor[j].input)
         value = follow(new.sensor[j], old.sensor[j], value, wires.lags, h * sensor.rate)
         if wiring.sensor_seconds:
-            noisy = value + work.noise[j].now
+            noisy = where(moving, value + work.noise[j].now, old.sensor[j].noisy)
             if not wires.hold_seconds:
                 work.noise[j].bend = clipping_bend(old.sensor[j].noisy, noisy, sensor.low, sensor.high)
             new.sensor[j].noisy, value = noisy, clip(noisy, sensor.low, sensor.high)

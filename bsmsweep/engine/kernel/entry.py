@@ -15,6 +15,7 @@ from numba.core import event
 from bsmsweep.engine import program
 from bsmsweep.engine.kernel import layout, steady, timeline
 from bsmsweep.engine.kernel.blocks import size
+from bsmsweep.engine.kernel.clocks import PLACES, Inputs
 from bsmsweep.engine.kernel.compiler import OPTIONS, cached
 from bsmsweep.engine.kernel.sampling import Programs
 
@@ -35,12 +36,12 @@ def _sources() -> list[Path]:
 
 
 def _signatures() -> tuple[Any, Any]:
-    runs, wires = float32[:, ::1], int32[::1]
-    inputs = types.NamedTuple((int64[::1], float32[:, :, ::1], int64[::1], runs, int64[:, ::1]), timeline.Inputs)
+    runs, wires, records = float32[:, ::1], int32[::1], float32[:, :, :, ::1]
+    inputs = types.NamedTuple((int64[::1], float32[:, :, ::1], int64[::1], runs, int64[:, ::1]), Inputs)
     programs = types.NamedTuple((int64[::1], float64[:, ::1], float64[:, ::1], float64[:, ::1]), Programs)
     return (
         types.void(runs, wires, float64[:, ::1], float64, int64[::1], float64[:, ::1], float64[::1]),
-        types.void(runs, wires, inputs, programs, int64, int64, float32[:, :, :, ::1], int64, float32[::1]),
+        types.void(runs, wires, inputs, programs, int64, int64, records, int64, float32[::1], int64[:, ::1]),
     )
 
 
@@ -82,3 +83,8 @@ def workspace(lanes: Any) -> np.ndarray:
     memory = np.zeros(length + _CACHE_LINE, kind)
     skip = -memory.ctypes.data % _CACHE_LINE // kind.itemsize
     return memory[skip : skip + length]
+
+
+def dynamic_memory() -> tuple[np.ndarray, np.ndarray]:
+    """The last two arguments of `advance`."""
+    return workspace(layout.SINGLE), np.zeros((len(PLACES), layout.SINGLE.count), np.int64)

@@ -1,10 +1,11 @@
 """Sensors and actuators (Alex et al. 2008): chains of equal first-order lags, with noise and a range."""
 
 from bsmsweep.engine.kernel import asm1
-from bsmsweep.engine.kernel.blocks import Named
+from bsmsweep.engine.kernel.blocks import Named, get_lane, offset, set_lane
 from bsmsweep.engine.kernel.compiler import inline, routine
 from bsmsweep.engine.kernel.lanes import Real, maximum, minimum, where
 from bsmsweep.engine.kernel.layout import (
+    CONTROL,
     EFFLUENT,
     EFFLUENT_FLOW,
     INFLOW_ROW,
@@ -19,6 +20,8 @@ from bsmsweep.engine.kernel.plant import feed_solids, outflows, settler_outlet, 
 
 # In 1/d, by the number of lags: the internal recycle's one lag of 0.001 d, and the air's two of 4/3.89 minutes.
 ACTUATOR_RATES = (0.0, 1 / 0.001, 1440 * 3.89 / 4)
+
+READING, _CONTINUOUS, _WAITING = (offset(CONTROL["sensor"].base, name) for name in ("reading", "continuous", "waiting"))
 
 
 @inline
@@ -102,12 +105,14 @@ def true_value(work: Named, y: Named, u: Named, sensor: Named) -> Real:
 
 
 @inline
-def take_held_samples(control: Named, wiring: Named, second: int) -> bool:
-    """Updates the sensors that hold a reading between samples. Returns whether any was due."""
+def take_held_samples(control: Named, wiring: Named, lane: int, second: int) -> bool:
+    """Updates a lane's sensors that hold a reading between samples. Returns whether any was due."""
     due = False
     for j in range(wiring.sensors):
         period, sensor = wiring.sensor[j].hold_seconds, control.sensor[j]
         if period and second % period == 0:
-            sensor.reading = sensor.waiting if wiring.sensor[j].late else sensor.continuous
-            sensor.waiting, due = sensor.continuous, True
+            now = get_lane(sensor, _CONTINUOUS, lane)
+            set_lane(sensor, READING, lane, get_lane(sensor, _WAITING, lane) if wiring.sensor[j].late else now)
+            set_lane(sensor, _WAITING, lane, now)
+            due = True
     return due

@@ -1,19 +1,22 @@
 """Crossing the time between two events, in steps that each run chooses for itself."""
 
 from bsmsweep.engine.kernel.blocks import Named
+from bsmsweep.engine.kernel.clocks import DAY
 from bsmsweep.engine.kernel.compiler import inline, routine
 from bsmsweep.engine.kernel.control import advance_control
 from bsmsweep.engine.kernel.instruments import clip
-from bsmsweep.engine.kernel.lanes import Real, any_lane, ceil, filled, maximum, minimum, sqrt, where
+from bsmsweep.engine.kernel.lanes import Mask, Real, any_lane, ceil, filled, maximum, minimum, sqrt, where
 from bsmsweep.engine.kernel.layout import FEED_LAYER, INFLOW_SIZE
 from bsmsweep.engine.kernel.plant import derivatives
 from bsmsweep.engine.kernel.stepping import commit, predict, squared_error
 from bsmsweep.schemas.status import Status
 
-DAY = 86400
 SHORTEST_STEP = 0.02 / DAY
 # A run may need a burst of short steps, but one that needs them all the time is given up.
 SPARE_TRIES, TRIES_PER_DAY = 300, 2 * DAY
+
+# Lanes that have arrived wait for the others, as events cost least together, unless one is far behind.
+PATIENCE_STEPS, FAR_STEPS = 1, 2.0
 
 OK, DIVERGED, TOO_STIFF = float(Status.OK), float(Status.DIVERGED), float(Status.TOO_STIFF)
 
@@ -42,16 +45,30 @@ def longest_step(work: Named) -> Real:
     return where(run.y.solids[FEED_LAYER] > 0.8 * settler.x_threshold, 0.5 * longest, longest)
 
 
+@inline
+def set_out(work: Named, starting: Mask) -> None:
+    """Readies the `starting` lanes for the first step of their intervals."""
+    interval = work.interval
+    days = work.clock.length / DAY
+    interval.left = where(starting & (work.run.status <= OK), days, interval.left)
+    interval.longest_step = where(starting, longest_step(work), interval.longest_step)
+    interval.tries_left = where(starting, SPARE_TRIES + TRIES_PER_DAY * days, interval.tries_left)
+
+
 @routine
-def cross_interval(work: Named, wiring: Named, days: float, row_at_end: float, minute_at_end: float) -> None:
-    """Advances every running lane by `days`. The last two are the ages of the influent row and noise minute then."""
-    run = work.run
-    longest = longest_step(work)
-    left = where(run.status <= OK, filled(longest, days), 0.0)
-    tries = 0
+def take_steps(work: Named, wiring: Named) -> None:
+    """Advances each lane towards the end of its interval, until some or all have arrived."""
+    run, interval = work.run, work.interval
+    left, longest = interval.left, interval.longest_step
+    row_at_end, minute_at_end = interval.row_at_end, interval.minute_at_end
+    waited = 0
 
     while any_lane(left > 0.0):
         moving = left > 0.0
+        if any_lane(~moving & (work.clock.length > 0.0) & (run.status <= OK)):
+            if waited >= PATIENCE_STEPS and any_lane(left > FAR_STEPS * minimum(run.step, longest)):
+                break
+            waited += 1
         h = left / maximum(ceil(left / minimum(run.step, longest)), 1.0)
         h = where(moving, h, 0.0)
 
@@ -76,8 +93,9 @@ def cross_interval(work: Named, wiring: Named, days: float, row_at_end: float, m
         run.step = where(moving, proposed, run.step)
         run.steps = where(moving, run.steps + 1.0, run.steps)
 
-        tries += 1
-        stuck = rejected & (h < SHORTEST_STEP) if tries < SPARE_TRIES + TRIES_PER_DAY * days else left > 0.0
+        interval.tries_left -= 1.0
+        stuck = (rejected & (h < SHORTEST_STEP)) | ((interval.tries_left <= 0.0) & (left > 0.0))
         if any_lane(stuck):
             run.status = where(stuck, where(error < 1e30, filled(h, TOO_STIFF), DIVERGED), run.status)
             left = where(stuck, 0.0, left)
+    interval.left = left

@@ -4,6 +4,7 @@ import numpy as np
 from numba import types
 
 from bsmsweep.engine.kernel.blocks import layout, offset, size, viewer
+from bsmsweep.engine.kernel.compiler import vector_bytes
 from bsmsweep.engine.kernel.lanes import Lanes
 from bsmsweep.schemas import signals
 from bsmsweep.schemas.plant import Kinetics, Settler
@@ -44,10 +45,11 @@ SENSOR = layout("rate", "low", "high", "noise")
 LOOP = layout("gain", "integral_rate", "tracking_rate", "bias", "low", "high", "forward_gain", "forward_reference")
 TUNING = layout(share=TARGETS, loop=(LOOP, LOOPS), sensor=(SENSOR, MOST_SENSORS))
 
+LOOP_STATE = layout("error", "integral", "unlimited", "output")
 CONTROL = layout(
     applied=APPLIED,
     command=TARGETS,
-    loop=(layout("error", "integral", "unlimited", "output"), LOOPS),
+    loop=(LOOP_STATE, LOOPS),
     actuator=(layout("input", lag=2), HANDLES),
     sensor=(layout("input", "noisy", "continuous", "waiting", "reading", lag=MOST_LAGS), MOST_SENSORS),
 )
@@ -78,8 +80,25 @@ CONDITIONS = layout(
     yields=layout("substrate_H", "oxygen_H", "nitrate_H", "oxygen_A", "nitrate_A", "nitrogen_decay"),
 )
 
+# Where a lane is in time, in seconds, which single precision counts exactly.
+CLOCK = layout(
+    "span",  # what is left of it, this interval included
+    "length",  # of this interval; 0 when the lane has finished
+    "in_row",  # these three: how far into its influent row, minute and quarter hour the interval starts
+    "in_minute",
+    "in_quarter",
+    "to_sample",  # from its start to the controller's next sample
+    "past_hour",  # at the span's end
+    "quarter",  # the number of its quarter hour
+    "held",  # 1 where a sensor has just taken a reading to hold
+)
+# The steps across an interval, in days. The first two are the ages of the influent row and noise minute at its end.
+INTERVAL = layout("row_at_end", "minute_at_end", "left", "longest_step", "tries_left")
+
 WORKSPACE = layout(
     run=RUN,
+    clock=CLOCK,
+    interval=INTERVAL,
     conditions=CONDITIONS,
     inflow=INFLOW,
     inflow_start=INFLOW,
@@ -129,7 +148,7 @@ RUN_SIZE, STATE_SIZE, INFLOW_SIZE, RECORD_SIZE = size(RUN), size(STATE), size(IN
 KINETICS_SIZE = size(KINETICS)
 SOLIDS_START, LAYERS_START = offset(STATE, "solids"), offset(STATE, "layer")
 
-SINGLE, DOUBLE = Lanes(types.float32, 8), Lanes(types.float64, 4)
+SINGLE, DOUBLE = Lanes(types.float32, vector_bytes() // 4), Lanes(types.float64, vector_bytes() // 8)
 single_workspace, double_workspace = viewer(WORKSPACE, SINGLE), viewer(WORKSPACE, DOUBLE)
 single_rows = viewer(layout("first"), SINGLE)
 wiring_of = viewer(WIRING, types.int32)

@@ -8,12 +8,12 @@ from numba import types
 
 from bsmsweep.engine.kernel.blocks import Named, get_lane, offset, set_lane
 from bsmsweep.engine.kernel.compiler import instruction, routine
-from bsmsweep.engine.kernel.layout import CONTROL, HANDLES, RUN
+from bsmsweep.engine.kernel.instruments import READING
+from bsmsweep.engine.kernel.layout import HANDLES, RUN
 from bsmsweep.engine.program import FAILED, NOT_CONVERGED
 from bsmsweep.schemas.status import Status
 
 _STATUS, _FAILURES = offset(RUN, "status"), offset(RUN, "controller_failures")
-_READING = offset(CONTROL["sensor"].base, "reading")
 _OK, _CONTROLLER_FAILED = float(Status.OK), float(Status.CONTROLLER_FAILED)
 
 
@@ -43,7 +43,7 @@ def call_program(run: Named, wiring: Named, programs: Programs, row: int, lane: 
         return
     control, measured, outputs = run.control, programs.exchange[0], programs.exchange[1]
     for i in range(wiring.reads):
-        measured[i] = get_lane(control.sensor[wiring.read[i]], _READING, lane)
+        measured[i] = get_lane(control.sensor[wiring.read[i]], READING, lane)
     for i in range(wiring.drives):
         outputs[i] = get_lane(control.command, wiring.drive[i], lane)
 

@@ -2,7 +2,7 @@
 
 Each iteration is an implicit Euler step, (I/dt - J) dx = f, and dt grows until that is Newton's method. So it
 follows the plant towards the state that a long simulation would reach. One run is solved at a time, and the lanes
-hold four columns of its finite-difference Jacobian.
+hold columns of its finite-difference Jacobian.
 
 The unknowns are the tanks' states, the layers' solids and each loop's v. The layers' solubles equal tank 5's.
 """
@@ -13,12 +13,12 @@ from bsmsweep.engine.kernel.blocks import Named, get_lane, offset, set_lane, siz
 from bsmsweep.engine.kernel.compiler import inline, routine
 from bsmsweep.engine.kernel.control import rest_control
 from bsmsweep.engine.kernel.layout import (
-    CONTROL,
     DOUBLE,
     INFLOW_SIZE,
     LAYERS,
     LAYERS_START,
     LOOP,
+    LOOP_STATE,
     LOOPS,
     RUN,
     RUN_SIZE,
@@ -42,7 +42,7 @@ FIRST_DT, NEWTON_DT = 0.02, 1e5  # d
 CONVERGED = 1e-6  # relative size of the last Newton step
 
 _STATE, _SLOPE = offset(WORKSPACE, "run", "y"), offset(WORKSPACE, "slope")
-_LOOP_SIZE, _V = size(CONTROL["loop"].base), offset(CONTROL["loop"].base, "unlimited")
+_LOOP_SIZE, _V = size(LOOP_STATE), offset(LOOP_STATE, "unlimited")
 _OUTPUT, _DRIFT = offset(WORKSPACE, "run", "control", "loop") + _V, offset(WORKSPACE, "trial", "loop") + _V
 _LOW, _HIGH = offset(LOOP, "low"), offset(LOOP, "high")
 _THRESHOLD = offset(RUN, "plant", "settler", "x_threshold")

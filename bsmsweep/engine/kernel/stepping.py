@@ -25,18 +25,18 @@ FLOOR, FLOOR_SOLIDS = 0.5, 5.0
 
 
 @inline
-def set_weights(work: Named) -> None:
+def set_weights(work: Named, lanes: Mask) -> None:
     """One over the error allowed in each state that can be fast. Any other is slower than one of these."""
     y, weight, tolerance = work.run.y, work.weight, work.run.tolerance
-    relative = RELATIVE * tolerance
+    relative, relative_solids = RELATIVE * tolerance, RELATIVE_SOLIDS * tolerance
     for tank in range(TANKS):
         z, w = y.tank[tank], weight.tank[tank]
         for i in range(STIFF):
-            w[i] = 1.0 / (relative * (abs(z[i]) + FLOORS[i]))
-        w.S_ND = 1.0 / (relative * (abs(z.S_ND) + FLOOR))
-        w.X_S = 1.0 / (relative * (abs(z.X_S) + FLOOR))
+            w[i] = where(lanes, 1.0 / (relative * (abs(z[i]) + FLOORS[i])), w[i])
+        w.S_ND = where(lanes, 1.0 / (relative * (abs(z.S_ND) + FLOOR)), w.S_ND)
+        w.X_S = where(lanes, 1.0 / (relative * (abs(z.X_S) + FLOOR)), w.X_S)
     for j in range(LAYERS):
-        weight.solids[j] = 1.0 / (RELATIVE_SOLIDS * tolerance * (abs(y.solids[j]) + FLOOR_SOLIDS))
+        weight.solids[j] = where(lanes, 1.0 / (relative_solids * (abs(y.solids[j]) + FLOOR_SOLIDS)), weight.solids[j])
 
 
 @inline

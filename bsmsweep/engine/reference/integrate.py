@@ -12,7 +12,7 @@ import numpy as np
 from scipy.integrate import ODEintWarning, ode, odeint
 
 from bsmsweep.engine.course import DAY, SAMPLE_SECONDS
-from bsmsweep.engine.job import NOISE_MINUTES, Job
+from bsmsweep.engine.job import Job
 from bsmsweep.engine.kernel.compiler import cached
 from bsmsweep.engine.kernel.layout import RECORD_SIZE
 from bsmsweep.engine.packing import INOCULUM, commands_of, first_output
@@ -22,6 +22,7 @@ from bsmsweep.engine.trace import RECORDED_ROWS, Trace
 from bsmsweep.schemas import plant, signals
 from bsmsweep.schemas.protocol import StartState
 from bsmsweep.schemas.scenario import Scenario
+from bsmsweep.schemas.signals import NOISE_MINUTES
 
 TOLERANCE = 1e-6
 STEADY_DAYS, EXACT_DAYS = 3000, 3

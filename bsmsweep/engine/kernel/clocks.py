@@ -1,0 +1,131 @@
+"""Each lane's own place in time, and the influent and noise that it meets there.
+
+Time is in whole seconds from the end of the warm-up. A span ends at the next influent row, quarter hour or
+controller sample, and is worked out lane by lane. It is one interval, or with realistic sensors one a minute.
+"""
+
+from typing import Any, NamedTuple
+
+from numpy import float32, uint64
+
+from bsmsweep.engine.kernel.blocks import Named, get_lane, offset, set_lane
+from bsmsweep.engine.kernel.compiler import inline
+from bsmsweep.engine.kernel.lanes import Mask, minimum, where
+from bsmsweep.engine.kernel.layout import CLOCK, INFLOW_SIZE
+from bsmsweep.engine.kernel.masks import lanes_of
+from bsmsweep.schemas.signals import NOISE_MINUTES
+
+DAY, HOUR, QUARTER_HOUR, MINUTE = 86400, 3600, 900, 60
+NEVER = 1 << 62
+
+# The rows of `places`, which has a column for each lane: its span's end, influent row, next sample and noise.
+END, ROW, NEXT_SAMPLE, NOISE_MINUTE = PLACES = range(4)
+
+_SPAN, _IN_ROW, _IN_MINUTE, _IN_QUARTER, _TO_SAMPLE, _PAST_HOUR, _QUARTER = (
+    offset(CLOCK, name) for name in ("span", "in_row", "in_minute", "in_quarter", "to_sample", "past_hour", "quarter")
+)
+
+
+class Inputs(NamedTuple):
+    seconds: Any  # (row,): when each influent row applies. Two rows at one time make a jump.
+    influents: Any  # (influent, row, INFLOW_SIZE)
+    influent_of: Any  # (run,)
+    noises: Any  # (noise, NOISE_MINUTES + 1): standard normal values, repeated when they run out
+    noise_of: Any  # (run, sensor)
+
+
+@inline
+def row_at(inputs: Inputs, second: int, row: int) -> int:
+    """The influent row that applies, looking from `row` on."""
+    while second >= inputs.seconds[row + 1]:
+        row += 1
+    return row
+
+
+@inline
+def load_influent_row(work: Named, inputs: Inputs, run: int, lane: int, row: int) -> None:
+    table = inputs.influents[inputs.influent_of[run]]
+    this, following = table[row], table[row + 1]
+    per_day = float32(DAY / (inputs.seconds[row + 1] - inputs.seconds[row]))
+    for i in range(INFLOW_SIZE):
+        set_lane(work.inflow_start, i, lane, this[i])
+        set_lane(work.inflow_slope, i, lane, (following[i] - this[i]) * per_day)
+
+
+@inline
+def load_noise_minutes(work: Named, wiring: Named, inputs: Inputs, places: Any, first: int, lanes: Mask) -> None:
+    for j in range(wiring.sensors):
+        for lane in lanes_of(lanes):
+            source, minute = uint64(inputs.noise_of[uint64(first + lane), j]), uint64(places[NOISE_MINUTE, lane])
+            set_lane(work.noise[j], 0, lane, inputs.noises[source, minute])
+            set_lane(work.noise[j], 1, lane, inputs.noises[source, minute + uint64(1)])
+    for lane in lanes_of(lanes):
+        minute = places[NOISE_MINUTE, lane] + 1
+        places[NOISE_MINUTE, lane] = minute if minute < NOISE_MINUTES else 0
+    for j in range(wiring.sensors):
+        noise, deviation = work.noise[j], work.run.tuning.sensor[j].noise
+        noise.slope = where(lanes, (noise.slope - noise.start) * (1440.0 * deviation), noise.slope)
+        noise.start = where(lanes, noise.start * deviation, noise.start)
+
+
+@inline
+def set_place(
+    work: Named, wiring: Named, inputs: Inputs, places: Any, run: int, lane: int, second: int, row: int
+) -> None:
+    """Readies a lane to start at `second`, a quarter hour, in influent row `row`."""
+    places[END, lane], places[ROW, lane], places[NOISE_MINUTE, lane] = second, row, second // MINUTE % NOISE_MINUTES
+    places[NEXT_SAMPLE, lane] = second + -second % wiring.sample_seconds if wiring.sample_seconds else NEVER
+    load_influent_row(work, inputs, run, lane, row)
+
+
+@inline
+def begin_span(work: Named, wiring: Named, inputs: Inputs, places: Any, run: int, lane: int, end: int) -> None:
+    """Gives a lane the span that follows its last. It stops at `end`, if that comes first."""
+    second, row, sample = places[END, lane], places[ROW, lane], places[NEXT_SAMPLE, lane]
+    if second >= inputs.seconds[row + 1]:
+        row = places[ROW, lane] = row_at(inputs, second, row)
+        load_influent_row(work, inputs, run, lane, row)
+    if second == sample:
+        places[NEXT_SAMPLE, lane] += wiring.sample_seconds
+    in_quarter = second % QUARTER_HOUR
+    following = min(end, inputs.seconds[row + 1], second - in_quarter + QUARTER_HOUR, places[NEXT_SAMPLE, lane])
+
+    places[END, lane] = following
+    set_lane(work.clock, _SPAN, lane, following - second)
+    set_lane(work.clock, _IN_ROW, lane, second - inputs.seconds[row])
+    set_lane(work.clock, _IN_MINUTE, lane, in_quarter % MINUTE)
+    set_lane(work.clock, _IN_QUARTER, lane, in_quarter)
+    set_lane(work.clock, _TO_SAMPLE, lane, sample - second)
+    set_lane(work.clock, _PAST_HOUR, lane, following % HOUR)
+    set_lane(work.clock, _QUARTER, lane, second // QUARTER_HOUR)
+
+
+@inline
+def end_intervals(clock: Named, lanes: Mask) -> None:
+    passed = where(lanes, clock.length, 0.0)
+    clock.span -= passed
+    clock.in_row += passed
+    clock.in_quarter += passed
+    clock.to_sample -= passed
+    clock.in_minute = where(lanes, 0.0, clock.in_minute)
+
+
+@inline
+def begin_intervals(work: Named, wiring: Named, inputs: Inputs, places: Any, first: int, end: int, lanes: Mask) -> Mask:
+    """Gives each of the lanes its next interval, and returns those that have not reached `end`."""
+    clock = work.clock
+    for lane in lanes_of(lanes & (clock.span <= 0.0)):
+        if places[END, lane] < end:
+            begin_span(work, wiring, inputs, places, first + lane, lane, end)
+    starting, length = lanes & (clock.span > 0.0), clock.span
+    if wiring.sensor_seconds:
+        length = minimum(length, MINUTE - clock.in_minute)
+        load_noise_minutes(work, wiring, inputs, places, first, starting & (clock.in_minute <= 0.0))
+    clock.length = where(lanes, length, clock.length)
+    return starting
+
+
+@inline
+def second_of(work: Named, places: Any, lane: int) -> int:
+    """When a lane's interval starts."""
+    return places[END, lane] - int(get_lane(work.clock, _SPAN, lane))

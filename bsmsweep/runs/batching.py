@@ -1,6 +1,6 @@
 """Cutting a sweep into batches that suit the engine.
 
-The engine solves 8 runs at a time if they share their wiring and length, and runs that differ only in influent
+The engine solves up to 16 runs at a time if they share their wiring and length, and runs that differ only in influent
 share their warm-up. So a batch takes a small influent axis whole, then axes of plain numbers, and last the axes
 that change a run's form. Nothing here depends on the number of workers.
 """
@@ -11,8 +11,8 @@ from bsmsweep.runs.axes import Points, Trials
 from bsmsweep.runs.examples import is_number
 from bsmsweep.runs.plan import Plan
 
-LANES = 8
-LARGEST_BATCH = 512  # standard runs: about two seconds
+LANES = 16  # of the widest vectors, as any machine may resume the sweep
+LARGEST_BATCH = 512  # standard runs: a second or two
 FEWEST_BATCHES = 16
 TILE_RUNS = 16384
 _MOST_SHARING = 8

@@ -1,5 +1,6 @@
 """A sweep's runs, without listing them: the product of its axes, applied to its base."""
 
+from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from itertools import combinations
@@ -20,6 +21,34 @@ MOST_PATHS = 1000
 
 def combined(points: Iterable[Point]) -> Point:
     return {path: value for point in points for path, value in point.items()}
+
+
+class Box:
+    """The scenarios of a few points along each axis. Runs that agree on a part, such as the controller, share it."""
+
+    def __init__(self, base: Scenario, axes: Sequence[Sequence[Point]]) -> None:
+        self._base = base
+        self._axes = [[*map(_by_part, points)] for points in axes]
+        self._made: dict[tuple[int, ...], Any] = {}
+
+    def scenario(self, position: Sequence[int]) -> Scenario:
+        wanted: dict[str, list[Point]] = defaultdict(list)
+        for axis, i in zip(self._axes, position, strict=True):
+            for name, values in axis[i].items():
+                wanted[name].append(values)
+        return self._base.model_copy(update={name: self._part(name, points) for name, points in wanted.items()})
+
+    def _part(self, name: str, points: list[Point]) -> Any:
+        if (key := tuple(map(id, points))) not in self._made:
+            self._made[key] = getattr(self._base.with_values(combined(points)), name)
+        return self._made[key]
+
+
+def _by_part(point: Point) -> dict[str, Point]:
+    parts: dict[str, Point] = defaultdict(dict)
+    for path, value in point.items():
+        parts[path.partition(".")[0]][path] = value
+    return parts
 
 
 class Plan:

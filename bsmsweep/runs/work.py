@@ -18,7 +18,7 @@ import numpy as np
 from bsmsweep import __version__
 from bsmsweep.runs.axes import Point
 from bsmsweep.runs.batch import run_batch
-from bsmsweep.runs.plan import Plan, combined
+from bsmsweep.runs.plan import Box, Plan
 from bsmsweep.runs.prepare import check_scenario
 from bsmsweep.schemas.errors import InputError
 from bsmsweep.schemas.files import Files
@@ -148,10 +148,10 @@ def solve(job: Job, task: Task) -> Solved:
     layout = job.layout
     shape = [len(task.points[axis]) for axis in layout.order]
     scenarios: dict[int, Scenario] = {}
-    invalid = None
-    for run, points in enumerate(product(*(task.points[axis] for axis in layout.order))):
+    box, invalid = Box(job.base, [task.points[axis] for axis in layout.order]), None
+    for run, position in enumerate(product(*map(range, shape))):
         try:
-            scenarios[run] = job.base.with_values(combined(points))
+            scenarios[run] = box.scenario(position)
         except InputError as error:
             invalid = invalid or str(error)
     runs = list(scenarios)

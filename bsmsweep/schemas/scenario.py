@@ -32,6 +32,7 @@ class Solver(Model):
 class Scenario(Model):
     """One run. Every field defaults to BSM1 and has a dotted path, such as `kinetics.mu_A`."""
 
+    # Sweeps mix parts that were validated apart, so no validator here may look at two of them.
     kinetics: Kinetics = part(Kinetics)
     plant: Plant = part(Plant)
     controller: Controller = part(Controller)

@@ -1,5 +1,9 @@
 """A run's result is its own: whatever shares its batch, and whatever fails there."""
 
+import json
+import os
+import subprocess
+import sys
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -10,7 +14,7 @@ from bsmsweep import Scenario, simulate
 from bsmsweep.engine import starting
 from bsmsweep.engine.kernel import steady
 from bsmsweep.runs.batch import run_batch
-from bsmsweep.runs.prepare import metrics_of
+from bsmsweep.runs.prepare import check_scenario, metrics_of
 from bsmsweep.runs.reference import reference_metrics
 from bsmsweep.schemas.files import Files
 from bsmsweep.schemas.status import Status
@@ -32,6 +36,45 @@ def test_every_bit_is_the_same_alone_in_a_batch_and_on_threads():
     with ThreadPoolExecutor(4) as pool:
         for index, alone in enumerate(pool.map(lambda s: run_batch([s], files), scenarios)):
             assert_same(together, index, alone)
+
+
+def test_lanes_that_drift_apart_in_time_leave_each_other_alone(tmp_path):
+    """An unweighted MPC has its transients at other moments in each run, so every kind of event finds some lanes
+    in the middle of an interval."""
+    random = np.random.default_rng(1)
+    days = np.append(0, np.cumsum(random.uniform(0.002, 0.03, 200)))
+    flows, temperatures = random.uniform(12000, 26000, len(days)), 15 + 3 * np.sin(days * 5)
+    states = "30,69.5,51.2,202.32,28.17,31.56,6.95,10.59,7"
+    rows = [f"{day},{Q},{states},{T}" for day, Q, T in zip(days, flows, temperatures, strict=True)]
+    (tmp_path / "odd.csv").write_text("t,Q,S_I,S_S,X_I,X_S,X_BH,S_NH,S_ND,X_ND,S_ALK,T\n" + "\n".join(rows))
+    free = {"weight": 0, "rate_weight": 0}
+    mpc = {"sample_minutes": 10, "inputs": {"oxygen_setpoint": free, "nitrate_setpoint": free}}
+    held = {"s_no_tank2": {"sensor_class": "B1"}, "s_nh_effluent": {"sensor_class": "D"}}
+    for sensors in ("ideal", "realistic"):
+        base = Scenario().with_values(
+            {
+                "controller": {"kind": "mpc", "mpc": mpc, "sensors": sensors, "instruments": held},
+                "influent.source": str(tmp_path / "odd.csv"),
+                "protocol": {"warmup_days": 1, "days": 2},
+            }
+        )
+        spread = [{"kinetics.mu_A": 0.45 + i / 100, "solver.tolerance": (1, 0.2, 0.01)[i % 3]} for i in range(19)]
+        scenarios, files = [*map(base.with_values, spread)], Files(".")
+        check_scenario(base, files)
+        together = run_batch(scenarios, files, series=["s_o_tank5"])
+        assert (together.status == Status.OK).all()
+        assert together.metrics["solver_steps"].max() > 2 * together.metrics["solver_steps"].min()
+        for index, scenario in enumerate(scenarios):
+            alone = run_batch([scenario], files, series=["s_o_tank5"])
+            assert_same(together, index, alone)
+            np.testing.assert_array_equal(together.series[index]["s_o_tank5"], alone.series[0]["s_o_tank5"])
+
+
+@pytest.mark.long
+def test_the_solver_runs_on_a_processor_without_wide_vectors(tmp_path):
+    plain = os.environ | {"NUMBA_CPU_NAME": "generic", "BSMSWEEP_CACHE_DIR": str(tmp_path)}
+    printed = subprocess.check_output([sys.executable, "-m", "bsmsweep", "simulate", "--json"], env=plain)
+    assert json.loads(printed)["eqi"] == pytest.approx(simulate().metrics["eqi"], rel=2e-5)
 
 
 BAD = [

@@ -34,7 +34,7 @@ from bsmsweep.schemas.signals import ASM1_STATES, LAYERS, TANKS
 from bsmsweep.schemas.sweep import Sweep, load_spec
 
 HERE = Path(__file__).parent
-RUNS, REPEATS, STANDARD_DAYS, PEER_DAYS = 192, 5, 28, 14
+RUNS, REPEATS, STANDARD_DAYS, PEER_DAYS = 192, 9, 28, 14
 
 
 def run_all(base, files, extras=({},)):

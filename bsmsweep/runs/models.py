@@ -36,7 +36,8 @@ def model_name(scenario: Scenario) -> str:
     if mpc.model is not None:
         return mpc.model
     # Settings that are left at their defaults stay out, so that a new one does not rename stored models.
-    test = json.dumps(mpc.identification.model_dump(exclude_defaults=True), sort_keys=True)
+    changed = mpc.identification.model_fields_set
+    test = json.dumps(mpc.identification.model_dump(exclude_defaults=True), sort_keys=True) if changed else "{}"
     wiring = (mpc.sample_minutes, mpc.drives(), mpc.reads(), loops_behind(scenario.controller), test)
     return IDENTIFIED + hashlib.sha256(repr(wiring).encode()).hexdigest()[:16]
 

@@ -16,7 +16,7 @@ SHORTEST_STEP = 0.02 / DAY
 SPARE_TRIES, TRIES_PER_DAY = 300, 2 * DAY
 
 # Lanes that have arrived wait for the others, as events cost least together, unless one is far behind.
-PATIENCE_STEPS, FAR_STEPS = 1, 2.0
+PATIENCE_STEPS, FAR_STEPS = 1, 4.0
 
 OK, DIVERGED, TOO_STIFF = float(Status.OK), float(Status.DIVERGED), float(Status.TOO_STIFF)
 

@@ -14,6 +14,8 @@ from bsmsweep.schemas.mpc import Estimator, Mpc
 # input by about 1e-16 over this, as a share of its size.
 _FLATTEST = 1e-10
 
+Limit = tuple[int, float, float, float]  # a row of `_every_row`, its lower and upper limits, and its softness
+
 
 class Rows(NamedTuple):
     """Constraints lower <= held @ [x, d, u, 1] + forced @ moves <= upper. `softness` is 0 for a hard one."""
@@ -88,7 +90,7 @@ def _curved(hessian: Matrix, pull: Matrix) -> Matrix:
 def _constraints(model: StateSpace, mpc: Mpc) -> Rows:
     """Equation 4, each row over the size of its signal. The inputs come first: the step reads them there."""
     horizon, moves, m, p = mpc.prediction_horizon, mpc.control_horizon, len(model.u0), len(model.y0)
-    limits: list[tuple[int, float, float, float]] = []
+    limits: list[Limit] = []
     for j, name in enumerate(mpc.drives() * moves):
         limits.append((j, mpc.inputs[name].min, mpc.highest(name), 0.0))
     for j, name in enumerate(mpc.drives() * moves, start=moves * m):
@@ -98,12 +100,16 @@ def _constraints(model: StateSpace, mpc: Mpc) -> Rows:
         if (output := mpc.outputs[name]).limited:
             soft = _or(output.min, -np.inf), _or(output.max, np.inf), 1 / output.limit_weight
             limits.extend((2 * moves * m + k * p + i, *soft) for k in range(horizon))
+    return _rows(model, horizon, moves, tuple(limits))
+
+
+@lru_cache(maxsize=64)
+def _rows(model: StateSpace, horizon: int, moves: int, limits: tuple[Limit, ...]) -> Rows:
     chosen, lower, upper, softness = np.array(limits).T
     held, forced, size = (table[chosen.astype(int)] for table in _every_row(model, horizon, moves))
     return Rows(held, forced, lower / size, upper / size, softness / size**2)
 
 
-@lru_cache(maxsize=256)
 def _every_row(model: StateSpace, horizon: int, moves: int) -> tuple[Matrix, Matrix, Matrix]:
     """The inputs, the moves and the outputs over the horizon, each over its size; and those sizes."""
     y, u = predict(model, horizon, moves)

@@ -169,10 +169,10 @@ def _most_violated(problem: Problem, active: Active, values: Pointer, tolerance:
 @inline
 def _on_their_limits(problem: Problem, active: Active, values: Pointer) -> bool:
     """False if rounding has spoilt the answer, the hard rows contradict each other, or there is a NaN."""
-    good = values[0] == values[0]
     for j in range(active.count[0]):
-        good &= abs(values[active.row[j]] - _limit(problem, active, active.row[j])) < _RESIDUAL
-    return good
+        if not abs(values[active.row[j]] - _limit(problem, active, active.row[j])) < _RESIDUAL:
+            return False
+    return values[0] == values[0]
 
 
 @inline

@@ -53,7 +53,7 @@ def run_all(base, files, extras=({},)):
 
 
 def cpu_seconds(works):
-    """The median CPU time of each per set of kinetics, and its steps per run.
+    """The CPU times of each per set of kinetics, one for each round, and its steps per run.
 
     They take turns, so that a busy spell hits all alike.
     """
@@ -63,7 +63,7 @@ def cpu_seconds(works):
             start = time.thread_time()
             steps[name] = work().metrics["solver_steps"].mean()
             times[name].append((time.thread_time() - start) / RUNS)
-    return {name: float(np.median(values)) for name, values in times.items()}, steps
+    return {name: np.array(values) for name, values in times.items()}, steps
 
 
 def split(base, files):
@@ -122,10 +122,12 @@ def report_variants(standard, data):
         }
     )
     for name, seconds in times.items():
-        ratio = seconds / times["standard"]
-        print(f"{name}: {1e3 * seconds:.2f} ms, {ratio:.2f} standard runs, {steps[name]:,.0f} steps a run")
+        ratio = np.median(seconds / times["standard"])
+        print(f"{name}: {1e3 * np.median(seconds):.2f} ms, {ratio:.2f} standard runs, {steps[name]:,.0f} steps a run")
+    ratio = np.median(times["Liu and Yoo's plant, MPC"] / times["Liu and Yoo's plant, PI"])
+    print(f"On their plant, MPC over PI: {ratio:.2f}")
     report_split(standard, files)
-    return times["standard"]
+    return np.median(times["standard"])
 
 
 def write_case(scenario, path):

@@ -32,6 +32,14 @@ Scheduler = Annotated[
 Direct = Annotated[bool, typer.Option("--direct", help="Do the same work without Prefect.")]
 
 
+def start_prefect(wanted: bool) -> None:
+    """The embedded server is the slowest part to start, so it goes before our own imports."""
+    if wanted:
+        from bsmsweep.flows.embedded import start_early
+
+        start_early()
+
+
 def run_options(workers: int | None, scheduler: str | None, direct: bool) -> Any:
     from bsmsweep.flows.options import RunOptions
     from bsmsweep.flows.progress import ConsoleProgress
@@ -112,6 +120,7 @@ def run(
     as_json: Json = False,
 ) -> None:
     """Run a sweep, or resume it, and show the best results."""
+    start_prefect(not direct and not dry_run)
     from bsmsweep.flows.api import conduct, fill, plan_sweep, store_for
     from bsmsweep.flows.campaign import Campaign
 

@@ -6,7 +6,17 @@ import typer
 
 from bsmsweep.cli.options import Json, Settings
 from bsmsweep.cli.output import SOME_RUNS_FAILED, print_json, say
-from bsmsweep.cli.run import Direct, Scheduler, Spec, StoreOption, Workers, resumable, run_options, spec_settings
+from bsmsweep.cli.run import (
+    Direct,
+    Scheduler,
+    Spec,
+    StoreOption,
+    Workers,
+    resumable,
+    run_options,
+    spec_settings,
+    start_prefect,
+)
 
 app = typer.Typer()
 
@@ -39,6 +49,7 @@ def tune(
     as_json: Json = False,
 ) -> None:
     """Search for the best settings, or resume a search, and check the one that it recommends."""
+    start_prefect(not direct and not dry_run)
     from bsmsweep.flows import tuning
     from bsmsweep.flows.api import conduct, store_for
     from bsmsweep.flows.campaign import Campaign

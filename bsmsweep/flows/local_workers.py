@@ -21,7 +21,11 @@ import bsmsweep
 
 THREADS_PER_PROCESS = 4
 WORTH_IT_SECONDS = 2.0
-_IDLE_QUIETLY = {"distributed.worker.profile.enabled": False, "distributed.admin.tick.interval": "500ms"}
+_IDLE_QUIETLY = {
+    "distributed.worker.profile.enabled": False,
+    "distributed.admin.tick.interval": "500ms",
+    "distributed.admin.system-monitor.interval": "5s",
+}
 
 
 class LocalWorkers:

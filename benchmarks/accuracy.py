@@ -2,7 +2,7 @@
 
 python -m benchmarks.accuracy [--runs 100] [--family ideal realistic mpc] [--data DIR] [--seed 1]
 
-The reference is slow: each family takes a quarter of an hour or more.
+The reference is slow: a family takes a quarter of an hour, and the realistic one over an hour.
 """
 
 import argparse

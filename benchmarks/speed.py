@@ -89,13 +89,12 @@ def split(base, files):
 
 
 def report_split(standard, files):
-    def median_run(base):
-        return sorted((split(base, files) for _ in range(REPEATS)), key=lambda run: run[0]["stepping"])[REPEATS // 2]
-
-    spent, steps = median_run(standard)
-    open_loop, open_steps = median_run(standard.with_values({"controller.kind": "open_loop"}))
+    bases = standard, standard.with_values({"controller.kind": "open_loop"})
+    closed, opened = zip(*([split(base, files) for base in bases] for _ in range(REPEATS)), strict=True)
+    spent, steps = {name: np.median([times[name] for times, _ in closed]) for name in closed[0][0]}, closed[0][1]
     total, rate = spent.pop("all"), operations_per_step() * steps / spent["stepping"]
-    spent["control"] = spent["stepping"] - open_loop["stepping"] * steps / open_steps
+    per_step = [np.array([times["stepping"] / count for times, count in runs]) for runs in (closed, opened)]
+    spent["control"] = spent["stepping"] * np.median(1 - per_step[1] / per_step[0])
     spent["stepping"] -= spent["control"]
     spent["building the runs"] = total - sum(spent.values())
     print("Split:", ", ".join(f"{name} {seconds / total:.0%}" for name, seconds in spent.items()))

@@ -1,5 +1,6 @@
 """The `bsmsweep` command. Modules here parse and print; they import the rest only when a command runs."""
 
+import gc
 import io
 import sys
 
@@ -10,4 +11,6 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):  # a name that the terminal cannot show must not end the command
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
-    sys.exit(run(sys.argv[1:]))
+    status = run(sys.argv[1:])
+    gc.freeze()  # or Python would search every module for garbage on its way out
+    sys.exit(status)

@@ -1,5 +1,6 @@
 """`bsmsweep simulate`."""
 
+import gc
 from pathlib import Path
 from typing import Annotated
 
@@ -31,6 +32,7 @@ def simulate(
     as_json: options.Json = False,
 ) -> None:
     """Run one scenario and print its metrics."""
+    gc.set_threshold(50_000)  # most of this command is imports, which make many objects and little garbage
     from bsmsweep.runs.prepare import metrics_of
     from bsmsweep.runs.simulate import simulate
 

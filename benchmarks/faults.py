@@ -30,7 +30,7 @@ from bsmsweep import run_sweep
 SPEC = {
     "name": "faults",
     "axes": {
-        "tuning": {"grid": {"controller.oxygen.setpoint": {"linear": [0.5, 3.0], "n": 12}}},
+        "tuning": {"grid": {"controller.oxygen.setpoint": {"linear": [0.5, 3.0], "n": 16}}},
         "kinetics": {"sample": {"n": 16, "factors": {"kinetics.mu_A": {"uniform": [0.45, 0.55]}}}},
         "weather": {"files": ["synthetic:dry", "synthetic:rain"]},
     },

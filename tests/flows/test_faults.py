@@ -131,7 +131,7 @@ def test_a_batch_that_kills_its_workers_is_marked_and_the_rest_finishes(suite, t
         "DASK_DISTRIBUTED__SCHEDULER__ALLOWED_FAILURES": "0",
         "DASK_DISTRIBUTED__WORKER__PRELOAD": json.dumps([str(tmp_path / "poison.py")]),
     }
-    settings = {"axes.kinetics.sample.n": 8, "axes.tuning.grid.controller.oxygen.setpoint": [1, 2, 3]}
+    settings = {"axes.kinetics.sample.n": 16, "axes.tuning.grid.controller.oxygen.setpoint": [1, 2, 3]}
     options = [word for path, value in settings.items() for word in ("--set", f"{path}={value}")]
     store = tmp_path / "s.zarr"
     with Cluster(tmp_path, workers=1, env=env) as cluster:
@@ -141,7 +141,7 @@ def test_a_batch_that_kills_its_workers_is_marked_and_the_rest_finishes(suite, t
         finally:
             submitter.kill()
     out, errors = submitter.communicate()
-    assert (submitter.returncode, json.loads(out)["failures"]) == (1, {"crashed": 16}), errors
+    assert (submitter.returncode, json.loads(out)["failures"]) == (1, {"crashed": 32}), errors
     status = xr.open_zarr(store, chunks=None)["status"]
     assert status.max(["kinetics", "weather"]).values.tolist() == [1, 1, Status.CRASHED]
     assert (run_sweep(suite.spec, store, set=settings, direct=True, progress=False)["status"] == 1).all()

@@ -8,12 +8,12 @@ from bsmsweep.flows.options import RunOptions
 
 @pytest.fixture(scope="session")
 def spec():
-    """40 short runs, in five batches."""
+    """80 short runs, in five batches."""
     return {
         "base": {"protocol": {"warmup_days": 0, "days": 1}},
         "axes": {
             "tuning": {"grid": {"controller.oxygen.setpoint": {"linear": [1, 3], "n": 5}}},
-            "kinetics": {"sample": {"n": 8, "factors": {"kinetics.mu_A": {"uniform": [0.45, 0.55]}}}},
+            "kinetics": {"sample": {"n": 16, "factors": {"kinetics.mu_A": {"uniform": [0.45, 0.55]}}}},
         },
     }
 

@@ -53,7 +53,7 @@ def test_lost_damaged_and_misplaced_batches_are_pending_then_redone(
     assert partial["status"].max("kinetics").values.tolist() == [0, 1, 0, 0, 1]
     xr.testing.assert_equal(partial["eqi"], undisturbed["eqi"].where(partial["status"] == Status.OK))
     assert (xr.open_zarr(store, chunks=None)["status"] == Status.PENDING).all()
-    assert sweep(store) == 24
+    assert sweep(store) == 48
     xr.testing.assert_equal(open_cube(store), undisturbed)
 
 
@@ -85,15 +85,15 @@ def test_batches_left_beside_a_finished_cube_repair_it(sweep, finished, undistur
 
 
 def test_only_the_damaged_tile_is_redone(sweep, store, undisturbed, monkeypatch):
-    monkeypatch.setattr(batching, "TILE_RUNS", 16)
+    monkeypatch.setattr(batching, "TILE_RUNS", 32)
     sweep(store)
     (store / "oci/c.1.0").write_bytes(b"x" * 100)
-    assert sweep(store) == 16
+    assert sweep(store) == 32
     xr.testing.assert_equal(open_cube(store), undisturbed)
 
 
 def test_finishing_can_stop_at_any_write(sweep, store, undisturbed, monkeypatch):
-    monkeypatch.setattr(batching, "TILE_RUNS", 24)
+    monkeypatch.setattr(batching, "TILE_RUNS", 48)
     sweep(store, stages=unfinished)
     columns, put = len(undisturbed.data_vars), place._Folder._put
     for writes in (0, columns - 1, columns, columns - 1, columns):

@@ -182,7 +182,7 @@ def test_batches_take_the_weather_whole_and_fill_their_lanes():
     shapes = cut(plan_sweep({"axes": axes}, {"axes.kinetics.sample.n": 10_001}), cost=1, series_values=0)
     assert shapes["order"] == (2, 1, 0)
     assert shapes["batch"][::2] == (3, 1)
-    assert prod(shapes["batch"]) % 24 == 0
+    assert prod(shapes["batch"]) % 48 == 0
     assert all(tile % batch == 0 for tile, batch in zip(shapes["tile"], shapes["batch"], strict=True))
 
 

@@ -1,6 +1,6 @@
 """CPU time per run on one core, beside the peers, all in one go.
 
-python -m benchmarks.speed --data DIR [--aquakin PYTHON] [--no-peers]
+python -m benchmarks.speed --data DIR [--aquakin PYTHON] [--no-peers] [--rounds 9]
 
 PYTHON is the interpreter of an environment that has aquakin==0.1.0.
 """
@@ -52,13 +52,13 @@ def run_all(base, files, extras=({},)):
     return done
 
 
-def cpu_seconds(works):
+def cpu_seconds(works, rounds):
     """The CPU times of each per set of kinetics, one for each round, and its steps per run.
 
     They take turns, so that a busy spell hits all alike.
     """
     times, steps = {name: [] for name in works}, {}
-    for _ in range(REPEATS):
+    for _ in range(rounds):
         for name, work in works.items():
             start = time.thread_time()
             steps[name] = work().metrics["solver_steps"].mean()
@@ -102,7 +102,7 @@ def report_split(standard, files):
     print(f"{steps:.0f} steps of {operations_per_step()} operations, at {rate / peak:.0%} of the peak rate")
 
 
-def report_variants(standard, data):
+def report_variants(standard, data, rounds):
     realistic, mpc = (standard.with_values({"controller": c}) for c in ({"sensors": "realistic"}, {"kind": "mpc"}))
     liu, liu_files, _ = load_spec(Sweep, HERE.parent / "examples" / "liu2016.yaml")
     weathers = [{"influent.source": str(weather_file(data, weather))} for weather in WEATHERS]
@@ -118,7 +118,8 @@ def report_variants(standard, data):
             "three weathers, each after its own first week": partial(run_all, standard, files, weathers),
             "Liu and Yoo's plant, PI": partial(run_all, liu.base.with_values({"controller.kind": "pi"}), liu_files),
             "Liu and Yoo's plant, MPC": partial(run_all, liu.base, liu_files),
-        }
+        },
+        rounds,
     )
     for name, seconds in times.items():
         ratio = np.median(seconds / times["standard"])
@@ -175,12 +176,13 @@ def main():
     parser.add_argument("--data", type=Path, required=True, help="folder of the official files")
     parser.add_argument("--aquakin", metavar="PYTHON")
     parser.add_argument("--no-peers", action="store_true")
+    parser.add_argument("--rounds", type=int, default=REPEATS, help="of the comparison among our own runs")
     options = parser.parse_args()
     if hasattr(os, "sched_setaffinity"):  # the peers inherit it
         os.sched_setaffinity(0, {max(os.sched_getaffinity(0))})
     data = options.data.resolve()
     standard = Scenario().with_values({"influent.source": str(weather_file(data, "dry"))})
-    ours = report_variants(standard, data)
+    ours = report_variants(standard, data, options.rounds)
     if not options.no_peers:
         report_peers(standard, ours, options.aquakin)
 

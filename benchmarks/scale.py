@@ -32,6 +32,7 @@ from bsmsweep.flows.fanout import FanOut
 from bsmsweep.flows.options import RunOptions
 from bsmsweep.flows.progress import Progress
 from bsmsweep.runs.batch import run_batch
+from bsmsweep.runs.plan import Box
 from bsmsweep.runs.prepare import job_for
 from bsmsweep.runs.work import Task, Ticket
 
@@ -102,7 +103,9 @@ class BareKernel:
     def __init__(self, runs: int, workers: int) -> None:
         plan = plan_sweep(spec(runs))
         self._files, self._size, self._workers = plan.files, min(512, plan.shape[1]), workers
-        self._batches = cycle([[plan.scenario((tuning, i)) for i in range(self._size)] for tuning in range(TUNINGS)])
+        # Built as a worker builds them: runs that share a controller are cheaper to pack.
+        box = Box(plan.base, [plan.axes[0].take(0, TUNINGS), plan.axes[1].take(0, self._size)])
+        self._batches = cycle([[box.scenario((tuning, i)) for i in range(self._size)] for tuning in range(TUNINGS)])
         self.rates: list[list[float]] = []
         run_batch(next(self._batches)[:8], plan.files)
 

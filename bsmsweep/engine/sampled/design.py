@@ -110,6 +110,7 @@ def _rows(model: StateSpace, horizon: int, moves: int, limits: tuple[Limit, ...]
     return Rows(held, forced, lower / size, upper / size, softness / size**2)
 
 
+@lru_cache(maxsize=256)
 def _every_row(model: StateSpace, horizon: int, moves: int) -> tuple[Matrix, Matrix, Matrix]:
     """The inputs, the moves and the outputs over the horizon, each over its size; and those sizes."""
     y, u = predict(model, horizon, moves)

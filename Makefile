@@ -9,13 +9,16 @@ bytecode := $(if $(PYTHONDONTWRITEBYTECODE),--compile-bytecode)
 install = $(BIN)/uv pip install --quiet --python $(BIN)/python $(bytecode) -c constraints.txt -e $(1) \
 	|| $(BIN)/python -m pip install --quiet -c constraints.txt -e $(1)
 
-.PHONY: demo test test-all lint install reference constraints
+.PHONY: demo test test-long test-all lint install reference surface constraints
 
 demo: install
 	$(BIN)/bsmsweep run examples/demo.yaml
 
 test: .venv/dev-installed
 	$(BIN)/pytest --numprocesses 2 --dist loadfile -m "not long"
+
+test-long: .venv/dev-installed
+	$(BIN)/pytest --numprocesses 2 --dist loadfile -m long
 
 test-all: .venv/dev-installed
 	$(BIN)/pytest --numprocesses 2 --dist loadfile
@@ -30,6 +33,9 @@ install: .venv/installed
 
 reference: install
 	$(BIN)/python docs/make_reference.py
+
+surface: .venv/dev-installed
+	$(BIN)/python -m tests.public_surface
 
 constraints: $(BIN)/uv
 	$(BIN)/uv pip compile pyproject.toml --quiet --extra dev --universal --python-version 3.11 --upgrade \

@@ -29,31 +29,31 @@ _HOMES = {
     "InputError": "schemas.errors",
     "Scenario": "schemas.scenario",
     "Sweep": "schemas.sweep",
-    "Surrogate": "analysis.surrogate",
-    "advise": "analysis.adviser.api",
-    "closed_loop_potential": "analysis.potential",
-    "plot_oxygen_profile": "analysis.oxygen_profile",
-    "open_cube": "analysis.cube",
+    "Surrogate": "explain.anfis.surrogate",
+    "advise": "explain.adviser.api",
+    "closed_loop_potential": "explain.potential",
+    "plot_oxygen_profile": "explain.oxygen_profile",
+    "open_cube": "accessor",
     "Tuning": "schemas.tuning",
     "run_tuning": "flows.tuning",
-    "run_sweep": "flows.api",
-    "simulate": "runs.simulate",
+    "run_sweep": "flows.sweep",
+    "simulate": "single_run",
 }
 
 if TYPE_CHECKING:
-    from bsmsweep.analysis.adviser.api import advise
-    from bsmsweep.analysis.cube import open_cube
-    from bsmsweep.analysis.oxygen_profile import plot_oxygen_profile
-    from bsmsweep.analysis.potential import closed_loop_potential
-    from bsmsweep.analysis.surrogate import Surrogate
-    from bsmsweep.flows.api import run_sweep
+    from bsmsweep.accessor import open_cube
+    from bsmsweep.explain.adviser.api import advise
+    from bsmsweep.explain.anfis.surrogate import Surrogate
+    from bsmsweep.explain.oxygen_profile import plot_oxygen_profile
+    from bsmsweep.explain.potential import closed_loop_potential
     from bsmsweep.flows.campaign import AllRunsFailed
+    from bsmsweep.flows.sweep import run_sweep
     from bsmsweep.flows.tuning import run_tuning
-    from bsmsweep.runs.simulate import simulate
     from bsmsweep.schemas.errors import InputError
     from bsmsweep.schemas.scenario import Scenario
     from bsmsweep.schemas.sweep import Sweep
     from bsmsweep.schemas.tuning import Tuning
+    from bsmsweep.single_run import simulate
 
 
 def __getattr__(name: str) -> Any:

@@ -10,7 +10,7 @@ from bsmsweep.cli import options, output
 from bsmsweep.schemas.errors import InputError
 
 if TYPE_CHECKING:
-    from bsmsweep.runs.verify import Check
+    from bsmsweep.simulation.verify import Check
 
 app = typer.Typer()
 
@@ -29,8 +29,8 @@ def verify(
     as_json: options.Json = False,
 ) -> None:
     """Compare the solver with the published BSM1 results."""
-    from bsmsweep.runs import verify
-    from bsmsweep.runs.batch import warm_up
+    from bsmsweep.simulation import verify
+    from bsmsweep.simulation.batch import warm_up
 
     for weather in verify.WEATHERS if data else ():
         verify.weather_file(Path(data or ""), weather)

@@ -34,9 +34,9 @@ def advise(
     as_json: Json = False,
 ) -> None:
     """Say why ammonium is high in a run or a plant's log, and what to change."""
-    from bsmsweep.analysis.adviser import api
-    from bsmsweep.analysis.outputs import PICTURE_FORMATS, check_destination
-    from bsmsweep.analysis.run_series import is_scenario, is_store
+    from bsmsweep.explain.adviser import api
+    from bsmsweep.explain.run_series import is_scenario, is_store
+    from bsmsweep.query.export.destination import PICTURE_FORMATS, check_destination
     from bsmsweep.schemas.errors import InputError
     from bsmsweep.schemas.scenario import Scenario
 
@@ -45,7 +45,7 @@ def advise(
     if plot:
         check_destination(plot, PICTURE_FORMATS)
     if source is None or is_scenario(source):
-        from bsmsweep.runs.simulate import simulate
+        from bsmsweep.single_run import simulate
 
         advice = api.advise(simulate(source, set=of_scenario, series=True), run, plant=plant, set=values, on=on)
     elif of_scenario:
@@ -55,7 +55,7 @@ def advise(
     else:
         advice = api.advise(source, run, plant=plant, set=values, on=on, allow_code=allow_code)
     if plot and advice.result:
-        from bsmsweep.analysis.oxygen_profile import plot_oxygen_profile
+        from bsmsweep.explain.oxygen_profile import plot_oxygen_profile
 
         plot_oxygen_profile(advice.result).save(plot)
         note(f"Wrote {plot}")

@@ -40,12 +40,12 @@ def serve(
     ] = False,
 ) -> None:
     """Register the sweep and tuning flows with Prefect, and run what is submitted."""
-    from bsmsweep.flows import served
-    from bsmsweep.flows.service import Service
+    from bsmsweep.flows.serving import deployments
+    from bsmsweep.flows.serving.policy import Policy
     from bsmsweep.storage.place import place_at
 
-    service = Service(results=place_at(results).url, allow_code=allow_code, workers=workers, scheduler=scheduler)
-    served.serve(service, deployment, limit, note)
+    policy = Policy(results=place_at(results).url, allow_code=allow_code, workers=workers, scheduler=scheduler)
+    deployments.serve(policy, deployment, limit, note)
 
 
 @app.command()
@@ -60,8 +60,8 @@ def submit(
     as_json: Json = False,
 ) -> None:
     """Send a sweep or a tuning spec, with its files, to `bsmsweep serve`."""
-    from bsmsweep.flows import submission
-    from bsmsweep.flows.connection import connected
+    from bsmsweep.flows.prefect.connection import connected
+    from bsmsweep.flows.serving import submission
 
     prepared = submission.prepare(spec, store, spec_settings(set_))
     with connected() as client:
@@ -76,8 +76,8 @@ def submit(
 
 
 def _wait(client: Any, receipt: Any, as_json: bool) -> int:
-    from bsmsweep.flows import submission
-    from bsmsweep.flows.served import ALL_FAILED, NO_CHOICE, SOME_FAILED
+    from bsmsweep.flows.serving import submission
+    from bsmsweep.flows.serving.deployments import ALL_FAILED, NO_CHOICE, SOME_FAILED
 
     try:
         state = submission.follow(client, receipt.flow_run, note)

@@ -24,18 +24,19 @@ def identify(
     as_json: Json = False,
 ) -> None:
     """Identify a linear model for the MPC from a test on the plant."""
-    from bsmsweep.runs import identify_files
-    from bsmsweep.runs.batch import warm_up
-    from bsmsweep.runs.identify import describe_test, identify, poor_fit_notes
+    from bsmsweep.identification import model_files
+    from bsmsweep.identification.identify import describe_test, identify
+    from bsmsweep.simulation.batch import warm_up
+    from bsmsweep.simulation.models import poor_fit_notes
 
-    identify_files.check_destinations(out, plot)
-    plant, files = identify_files.scenario_to_test(scenario, settings(set_))
+    model_files.check_destinations(out, plot)
+    plant, files = model_files.scenario_to_test(scenario, settings(set_))
     notes = describe_test(plant, files)
     warm_up(note)
     found = identify(plant, files)
-    identify_files.save_model(found, out)
+    model_files.save_model(found, out)
     if plot:
-        identify_files.save_chart(found, plot)
+        model_files.save_chart(found, plot)
     for line in (*notes, *poor_fit_notes(found.model.fit)):
         note(line)
 

@@ -11,7 +11,7 @@ from bsmsweep.cli.options import Json, Store
 from bsmsweep.cli.output import SOME_RUNS_FAILED, note, print_json, print_table, say
 
 if TYPE_CHECKING:
-    from bsmsweep.runs.simulate import Result
+    from bsmsweep.simulation.result import Result
 
 app = typer.Typer()
 
@@ -28,7 +28,7 @@ def _out(help: str) -> Any:
 @app.command()
 def status(store: Store, as_json: Json = False) -> None:
     """Show how far a sweep has come, and its failures by cause."""
-    from bsmsweep.analysis.status import progress_of
+    from bsmsweep.query.status import progress_of
 
     progress = progress_of(q.opened(store), verify=True)
     if as_json:
@@ -48,12 +48,16 @@ def export(
     prices: q.Prices = None,
 ) -> None:
     """Write a sweep's runs as CSV, Parquet, xlsx or NetCDF."""
-    from bsmsweep.analysis import layout
-    from bsmsweep.analysis.export import export
+    from bsmsweep.query import contents
+    from bsmsweep.query.export.cubes import export
 
     cube = q.opened(store, prices)
     runs = export(cube, out or sys.stdout, metrics=metric, where=where)
-    note("\n".join([f"Wrote {layout.counted(runs, 'run')}{f' to {out}' if out else ''}.", *layout.stored_notes(cube)]))
+    note(
+        "\n".join(
+            [f"Wrote {contents.counted(runs, 'run')}{f' to {out}' if out else ''}.", *contents.stored_notes(cube)]
+        )
+    )
 
 
 @app.command()
@@ -74,8 +78,9 @@ def report(
     allow_code: q.AllowCode = False,
 ) -> None:
     """Write one HTML file that tells what a sweep found, and works offline."""
-    from bsmsweep.analysis import commentary, layout
-    from bsmsweep.analysis.report.build import write_report
+    from bsmsweep.query import contents
+    from bsmsweep.query.ranking import commentary
+    from bsmsweep.report.build import write_report
 
     cube = q.opened(store, prices)
     name = (store.rstrip("/").rpartition("/")[2] if "://" in store else Path(store).resolve().name) or "report"
@@ -86,7 +91,7 @@ def report(
     )  # fmt: skip
     ranking = write_report(cube, out, asked, replay=not no_replay, allow_code=allow_code, announce=note)
     say(commentary.recommendation(ranking))
-    note("\n".join([*commentary.cautions(ranking), *layout.stored_notes(cube)]))
+    note("\n".join([*commentary.cautions(ranking), *contents.stored_notes(cube)]))
     say(f"Wrote {out}.")
 
 
@@ -112,10 +117,10 @@ def replay(
     as_json: Json = False,
 ) -> None:
     """Simulate stored runs again, for their time series."""
-    from bsmsweep.analysis.export import write_series
-    from bsmsweep.analysis.naming import find_runs
-    from bsmsweep.analysis.outputs import PICTURE_FORMATS, check_destination
-    from bsmsweep.analysis.replay import checked_signals, replay, series_of
+    from bsmsweep.query.export.cubes import write_series
+    from bsmsweep.query.export.destination import PICTURE_FORMATS, check_destination
+    from bsmsweep.query.replay import checked_signals, replay, series_of
+    from bsmsweep.query.run_selection import find_runs
 
     out, plot = out and check_destination(out), plot and check_destination(plot, PICTURE_FORMATS)
     found = find_runs(q.opened(store), [run, *(compare or ())])
@@ -131,7 +136,7 @@ def replay(
             write_series(series_of(results, signals), out)
             note(f"Wrote {out}.")
         if plot:
-            from bsmsweep.analysis.plots.runs import plot_runs
+            from bsmsweep.query.plots.runs import plot_runs
 
             plot_runs(results, signals).save(plot)
             note(f"Wrote {plot}.")
@@ -166,16 +171,16 @@ def sensitivity(
     as_json: Json = False,
 ) -> None:
     """Show which swept factors drive a metric."""
-    from bsmsweep.analysis import layout
-    from bsmsweep.analysis.display import as_text, sensitivity_columns
-    from bsmsweep.analysis.outputs import PICTURE_FORMATS, check_destination
-    from bsmsweep.analysis.sensitivity import MEANINGS, sensitivity
+    from bsmsweep.query import contents
+    from bsmsweep.query.display import as_text, sensitivity_columns
+    from bsmsweep.query.export.destination import PICTURE_FORMATS, check_destination
+    from bsmsweep.query.sensitivity.drivers import MEANINGS, sensitivity
     from bsmsweep.schemas.errors import InputError
 
-    metrics = layout.names_in(metric) or ["eqi"]
+    metrics = contents.names_in(metric) or ["eqi"]
     plot = plot and check_destination(plot, PICTURE_FORMATS)
     if plot and len(metrics) > 1:
-        raise InputError(f"--plot draws one metric, not {layout.listed(metrics)}.")
+        raise InputError(f"--plot draws one metric, not {contents.listed(metrics)}.")
     cube = q.opened(store, prices)
     found = [sensitivity(cube, name, axis=axis, where=where) for name in metrics]
     if as_json:
@@ -185,9 +190,9 @@ def sensitivity(
             say(f"What drives {one.metric}:\n\n{as_text(sensitivity_columns(one.table))}\n")
         (note if as_json else say)("\n".join([*one.notes, ""]).lstrip())
     measures = [f"{name}: {meaning}" for name, meaning in MEANINGS.items() if len(found[0].table.get(name, ()))]
-    note("\n".join([f"{'; '.join(measures)}. Intervals are 95%."] * bool(measures) + layout.stored_notes(cube)))
+    note("\n".join([f"{'; '.join(measures)}. Intervals are 95%."] * bool(measures) + contents.stored_notes(cube)))
     if plot:
-        from bsmsweep.analysis.plots.drivers import plot_sensitivity
+        from bsmsweep.query.plots.drivers import plot_sensitivity
 
         plot_sensitivity(found[0]).save(plot)
         note(f"Wrote {plot}.")

@@ -10,7 +10,7 @@ from bsmsweep.cli.options import settings
 if TYPE_CHECKING:
     import xarray as xr
 
-    from bsmsweep.analysis.ranking import Question
+    from bsmsweep.query.ranking.ranking import Question
 
 
 def option(name: str, metavar: str, help: str) -> Any:
@@ -48,14 +48,14 @@ AllowCode = Annotated[bool, typer.Option("--allow-code", help="Run a custom cont
 
 
 def opened(store: str, prices: Texts = None) -> "xr.Dataset":
-    from bsmsweep.analysis.cube import open_cube
-    from bsmsweep.analysis.repricing import reprice
+    from bsmsweep.accessor import open_cube
+    from bsmsweep.query.repricing import reprice
 
     return reprice(open_cube(store), settings(prices))
 
 
 def question(*, weight: Texts = None, **fields: Any) -> "Question":
-    from bsmsweep.analysis.ranking import Question
+    from bsmsweep.query.ranking.ranking import Question
 
     return Question(weights=_weights(weight), **{name: v for name, v in fields.items() if v is not None})
 

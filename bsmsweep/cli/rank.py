@@ -10,7 +10,7 @@ from bsmsweep.cli.options import Json, Store
 from bsmsweep.cli.output import SOME_RUNS_FAILED, note, print_json, say
 
 if TYPE_CHECKING:
-    from bsmsweep.analysis.ranking import Ranking
+    from bsmsweep.query.ranking.ranking import Ranking
 
 app = typer.Typer()
 
@@ -37,9 +37,9 @@ def rank(
     as_json: Json = False,
 ) -> None:
     """Rank a sweep's candidates by a metric, or find their Pareto front."""
-    from bsmsweep.analysis.export import write_ranking
-    from bsmsweep.analysis.outputs import PICTURE_FORMATS, TABLE_FORMATS, check_destination
-    from bsmsweep.analysis.ranking import Ranking
+    from bsmsweep.query.export.cubes import write_ranking
+    from bsmsweep.query.export.destination import PICTURE_FORMATS, TABLE_FORMATS, check_destination
+    from bsmsweep.query.ranking.ranking import Ranking
     from bsmsweep.schemas.status import Status
 
     out, plot = out and check_destination(out, TABLE_FORMATS), plot and check_destination(plot, PICTURE_FORMATS)
@@ -53,7 +53,7 @@ def rank(
         write_ranking(ranking, out, top)
         note(f"Wrote {out}.")
     if plot:
-        from bsmsweep.analysis.plots.candidates import plot_front
+        from bsmsweep.query.plots.candidates import plot_front
 
         plot_front(ranking).save(plot)
         note(f"Wrote {plot}.")
@@ -62,15 +62,15 @@ def rank(
 
 
 def _print_json(ranking: "Ranking", top: int | None) -> None:
-    from bsmsweep.analysis import commentary
+    from bsmsweep.query.ranking import commentary
 
     print_json(ranking.records(top).to_dict("records"))
     note("\n".join(commentary.notes(ranking)))
 
 
 def _print_text(ranking: "Ranking", top: int | None) -> None:
-    from bsmsweep.analysis import commentary
-    from bsmsweep.analysis.display import as_text, legend, ranking_columns
+    from bsmsweep.query.display import as_text, legend, ranking_columns
+    from bsmsweep.query.ranking import commentary
 
     rows = ranking.rows(top)
     columns = ranking_columns(ranking, rows)

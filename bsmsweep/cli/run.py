@@ -35,7 +35,7 @@ Direct = Annotated[bool, typer.Option("--direct", help="Do the same work without
 def start_prefect(wanted: bool) -> None:
     """The embedded server is the slowest part to start, so it goes before our own imports."""
     if wanted:
-        from bsmsweep.flows.embedded import start_early
+        from bsmsweep.flows.prefect.embedded import start_early
 
         start_early()
 
@@ -121,8 +121,8 @@ def run(
 ) -> None:
     """Run a sweep, or resume it, and show the best results."""
     start_prefect(not direct and not dry_run)
-    from bsmsweep.flows.api import conduct, fill, plan_sweep, store_for
     from bsmsweep.flows.campaign import Campaign
+    from bsmsweep.flows.sweep import conduct, fill, plan_sweep, store_for
 
     options = run_options(workers, scheduler, direct)
     plan = plan_sweep(spec, spec_settings(set_))
@@ -144,7 +144,7 @@ def show_result(cube: Any, solved: int, as_json: bool) -> None:
 
     import numpy as np
 
-    from bsmsweep.analysis.summary import summarise
+    from bsmsweep.query.summary import summarise
     from bsmsweep.schemas.status import Status
 
     counts = np.bincount(cube["status"].values.ravel(), minlength=len(Status))

@@ -33,11 +33,11 @@ def simulate(
 ) -> None:
     """Run one scenario and print its metrics."""
     gc.set_threshold(50_000)  # most of this command is imports, which make many objects and little garbage
-    from bsmsweep.runs.prepare import metrics_of
-    from bsmsweep.runs.simulate import simulate
+    from bsmsweep.simulation.prepare import metrics_of
+    from bsmsweep.single_run import simulate
 
     if series:
-        from bsmsweep.analysis.export import check_destination, write_series
+        from bsmsweep.query.export.cubes import check_destination, write_series
 
         check_destination(series)
     if save_state and (save_state.suffix != ".json" or not save_state.parent.is_dir()):

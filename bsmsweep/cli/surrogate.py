@@ -14,8 +14,8 @@ from bsmsweep.cli.question import AllowCode, Texts
 from bsmsweep.schemas.errors import InputError, shorten
 
 if TYPE_CHECKING:
-    from bsmsweep.analysis.surrogate import Surrogate
-    from bsmsweep.runs.simulate import Result
+    from bsmsweep.explain.anfis.surrogate import Surrogate
+    from bsmsweep.simulation.result import Result
 
 app = typer.Typer()
 
@@ -23,11 +23,11 @@ MOST_QUESTIONS = 100_000
 
 
 def _run(source: str, run: Texts, allow_code: bool) -> "Result":
-    from bsmsweep.analysis.cube import open_cube
-    from bsmsweep.analysis.naming import find_run
-    from bsmsweep.analysis.replay import replay
-    from bsmsweep.analysis.run_series import is_store
-    from bsmsweep.runs.simulate import simulate
+    from bsmsweep.accessor import open_cube
+    from bsmsweep.explain.run_series import is_store
+    from bsmsweep.query.replay import replay
+    from bsmsweep.query.run_selection import find_run
+    from bsmsweep.single_run import simulate
 
     if not is_store(source):
         return simulate(source, series=True)
@@ -39,7 +39,7 @@ def _run(source: str, run: Texts, allow_code: bool) -> "Result":
 
 def _asked(texts: list[str], inputs: dict[str, Any]) -> list[dict[str, Any]]:
     """Every combination of the values listed."""
-    from bsmsweep.analysis.layout import resolve
+    from bsmsweep.query.contents import resolve
 
     values = {}
     for text in texts:
@@ -128,12 +128,12 @@ def surrogate(
     as_json: Json = False,
 ) -> None:
     """Fit an ANFIS model to a sweep, and ask what happens between its runs."""
-    from bsmsweep.analysis.conditions import parse_conditions, select
-    from bsmsweep.analysis.cube import open_cube
-    from bsmsweep.analysis.layout import factor_axes, names_in
-    from bsmsweep.analysis.outputs import check_destination
-    from bsmsweep.analysis.run_series import is_store
-    from bsmsweep.analysis.surrogate import Surrogate
+    from bsmsweep.accessor import open_cube
+    from bsmsweep.explain.anfis.surrogate import Surrogate
+    from bsmsweep.explain.run_series import is_store
+    from bsmsweep.query.contents import factor_axes, names_in
+    from bsmsweep.query.export.destination import check_destination
+    from bsmsweep.query.where import parse_conditions, select
 
     if save:
         check_destination(save, (".json",))

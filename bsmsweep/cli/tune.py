@@ -51,8 +51,8 @@ def tune(
     """Search for the best settings, or resume a search, and check the one that it recommends."""
     start_prefect(not direct and not dry_run)
     from bsmsweep.flows import tuning
-    from bsmsweep.flows.api import conduct, store_for
     from bsmsweep.flows.campaign import Campaign
+    from bsmsweep.flows.sweep import conduct, store_for
 
     options = run_options(workers, scheduler, direct)
     plan = tuning.plan_tuning(spec, _settings(set_))

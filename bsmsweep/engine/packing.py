@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from bsmsweep.engine.course import DAY
 from bsmsweep.engine.job import Job
-from bsmsweep.engine.kernel import layout
+from bsmsweep.engine.kernel import memory_map
 from bsmsweep.engine.kernel.blocks import offset
 from bsmsweep.schemas.control import SETPOINT, Controller
 from bsmsweep.schemas.instruments import Sensor
@@ -18,17 +18,17 @@ from bsmsweep.schemas.signals import ASM1_STATES, COMPOSITES, HANDLES, LAYERS, T
 from bsmsweep.schemas.status import Status
 
 _HANDLE_INDEX = {name: index for index, name in enumerate(HANDLES)}
-_QUANTITIES = (*(name.lower() for name in layout.STATE_NAMES), *COMPOSITES)
+_QUANTITIES = (*(name.lower() for name in memory_map.STATE_NAMES), *COMPOSITES)
 _PLACES = {name: index for index, name in enumerate(TANKS)} | {
-    "influent": layout.INFLUENT,
-    "effluent": layout.EFFLUENT,
-    "underflow": layout.UNDERFLOW,
+    "influent": memory_map.INFLUENT,
+    "effluent": memory_map.EFFLUENT,
+    "underflow": memory_map.UNDERFLOW,
 }
 # Wastage acts on these at once, so a loop closed around them needs a lag to have a solution.
 _SMOOTHED, _SMOOTHING_MINUTES = ("sludge_age", "q_effluent"), 15.0
 
-# A course's columns, in the order of layout.INFLOW.
-INFLOW_COLUMNS = [0, 1, *(2 + list(ASM1_STATES).index(name) for name in layout.STATE_NAMES)]
+# A course's columns, in the order of memory_map.INFLOW.
+INFLOW_COLUMNS = [0, 1, *(2 + list(ASM1_STATES).index(name) for name in memory_map.STATE_NAMES)]
 
 # Healthy sludge, from which the steady state is sought.
 INOCULUM = StartState(
@@ -45,21 +45,21 @@ INOCULUM = StartState(
 def _source(measurement: str) -> tuple[int, int]:
     """A sensor's place and quantity. What is simply a state is read straight from its row."""
     special = {
-        "q_influent": (layout.INFLOW_ROW, offset(layout.INFLOW, "flow")),
-        "temperature": (layout.INFLOW_ROW, offset(layout.INFLOW, "temperature")),
-        "q_effluent": (layout.EFFLUENT_FLOW, 0),
-        "sludge_age": (layout.SLUDGE_AGE, 0),
+        "q_influent": (memory_map.INFLOW_ROW, offset(memory_map.INFLOW, "flow")),
+        "temperature": (memory_map.INFLOW_ROW, offset(memory_map.INFLOW, "temperature")),
+        "q_effluent": (memory_map.EFFLUENT_FLOW, 0),
+        "sludge_age": (memory_map.SLUDGE_AGE, 0),
     }
     if measurement in special:
         return special[measurement]
     name, _, place = measurement.rpartition("_")
     if place in LAYERS:
-        return layout.STATE_ROW, layout.SOLIDS_START + LAYERS.index(place)
+        return memory_map.STATE_ROW, memory_map.SOLIDS_START + LAYERS.index(place)
     quantity = _QUANTITIES.index(name)
-    if place in TANKS and quantity < layout.STATES:
-        return layout.STATE_ROW, _PLACES[place] * layout.STATES + quantity
-    if place == "effluent" and quantity < layout.SOLUBLES:
-        return layout.STATE_ROW, layout.LAYERS_START + quantity
+    if place in TANKS and quantity < memory_map.STATES:
+        return memory_map.STATE_ROW, _PLACES[place] * memory_map.STATES + quantity
+    if place == "effluent" and quantity < memory_map.SOLUBLES:
+        return memory_map.STATE_ROW, memory_map.LAYERS_START + quantity
     return _PLACES[place], quantity
 
 
@@ -90,8 +90,8 @@ class Wiring:
     def __init__(self, controller: Controller) -> None:
         self.loops = controller.active_loops()
         self.targets = _HANDLE_INDEX | {name + SETPOINT: len(HANDLES) + j for j, name in enumerate(self.loops)}
-        self.tuning = np.zeros((), layout.TUNING)
-        self._wires = np.zeros((), layout.WIRING)
+        self.tuning = np.zeros((), memory_map.TUNING)
+        self._wires = np.zeros((), memory_map.WIRING)
         measurements = controller.measurements()
         self._add_sensors(controller, measurements)
         driven = self._add_loops(controller, measurements)
@@ -141,10 +141,10 @@ class Wiring:
 
 
 def _packed_state(start: StartState) -> np.ndarray:
-    y = np.zeros((), layout.STATE)
-    for name in layout.STATE_NAMES:
+    y = np.zeros((), memory_map.STATE)
+    for name in memory_map.STATE_NAMES:
         y["tank"][name] = start.tanks[name]
-    for name in layout.SOLUBLE_NAMES:
+    for name in memory_map.SOLUBLE_NAMES:
         y["layer"][name] = start.settler.get(name, y["tank"][name][-1])
     y["solids"] = start.settler_tss
     return y
@@ -170,7 +170,7 @@ def commands_of(scenario: Scenario, loops: dict[str, Loop]) -> dict[str, float]:
 
 
 def pack(run: np.void, job: Job, wiring: Wiring) -> None:
-    """Fills a zeroed `layout.RUN`, on the start state or else the inoculum."""
+    """Fills a zeroed `memory_map.RUN`, on the start state or else the inoculum."""
     scenario, start, plant, control = job.scenario, job.start, job.scenario.plant, run["control"]
     run["status"], run["step"] = Status.OK, 10 / DAY
     run["tolerance"] = max(scenario.solver.tolerance * job.refinement, FINEST_TOLERANCE)
@@ -203,6 +203,6 @@ def unpack_state(run: np.void, loops: dict[str, Loop]) -> StartState:
     return StartState(
         tanks={name: y["tank"][name].tolist() for name in ASM1_STATES},
         settler_tss=y["solids"].tolist(),
-        settler={name: y["layer"][name].tolist() for name in layout.SOLUBLE_NAMES},
+        settler={name: y["layer"][name].tolist() for name in memory_map.SOLUBLE_NAMES},
         outputs=dict(zip(loops, run["control"]["loop"]["unlimited"].tolist(), strict=False)),
     )

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from bsmsweep.engine.course import DAY, SAMPLE_SECONDS
 from bsmsweep.engine.job import Job
-from bsmsweep.engine.kernel import layout
+from bsmsweep.engine.kernel import memory_map
 from bsmsweep.engine.kernel.clocks import Inputs
 from bsmsweep.engine.kernel.entry import dynamic_memory, kernels
 from bsmsweep.engine.kernel.sampling import Programs
@@ -31,7 +31,7 @@ class Solved:
     """Some of the jobs, finished. The next ones overwrite the trace."""
 
     jobs: list[int]
-    runs: np.ndarray  # of layout.RUN, at the end
+    runs: np.ndarray  # of memory_map.RUN, at the end
     trace: Trace
 
 
@@ -55,7 +55,7 @@ class _Group:
     def __init__(self, jobs: list[Job], wirings: list[Wiring]) -> None:
         self.jobs, self.wires, self.course = jobs, wirings[0].wires, jobs[0].course
         self.memory = dynamic_memory()
-        self.runs = np.zeros(len(jobs), layout.RUN)
+        self.runs = np.zeros(len(jobs), memory_map.RUN)
         for run, job, wiring in zip(self.runs, jobs, wirings, strict=True):
             pack(run, job, wiring)
 
@@ -98,7 +98,7 @@ class _Group:
         return chosen[np.argsort(self.runs["steps"][chosen], kind="stable")]
 
     def _records(self, runs: int, samples: int) -> NDArray[np.float32]:
-        signals = layout.RECORD_SIZE + 2 * int(self.wires.view(layout.WIRING)["loops"][0])
+        signals = memory_map.RECORD_SIZE + 2 * int(self.wires.view(memory_map.WIRING)["loops"][0])
         return np.empty((-(-runs // LANES), signals, samples, LANES), np.float32)
 
     def _advance(self, chosen: Indices, start: int, end: int, records: NDArray[np.float32]) -> None:
@@ -106,7 +106,7 @@ class _Group:
         inputs = Inputs(
             self.course.seconds, self.influents, self.influent_of[chosen], self.noises, self.noise_of[chosen]
         )
-        exchange = np.zeros((2, max(layout.TARGETS, layout.MOST_SENSORS)))
+        exchange = np.zeros((2, max(memory_map.TARGETS, memory_map.MOST_SENSORS)))
         programs = Programs(self.addresses[chosen], self.constants[chosen], memories, exchange)
         kernels().advance(numbers(runs), self.wires, inputs, programs, start, end, records, start, *self.memory)
         self.runs[chosen], self.memories[chosen] = runs, memories

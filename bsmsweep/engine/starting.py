@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bsmsweep.engine.course import DAY
-from bsmsweep.engine.kernel import layout, steady
+from bsmsweep.engine.kernel import memory_map, steady
 from bsmsweep.engine.kernel.clocks import Inputs
 from bsmsweep.engine.kernel.entry import dynamic_memory, kernels, workspace
 from bsmsweep.engine.kernel.sampling import Programs
@@ -16,14 +16,14 @@ _SETTLED = 0.01  # largest relative change in the sludge over the last spell
 
 
 def numbers(runs: np.ndarray) -> NDArray[np.float32]:
-    """An array of `layout.RUN` as the kernels take it."""
-    return runs.view(np.float32).reshape(len(runs), layout.RUN_SIZE)
+    """An array of `memory_map.RUN` as the kernels take it."""
+    return runs.view(np.float32).reshape(len(runs), memory_map.RUN_SIZE)
 
 
 def _newton(runs: np.ndarray, wires: NDArray[np.int32], inflows: NDArray[np.float64], dt: float) -> NDArray[np.bool_]:
     iterations = np.zeros(len(runs), np.int64)
     system = np.zeros((steady.MOST_UNKNOWNS + 2, steady.MOST_UNKNOWNS + 1))
-    kernels().start(numbers(runs), wires, inflows, dt, iterations, system, workspace(layout.DOUBLE))
+    kernels().start(numbers(runs), wires, inflows, dt, iterations, system, workspace(memory_map.DOUBLE))
     return iterations > 0
 
 
@@ -34,7 +34,7 @@ def rest_controllers(runs: np.ndarray, wires: NDArray[np.int32], inflows: NDArra
 
 def _simulate_constant(runs: np.ndarray, wires: NDArray[np.int32], inflows: NDArray[np.float64], days: int) -> None:
     """With the loops on and ideal instruments, as the protocol asks."""
-    ideal = wires.copy().view(layout.WIRING)
+    ideal = wires.copy().view(memory_map.WIRING)
     ideal["sensor_seconds"] = ideal["sample_seconds"] = ideal["sensor"]["hold_seconds"] = 0
     ideal["sensor"]["lags"][ideal["sensor"]["lags"] > 1] = 0
     ideal["actuator"]["lags"][ideal["actuator"]["lags"] > 1] = 0
@@ -42,7 +42,7 @@ def _simulate_constant(runs: np.ndarray, wires: NDArray[np.int32], inflows: NDAr
     no_noise = np.zeros((1, 2), np.float32), np.zeros((len(runs), 1), np.int64)
     inputs = Inputs(np.array([0, days * DAY]), table, np.arange(len(runs)), *no_noise)
     programs = Programs(np.zeros(1, np.int64), *np.zeros((3, 2, 1)))
-    nothing = np.zeros((len(runs), 1, 0, layout.SINGLE.count), np.float32)
+    nothing = np.zeros((len(runs), 1, 0, memory_map.SINGLE.count), np.float32)
     memory = dynamic_memory()
     kernels().advance(numbers(runs), ideal.view(np.int32), inputs, programs, 0, days * DAY, nothing, 0, *memory)
 

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bsmsweep.engine.course import DAY, SAMPLE_SECONDS
-from bsmsweep.engine.kernel import asm1, layout, temperature
+from bsmsweep.engine.kernel import asm1, memory_map, temperature
 from bsmsweep.engine.kernel.blocks import offset
 from bsmsweep.engine.kernel.instruments import sludge_age
 from bsmsweep.engine.kernel.plant import outflows
@@ -25,14 +25,16 @@ def _rows(names: Sequence[str], start: int) -> dict[str, int]:
 
 
 def _recorded_rows() -> dict[str, int]:
-    states = [name.lower() for name in layout.STATE_NAMES]
-    rows = _rows([f"{state}_{tank}" for tank in TANKS for state in states], offset(layout.RECORD, "tank"))
-    rows |= _rows([f"tss_{layer}" for layer in LAYERS], offset(layout.RECORD, "solids"))
-    rows |= _rows([f"{state}_effluent" for state in states[: layout.SOLUBLES]], offset(layout.RECORD, "top"))
-    rows |= _rows([f"{state}_underflow" for state in states[: layout.SOLUBLES]], offset(layout.RECORD, "bottom"))
-    rows |= _rows([*HANDLES], offset(layout.RECORD, "applied"))
+    states = [name.lower() for name in memory_map.STATE_NAMES]
+    rows = _rows([f"{state}_{tank}" for tank in TANKS for state in states], offset(memory_map.RECORD, "tank"))
+    rows |= _rows([f"tss_{layer}" for layer in LAYERS], offset(memory_map.RECORD, "solids"))
+    rows |= _rows([f"{state}_effluent" for state in states[: memory_map.SOLUBLES]], offset(memory_map.RECORD, "top"))
+    rows |= _rows(
+        [f"{state}_underflow" for state in states[: memory_map.SOLUBLES]], offset(memory_map.RECORD, "bottom")
+    )
+    rows |= _rows([*HANDLES], offset(memory_map.RECORD, "applied"))
     inflow = ["q_influent", "temperature", *(f"{state}_influent" for state in states)]
-    rows |= _rows(inflow, offset(layout.RECORD, "inflow"))
+    rows |= _rows(inflow, offset(memory_map.RECORD, "inflow"))
     rows["q_waste_asked"] = rows.pop("q_waste")
     return rows | {"tss_effluent": rows["tss_layer1"], "tss_underflow": rows["tss_layer10"]}
 
@@ -54,11 +56,11 @@ class Trace:
     """`trace[name]` is a (run, sample) array, made when first asked for. All runs have the same loops."""
 
     def __init__(self, records: Series, scenarios: Sequence[Scenario], first_second: int) -> None:
-        """`records` is (group, signal, sample, lane), with signals as in `layout.RECORD`."""
+        """`records` is (group, signal, sample, lane), with signals as in `memory_map.RECORD`."""
         self.scenarios, self._records, self._first_second = scenarios, records, first_second
         self.loops = scenarios[0].controller.active_loops()
         loop_signals = [f"{name}_{part}" for name in self.loops for part in ("setpoint", "output")]
-        self._rows = RECORDED_ROWS | _rows(loop_signals, layout.RECORD_SIZE)
+        self._rows = RECORDED_ROWS | _rows(loop_signals, memory_map.RECORD_SIZE)
         self._span = slice(0, records.shape[2])
         self._series: dict[str, Series] = {}
         self._parameters: dict[str, NDArray[np.float64]] = {}
@@ -135,6 +137,6 @@ class Trace:
     def _kinetics_at_temperature(self) -> Any:
         T = self["temperature"]
         T = T[:, :1] if (T[:, :1] == T).all() else T
-        k = SimpleNamespace(**{name: self.parameter(f"kinetics.{name}") for name in layout.KINETICS.names or ()})
+        k = SimpleNamespace(**{name: self.parameter(f"kinetics.{name}") for name in memory_map.KINETICS.names or ()})
         temperature.correct_rates(k, T)
         return k

@@ -1,4 +1,7 @@
-"""Prefect flows and the Dask fan-out."""
+"""Carrying out sweeps and searches, with or without Prefect and Dask. No other package knows those two.
+
+Start at `sweep` or `tuning`. Both are made of the stages in `campaign`, whose `fanout` keeps a `pool` of workers busy.
+"""
 
 import os
 

@@ -15,35 +15,43 @@ from typing import Self
 import numpy as np
 import xarray as xr
 
-from bsmsweep.analysis.cube import open_cube
-from bsmsweep.analysis.layout import counted
+from bsmsweep.accessor import open_cube
 from bsmsweep.flows.fanout import FanOut
 from bsmsweep.flows.options import RunOptions
-from bsmsweep.flows.pools import Pool, open_pool
-from bsmsweep.flows.stages import stage
-from bsmsweep.runs import work
-from bsmsweep.runs.axes import Point, Trials
-from bsmsweep.runs.batch import warm_up
-from bsmsweep.runs.description import Description
-from bsmsweep.runs.examples import Examples
-from bsmsweep.runs.identity import identity_of, refuse_another
-from bsmsweep.runs.models import IDENTIFIED
-from bsmsweep.runs.plan import Plan
-from bsmsweep.runs.survey import Survey, identify_models, needs_models, survey
+from bsmsweep.flows.pool import Pool, Threads
+from bsmsweep.flows.prefect.stages import stage
+from bsmsweep.query.contents import counted
 from bsmsweep.schemas.errors import InputError
 from bsmsweep.schemas.influent import SYNTHETIC
 from bsmsweep.schemas.status import Status
+from bsmsweep.simulation.batch import warm_up
+from bsmsweep.simulation.models import IDENTIFIED
 from bsmsweep.storage.arrays import shape_of
 from bsmsweep.storage.cube import open_region
 from bsmsweep.storage.manifest import Manifest
 from bsmsweep.storage.place import place_at
 from bsmsweep.storage.writer import Writer, existing_manifest, read_file, read_trials
+from bsmsweep.sweep import worker
+from bsmsweep.sweep.axes.points import Point, Trials
+from bsmsweep.sweep.identity import identity_of, refuse_another
+from bsmsweep.sweep.manifest import ManifestMaker
+from bsmsweep.sweep.plan import Plan
+from bsmsweep.sweep.preflight import Preflight, identify_models, needs_models, preflight
+from bsmsweep.sweep.representatives import Representatives
 
 _SCOUTS = 8  # batches from all over a sweep that run first, to see whether anything works
 
 
 class AllRunsFailed(RuntimeError):
     """A sweep was stopped early, because runs from all over it failed."""
+
+
+def _open_pool(options: RunOptions) -> Pool:
+    if options.direct and options.is_local:
+        return Threads(options.local_workers)
+    from bsmsweep.flows.dask.pool import DaskPool  # a direct run never loads Dask
+
+    return DaskPool(options)
 
 
 class Campaign:
@@ -56,17 +64,17 @@ class Campaign:
         self.counts: Counter[int] = Counter()  # the runs solved since this start or resume, by status
         stored = existing_manifest(self.place)
         self._adopt_made_files(stored)
-        self._examples = Examples(plan)
+        self._representatives = Representatives(plan)
         plan.read_files()
-        self._needs_models = needs_models(self._examples)
-        self._survey: Survey | None = None
+        self._needs_models = needs_models(self._representatives)
+        self._preflight: Preflight | None = None
         if not self._needs_models:
-            self._survey = survey(plan, self._examples)
+            self._preflight = preflight(plan, self._representatives)
         self._identity = identity_of(plan)
         self._compare(stored)
         self._stack = ExitStack()
         self._pool: Pool | None = None
-        self._ticket: work.Ticket | None = None
+        self._ticket: worker.Ticket | None = None
         self._invalid: str | None = None
 
     def _compare(self, stored: Manifest | None) -> None:
@@ -93,16 +101,16 @@ class Campaign:
         if self._pool is None:
             if self.options.is_local:
                 warm_up(self.progress.note)
-            self._pool = open_pool(self.options)
+            self._pool = _open_pool(self.options)
             self._stack.callback(self._pool.close)
 
-    def rehearse(self) -> tuple[Survey, Manifest]:
+    def rehearse(self) -> tuple[Preflight, Manifest]:
         """What `prepare` would find and write, without touching the store."""
         if self._needs_models:
             self._identify()
         warm_up(self.progress.note)
-        found = self._survey or survey(self.plan, self._examples)
-        return found, Description(self.plan, found, self._identity).manifest(None)
+        found = self._preflight or preflight(self.plan, self._representatives)
+        return found, ManifestMaker(self.plan, found, self._identity).manifest(None)
 
     def prepare(self) -> None:
         """Identify models if any are needed, then make or repair the store."""
@@ -130,8 +138,8 @@ class Campaign:
         identify_models(self.plan)
 
     def _set_up(self) -> None:
-        self._survey = self._survey or survey(self.plan, self._examples)
-        self._description = Description(self.plan, self._survey, self._identity)
+        self._preflight = self._preflight or preflight(self.plan, self._representatives)
+        self._maker = ManifestMaker(self.plan, self._preflight, self._identity)
         self._publish()
         is_new = self._writer.stored is None
         self._done = np.zeros(self.layout.batch_counts, bool) if is_new else self._writer.results.done()
@@ -141,19 +149,19 @@ class Campaign:
         self.progress.note(
             f"{self.plan.study.name}: {counted(self.plan.runs, 'run')} ({axes}) into {self.store}.{resumed}"
         )
-        for warning in self._survey.warnings:
+        for warning in self._preflight.warnings:
             self.progress.note(warning)
 
     def _publish(self) -> None:
         writer, plan = self._writer, self.plan
-        manifest = self._description.manifest(writer.manifest if self._ticket else writer.stored)
-        writer.set_up(manifest, plan.files.contents, self._description.column)
+        manifest = self._maker.manifest(writer.manifest if self._ticket else writer.stored)
+        writer.set_up(manifest, plan.files.contents, self._maker.column)
         self.layout = manifest.layout
-        self._ticket = work.Ticket(self.place.url, writer.post(work.posting(manifest, writer.claim.token)))
+        self._ticket = worker.Ticket(self.place.url, writer.post(worker.posting(manifest, writer.claim.token)))
         self._checked = False
         if self.options.is_local:
-            work.take_up(self._ticket, work.Job(plan.base, plan.files.sealed(), self.layout))
-            self._stack.callback(work.put_down, self._ticket)
+            worker.take_up(self._ticket, worker.Job(plan.base, plan.files.sealed(), self.layout))
+            self._stack.callback(worker.put_down, self._ticket)
 
     def _size(self, index: tuple[int, ...]) -> int:
         return int(np.prod(shape_of(self.layout.batch_region(index))))
@@ -188,7 +196,7 @@ class Campaign:
         if len(self.plan.files.contents) > held:
             self._publish()
         along = [array for array in self._writer.manifest.coordinates if array.key in trials.paths]
-        self._writer.write_coordinates(along, self._description.column)
+        self._writer.write_coordinates(along, self._maker.column)
 
     def _run(self, numbers: range, *, scout: bool) -> None:
         if self._done.ravel()[numbers.start : numbers.stop].all():
@@ -209,22 +217,22 @@ class Campaign:
         for task in fan_out.run(self._tasks(order), self._record):
             status = np.full([len(points) for points in task.points], Status.CRASHED, np.uint8)
             self._writer.results.write_batch(task.batch, status, {}, {})
-            self._record(work.Outcome(task.batch, {Status.CRASHED: status.size}))
+            self._record(worker.Outcome(task.batch, {Status.CRASHED: status.size}))
 
     def _index(self, number: int) -> tuple[int, ...]:
         return tuple(map(int, np.unravel_index(number, self._done.shape)))
 
-    def _tasks(self, numbers: Iterator[int]) -> Iterator[work.Task]:
+    def _tasks(self, numbers: Iterator[int]) -> Iterator[worker.Task]:
         for index in map(self._index, numbers):
             if not self._done[index]:
-                yield work.Task.at(self.plan, self.layout, index)
+                yield worker.Task.at(self.plan, self.layout, index)
 
     def _tick(self) -> None:
         self._writer.claim.check()
         for watcher in self.watchers:
             watcher()
 
-    def _record(self, outcome: work.Outcome) -> None:
+    def _record(self, outcome: worker.Outcome) -> None:
         self._done[outcome.batch] = True
         self.counts.update(outcome.counts)
         if outcome.invalid and not self._invalid:

@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from bsmsweep.flows.campaign import Campaign
-from bsmsweep.runs.work import Job, Task, solve
 from bsmsweep.storage.manifest import Layout, Manifest
+from bsmsweep.sweep.worker import Job, Task, solve
 
 _TIMED_SECONDS = 1.0
 _METADATA_BYTES = 12_000  # for each variable: its description, and the blocks that its files take up
@@ -51,7 +51,7 @@ def _size(size: int) -> str:
 
 def estimate(campaign: Campaign) -> Estimate:
     plan, options = campaign.plan, campaign.options
-    survey, manifest = campaign.rehearse()
+    preflight, manifest = campaign.rehearse()
     layout = manifest.layout
     cpu_seconds = _seconds_per_run(campaign, layout) * plan.runs
     workers = options.local_workers if options.is_local else None
@@ -68,8 +68,8 @@ def estimate(campaign: Campaign) -> Estimate:
         cpu_seconds=cpu_seconds,
         workers=workers,
         seconds=cpu_seconds / workers if workers else None,
-        synthetic_influent=survey.synthetic,
-        notes=survey.warnings + survey.notes,
+        synthetic_influent=preflight.synthetic,
+        notes=preflight.warnings + preflight.notes,
     )
 
 

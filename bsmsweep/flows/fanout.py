@@ -5,8 +5,8 @@ import time
 from collections.abc import Callable, Iterable, Iterator
 from typing import Any
 
-from bsmsweep.flows.pools import Pool, WorkerKilled
-from bsmsweep.runs.work import Outcome, Task, Ticket
+from bsmsweep.flows.pool import Pool, WorkerKilled
+from bsmsweep.sweep.worker import Outcome, Task, Ticket
 
 _POLL_SECONDS = 0.25
 _PATIENCE_SECONDS = 5.0

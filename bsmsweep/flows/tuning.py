@@ -11,32 +11,18 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from bsmsweep.analysis.commentary import spoken
-from bsmsweep.analysis.cube import open_cube
-from bsmsweep.analysis.layout import is_choice, shown, sign_of
-from bsmsweep.analysis.outputs import check_destination
-from bsmsweep.analysis.ranking import Ranking
-from bsmsweep.analysis.tuning.goal import Goal, beats_baseline, breach_of, scores_of
-from bsmsweep.analysis.tuning.result import Tuned
-from bsmsweep.analysis.tuning.scenario_file import FORMATS, write_scenario
-from bsmsweep.analysis.tuning.verdict import judge
-from bsmsweep.flows.api import conduct, store_for
+from bsmsweep.accessor import open_cube
 from bsmsweep.flows.campaign import AllRunsFailed, Campaign
 from bsmsweep.flows.estimate import Estimate, estimate
 from bsmsweep.flows.options import RunOptions
+from bsmsweep.flows.prefect.stages import attach, in_flow, stage
 from bsmsweep.flows.progress import ConsoleProgress, Progress
-from bsmsweep.flows.stages import attach, in_flow, stage
-from bsmsweep.runs.axes import Point
-from bsmsweep.runs.batch import warm_up
-from bsmsweep.runs.examples import Examples
-from bsmsweep.runs.identify import provide_models
-from bsmsweep.runs.identity import identity_of
-from bsmsweep.runs.plan import Plan, combined
-from bsmsweep.runs.prepare import check_scenario
-from bsmsweep.runs.search.optimiser import Optimiser
-from bsmsweep.runs.search.space import BASELINE, SearchTrials, Space
-from bsmsweep.runs.search.unseen import unseen_by
-from bsmsweep.runs.survey import needs_models, survey
+from bsmsweep.flows.sweep import conduct, store_for
+from bsmsweep.identification.identify import provide_models
+from bsmsweep.query.contents import is_choice, shown, sign_of
+from bsmsweep.query.export.destination import check_destination
+from bsmsweep.query.ranking.commentary import spoken
+from bsmsweep.query.ranking.ranking import Ranking
 from bsmsweep.schemas.errors import InputError
 from bsmsweep.schemas.files import Files, is_url
 from bsmsweep.schemas.paths import overlap
@@ -44,7 +30,21 @@ from bsmsweep.schemas.scenario import Scenario
 from bsmsweep.schemas.status import Status
 from bsmsweep.schemas.sweep import load_spec
 from bsmsweep.schemas.tuning import Tuning
+from bsmsweep.simulation.batch import warm_up
+from bsmsweep.simulation.prepare import check_scenario
 from bsmsweep.storage.manifest import digest_of
+from bsmsweep.sweep.axes.points import Point
+from bsmsweep.sweep.identity import identity_of
+from bsmsweep.sweep.plan import Plan, combined
+from bsmsweep.sweep.preflight import needs_models, preflight
+from bsmsweep.sweep.representatives import Representatives
+from bsmsweep.tuning.goal import Goal, beats_baseline, breach_of, scores_of
+from bsmsweep.tuning.optimiser import Optimiser
+from bsmsweep.tuning.result import Tuned
+from bsmsweep.tuning.scenario_file import FORMATS, write_scenario
+from bsmsweep.tuning.space import BASELINE, SearchTrials, Space
+from bsmsweep.tuning.unseen import unseen_by
+from bsmsweep.tuning.verdict import judge
 
 FLOW = "bsmsweep-tune"
 _REPORTS = 10  # of progress, in a search
@@ -101,8 +101,8 @@ def tuning_plan(tuning: Tuning, files: Files, origin: str = "") -> Plan:
     # The search must not end on a baseline or a check that cannot run.
     check = unseen_by(tuning, plan).plan(plan, {})
     check.read_files()
-    if not needs_models(examples := Examples(check)):
-        survey(check, examples)
+    if not needs_models(representatives := Representatives(check)):
+        preflight(check, representatives)
     return plan
 
 
@@ -233,6 +233,7 @@ class _Search:
         """The base with these settings. A base that cannot run without its axes gets the first point of each."""
         with suppress(InputError):
             scenario = self.plan.base.with_values(settings)
+            provide_models(scenario, self.plan.files)
             check_scenario(scenario, self.plan.files)
             return scenario
         return self.plan.base.with_values(combined([settings, *(axis.take(0, 1)[0] for axis in self.plan.axes[1:])]))

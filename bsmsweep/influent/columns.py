@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from bsmsweep.influent.layouts import benchmark_columns
+from bsmsweep.influent.headerless import benchmark_columns
 from bsmsweep.influent.names import is_elsewhere, near_miss, recognise
 from bsmsweep.influent.series import STATE
 from bsmsweep.schemas.errors import InputError, shorten

@@ -1,1 +1,4 @@
-"""The Zarr cube: create it, write a batch, finish it, open it."""
+"""The Zarr cube: create it, write a batch, finish it, open it.
+
+Start at `writer`, or at `cube` for reading.
+"""

@@ -1,1 +1,4 @@
-"""One reader for every table that the product takes."""
+"""One reader for every table that the product takes.
+
+Start at `read`, which returns a `table.Table`.
+"""

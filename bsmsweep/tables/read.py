@@ -9,7 +9,7 @@ import numpy as np
 
 from bsmsweep.schemas.errors import InputError
 from bsmsweep.tables.cells import HEAD_ROWS, MOST_CELLS, MOST_COLUMNS, MOST_ROWS, Grid, Row
-from bsmsweep.tables.layout import Layout, extent, find_layout, without_footer
+from bsmsweep.tables.header import Layout, extent, find_layout, without_footer
 from bsmsweep.tables.matlab import matlab_grid
 from bsmsweep.tables.numbers import UNKNOWN, proven_marks
 from bsmsweep.tables.table import Column, Table

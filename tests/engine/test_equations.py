@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 from bsmsweep.engine.kernel import asm1, temperature
 from bsmsweep.engine.kernel.instruments import clipping_bend, lag_weights
-from bsmsweep.engine.kernel.layout import STATE_NAMES
+from bsmsweep.engine.kernel.memory_map import STATE_NAMES
 from bsmsweep.engine.reference.equations import oxygen_saturation, petersen_matrix
 from bsmsweep.schemas.plant import Kinetics
 from bsmsweep.schemas.signals import ASM1_STATES, COMPOSITES

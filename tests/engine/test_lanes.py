@@ -4,7 +4,7 @@ import pytest
 
 from bsmsweep.engine.kernel.blocks import layout, viewer
 from bsmsweep.engine.kernel.lanes import exp2, maximum, where
-from bsmsweep.engine.kernel.layout import DOUBLE, SINGLE
+from bsmsweep.engine.kernel.memory_map import DOUBLE, SINGLE
 
 
 @pytest.mark.parametrize(("lanes", "tolerance"), [(SINGLE, 5e-7), (DOUBLE, 1e-13)])

@@ -3,14 +3,14 @@
 import numpy as np
 import pytest
 
-from benchmarks.accuracy import ALLOWED_ERROR, errors, random_scenario
+from benchmarks.engine.accuracy import ALLOWED_ERROR, errors, random_scenario
 from bsmsweep import Scenario, simulate
 from bsmsweep.engine.reference.integrate import simulate_reference
-from bsmsweep.runs.batch import run_batch
-from bsmsweep.runs.prepare import job_for
 from bsmsweep.schemas.files import Files
 from bsmsweep.schemas.signals import MEASUREMENTS
 from bsmsweep.schemas.status import Status
+from bsmsweep.simulation.batch import run_batch
+from bsmsweep.simulation.prepare import job_for
 
 SHORT = {"protocol.warmup_days": 0, "protocol.days": 2}
 

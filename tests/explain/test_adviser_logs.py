@@ -5,8 +5,8 @@ import pandas as pd
 import pytest
 
 from bsmsweep import advise
-from bsmsweep.analysis.adviser.knowledge import knowledge
-from bsmsweep.analysis.adviser.remedies import REMEDIES
+from bsmsweep.explain.adviser.knowledge import knowledge
+from bsmsweep.explain.adviser.remedies import REMEDIES
 
 PLANT = {"volume": 10000, "ammonium_limit": 4}
 SOUND = {

@@ -3,9 +3,9 @@
 import numpy as np
 import pytest
 
-from benchmarks.adviser import CAUSES, HEALTHY, outcome
+from benchmarks.explain.adviser import CAUSES, HEALTHY, outcome
 from bsmsweep import InputError, advise, simulate
-from bsmsweep.analysis.adviser.explain import first_finding
+from bsmsweep.explain.adviser.explain import first_finding
 
 
 def _advice(values, **options):

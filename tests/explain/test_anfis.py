@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 
 from bsmsweep import InputError
-from bsmsweep.analysis.anfis import learning
-from bsmsweep.analysis.anfis.network import Network, Premises
-from bsmsweep.analysis.anfis.saved import Score
+from bsmsweep.explain.anfis import learning
+from bsmsweep.explain.anfis.network import Network, Premises
+from bsmsweep.explain.anfis.saved import Score
 
 
 @pytest.fixture

@@ -9,8 +9,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.integrate import solve_ivp
 
-from bsmsweep.analysis.adviser import certainty, forecast, history
-from bsmsweep.analysis.adviser.state import State, five_day_trend, weighted_state
+from bsmsweep.explain.adviser import certainty, forecast, history
+from bsmsweep.explain.adviser.state import State, five_day_trend, weighted_state
 from bsmsweep.schemas.adviser import Levels
 
 TANK = forecast.Tank(

@@ -1,4 +1,4 @@
-"""A short run of benchmarks/faults.py, and other faults of a real Dask cluster on loopback."""
+"""A short run of benchmarks/flows/faults.py, and other faults of a real Dask cluster on loopback."""
 
 import json
 import signal
@@ -8,12 +8,12 @@ import pytest
 import xarray as xr
 from distributed import Client
 
-from benchmarks.faults import Cluster, Suite, end, wait_for
+from benchmarks.flows.faults import Cluster, Suite, end, wait_for
 from bsmsweep import InputError, run_sweep
-from bsmsweep.flows import local_workers
-from bsmsweep.flows.api import fill, plan_sweep
 from bsmsweep.flows.campaign import Campaign
+from bsmsweep.flows.dask import local_workers
 from bsmsweep.flows.options import RunOptions
+from bsmsweep.flows.sweep import fill, plan_sweep
 from bsmsweep.schemas.status import Status
 
 
@@ -73,10 +73,10 @@ def test_workers_with_another_version_or_disk_are_found_before_any_run(suite, cl
     client.run(set_version, ours)
 
     def mount_elsewhere(folder):
-        from bsmsweep.runs import work
         from bsmsweep.storage.place import place_at
+        from bsmsweep.sweep import worker
 
-        work.place_at = (lambda _: place_at(folder)) if folder else place_at
+        worker.place_at = (lambda _: place_at(folder)) if folder else place_at
 
     client.run(mount_elsewhere, str(tmp_path / "empty"), workers=one)
     with pytest.raises(InputError, match=r"does not see this sweep's store.*disk that every worker mounts"):

@@ -11,7 +11,7 @@ from pathlib import Path
 import pytest
 import xarray as xr
 
-from benchmarks.faults import end, wait_for
+from benchmarks.flows.faults import end, wait_for
 from bsmsweep import run_sweep
 
 EXAMPLE = Path(__file__).parents[2] / "examples/setpoints.yaml"
@@ -52,7 +52,7 @@ def together(tmp_path_factory):
 def api(together):
     import httpx
 
-    from bsmsweep.flows.embedded import server
+    from bsmsweep.flows.prefect.embedded import server
 
     return lambda kind, **body: httpx.post(f"{server().url()}/{kind}/filter", json=body, trust_env=False).json()
 
@@ -81,7 +81,7 @@ def test_prefect_holds_the_stages_the_progress_and_the_summary(together, api):
 
 @pytest.mark.long
 def test_sigterm_stops_a_flow_on_the_users_server_without_a_traceback(api, tmp_path):
-    from bsmsweep.flows.embedded import server
+    from bsmsweep.flows.prefect.embedded import server
 
     store, large = tmp_path / "s.zarr", json.dumps({"grid": {"kinetics.mu_A": {"linear": [0.4, 0.6], "n": 9999}}})
     env = os.environ | {"PREFECT_API_URL": server().url()}

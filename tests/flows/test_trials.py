@@ -6,10 +6,10 @@ import pytest
 from bsmsweep import InputError, Sweep, simulate
 from bsmsweep.flows.campaign import Campaign
 from bsmsweep.flows.options import RunOptions
-from bsmsweep.runs.axes import Trials
-from bsmsweep.runs.plan import Plan
-from bsmsweep.runs.stored import scenario_at
 from bsmsweep.schemas.files import Files
+from bsmsweep.sweep.axes.points import Trials
+from bsmsweep.sweep.plan import Plan
+from bsmsweep.sweep.stored_runs import scenario_at
 
 PATH = "controller.oxygen.setpoint"
 STUDY = Sweep.parse({"base": {"protocol.days": 1}, "axes": {"growth": {"grid": {"kinetics.mu_A": [0.5, 0.6]}}}})

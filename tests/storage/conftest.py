@@ -1,9 +1,9 @@
 import pytest
 
 from bsmsweep import run_sweep
-from bsmsweep.flows.api import conduct, fill, plan_sweep
 from bsmsweep.flows.campaign import Campaign
 from bsmsweep.flows.options import RunOptions
+from bsmsweep.flows.sweep import conduct, fill, plan_sweep
 
 
 @pytest.fixture(scope="session")

@@ -8,13 +8,13 @@ import pytest
 import xarray as xr
 
 from bsmsweep import InputError, open_cube
-from bsmsweep.runs import batching
-from bsmsweep.runs.simulate import run_one
-from bsmsweep.runs.stored import scenario_at
 from bsmsweep.schemas.status import Status
+from bsmsweep.simulation.result import run_one
 from bsmsweep.storage import claim, cube, place
 from bsmsweep.storage.place import StorageError, place_at
 from bsmsweep.storage.writer import Writer
+from bsmsweep.sweep import batching
+from bsmsweep.sweep.stored_runs import scenario_at
 
 
 def unfinished(campaign):

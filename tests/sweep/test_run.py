@@ -9,9 +9,9 @@ import xarray as xr
 
 from bsmsweep import InputError, run_sweep, simulate
 from bsmsweep.flows.campaign import AllRunsFailed
-from bsmsweep.runs.simulate import run_one
-from bsmsweep.runs.stored import scenario_at
 from bsmsweep.schemas.status import Status
+from bsmsweep.simulation.result import run_one
+from bsmsweep.sweep.stored_runs import scenario_at
 
 OXYGEN = "controller.oxygen.setpoint"
 SPEC = {

@@ -4,9 +4,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
-from bsmsweep.runs.axes import Sampled
-from bsmsweep.runs.sampling import PAGE, UnitSample, quantiles
 from bsmsweep.schemas.axes import Distribution, Sample
+from bsmsweep.sweep.axes.points import Sampled
+from bsmsweep.sweep.axes.sampling import PAGE, UnitSample, quantiles
 
 
 def sample(method, n, k=3, distribution=None, **more):

@@ -7,11 +7,11 @@ import numpy as np
 import pytest
 
 from bsmsweep import InputError, Sweep
-from bsmsweep.flows.api import plan_sweep
 from bsmsweep.flows.campaign import Campaign
 from bsmsweep.flows.options import RunOptions
-from bsmsweep.runs.batching import cut
-from bsmsweep.runs.work import Task
+from bsmsweep.flows.sweep import plan_sweep
+from bsmsweep.sweep.batching import cut
+from bsmsweep.sweep.worker import Task
 
 OXYGEN = "controller.oxygen.setpoint"
 
@@ -99,8 +99,8 @@ def test_a_path_may_exist_only_thanks_to_another_axis():
         "wiring": {"cases": {"two": {"controller.loops.extra": loop}}},
         "tuning": {"grid": {"controller.loops.extra.setpoint": [1, 2]}},
     }
-    survey, _ = Campaign(plan_sweep({"axes": axes}), "out.zarr", RunOptions()).rehearse()
-    assert "extra_iae" in survey.metrics
+    preflight, _ = Campaign(plan_sweep({"axes": axes}), "out.zarr", RunOptions()).rehearse()
+    assert "extra_iae" in preflight.metrics
 
 
 TABLES = [

@@ -4,10 +4,10 @@ import xarray as xr
 from scipy import stats
 
 from bsmsweep import open_cube
-from bsmsweep.analysis.tuning.goal import Goal
-from bsmsweep.analysis.tuning.verdict import judge
 from bsmsweep.flows.tuning import plan_tuning
-from bsmsweep.runs.search.unseen import unseen_by
+from bsmsweep.tuning.goal import Goal
+from bsmsweep.tuning.unseen import unseen_by
+from bsmsweep.tuning.verdict import judge
 
 
 def check_of(spec):

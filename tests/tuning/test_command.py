@@ -6,7 +6,7 @@ import pytest
 import xarray as xr
 
 from bsmsweep import open_cube
-from bsmsweep.flows.api import plan_sweep
+from bsmsweep.flows.sweep import plan_sweep
 from bsmsweep.flows.tuning import plan_tuning
 
 EXAMPLES = Path(__file__).parents[2] / "examples"

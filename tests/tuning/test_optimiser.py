@@ -3,9 +3,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from bsmsweep.runs.search.optimiser import Optimiser
-from bsmsweep.runs.search.space import Dimension, Space
 from bsmsweep.schemas.tuning import Span, Tuning
+from bsmsweep.tuning.optimiser import Optimiser
+from bsmsweep.tuning.space import Dimension, Space
 
 UNIT = [f"controller.custom.parameters.x{i}" for i in range(6)]
 

@@ -6,7 +6,7 @@ import xarray as xr
 
 from bsmsweep import InputError, open_cube, simulate
 from bsmsweep.flows.campaign import AllRunsFailed, Campaign
-from bsmsweep.runs.search.optimiser import Optimiser
+from bsmsweep.tuning.optimiser import Optimiser
 
 WEATHER = {"cases": {name: {"influent.source": f"synthetic:{name}"} for name in ("dry", "constant")}}
 

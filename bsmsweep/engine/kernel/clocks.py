@@ -11,8 +11,8 @@ from numpy import float32, uint64
 from bsmsweep.engine.kernel.blocks import Named, get_lane, offset, set_lane
 from bsmsweep.engine.kernel.compiler import inline
 from bsmsweep.engine.kernel.lanes import Mask, minimum, where
-from bsmsweep.engine.kernel.layout import CLOCK, INFLOW_SIZE
 from bsmsweep.engine.kernel.masks import lanes_of
+from bsmsweep.engine.kernel.memory_map import CLOCK, INFLOW_SIZE
 from bsmsweep.schemas.signals import NOISE_MINUTES
 
 DAY, HOUR, QUARTER_HOUR, MINUTE = 86400, 3600, 900, 60

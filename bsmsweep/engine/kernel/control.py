@@ -19,7 +19,7 @@ from bsmsweep.engine.kernel.instruments import (
     true_value,
 )
 from bsmsweep.engine.kernel.lanes import Mask, Real, where
-from bsmsweep.engine.kernel.layout import HANDLES
+from bsmsweep.engine.kernel.memory_map import HANDLES
 
 
 @inline

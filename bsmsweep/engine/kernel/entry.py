@@ -13,7 +13,7 @@ from numba import float32, float64, int32, int64, types
 from numba.core import event
 
 from bsmsweep.engine import program
-from bsmsweep.engine.kernel import layout, steady, timeline
+from bsmsweep.engine.kernel import memory_map, steady, timeline
 from bsmsweep.engine.kernel.blocks import size
 from bsmsweep.engine.kernel.clocks import PLACES, Inputs
 from bsmsweep.engine.kernel.compiler import OPTIONS, cached
@@ -77,9 +77,9 @@ def kernels(announce: Callable[[str], None] | None = None) -> Kernels:
 
 
 def workspace(lanes: Any) -> np.ndarray:
-    """Zeroed memory for `layout.WORKSPACE`, starting on a cache line so that no vector straddles two."""
+    """Zeroed memory for `memory_map.WORKSPACE`, starting on a cache line so that no vector straddles two."""
     kind = np.dtype(lanes.scalar.name)
-    length = size(layout.WORKSPACE) * lanes.count
+    length = size(memory_map.WORKSPACE) * lanes.count
     memory = np.zeros(length + _CACHE_LINE, kind)
     skip = -memory.ctypes.data % _CACHE_LINE // kind.itemsize
     return memory[skip : skip + length]
@@ -87,4 +87,4 @@ def workspace(lanes: Any) -> np.ndarray:
 
 def dynamic_memory() -> tuple[np.ndarray, np.ndarray]:
     """The last two arguments of `advance`."""
-    return workspace(layout.SINGLE), np.zeros((len(PLACES), layout.SINGLE.count), np.int64)
+    return workspace(memory_map.SINGLE), np.zeros((len(PLACES), memory_map.SINGLE.count), np.int64)

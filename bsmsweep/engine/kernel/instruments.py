@@ -4,7 +4,7 @@ from bsmsweep.engine.kernel import asm1
 from bsmsweep.engine.kernel.blocks import Named, get_lane, offset, set_lane
 from bsmsweep.engine.kernel.compiler import inline, routine
 from bsmsweep.engine.kernel.lanes import Real, maximum, minimum, where
-from bsmsweep.engine.kernel.layout import (
+from bsmsweep.engine.kernel.memory_map import (
     CONTROL,
     EFFLUENT,
     EFFLUENT_FLOW,

@@ -6,7 +6,7 @@ from bsmsweep.engine.kernel.compiler import inline, routine
 from bsmsweep.engine.kernel.control import advance_control
 from bsmsweep.engine.kernel.instruments import clip
 from bsmsweep.engine.kernel.lanes import Mask, Real, any_lane, ceil, filled, maximum, minimum, sqrt, where
-from bsmsweep.engine.kernel.layout import FEED_LAYER, INFLOW_SIZE
+from bsmsweep.engine.kernel.memory_map import FEED_LAYER, INFLOW_SIZE
 from bsmsweep.engine.kernel.plant import derivatives
 from bsmsweep.engine.kernel.stepping import commit, predict, squared_error
 from bsmsweep.schemas.status import Status

@@ -4,7 +4,7 @@ from bsmsweep.engine.kernel import asm1, temperature
 from bsmsweep.engine.kernel.blocks import Named
 from bsmsweep.engine.kernel.compiler import inline, routine
 from bsmsweep.engine.kernel.lanes import Real, maximum, minimum, where
-from bsmsweep.engine.kernel.layout import KINETICS_SIZE, LAYERS, SOLUBLES, STATES, STIFF, TANKS
+from bsmsweep.engine.kernel.memory_map import KINETICS_SIZE, LAYERS, SOLUBLES, STATES, STIFF, TANKS
 from bsmsweep.engine.kernel.settler import solids_rates
 
 

@@ -5,7 +5,8 @@ from typing import Any
 from bsmsweep.engine.kernel.blocks import Named, get_lane, offset
 from bsmsweep.engine.kernel.compiler import inline, routine
 from bsmsweep.engine.kernel.lanes import Mask, any_lane, where
-from bsmsweep.engine.kernel.layout import (
+from bsmsweep.engine.kernel.masks import first_lane
+from bsmsweep.engine.kernel.memory_map import (
     CLOCK,
     HANDLES,
     INFLOW_SIZE,
@@ -15,7 +16,6 @@ from bsmsweep.engine.kernel.layout import (
     SOLUBLES,
     single_rows,
 )
-from bsmsweep.engine.kernel.masks import first_lane
 
 _QUARTER = offset(CLOCK, "quarter")
 

@@ -9,7 +9,7 @@ from numba import types
 from bsmsweep.engine.kernel.blocks import Named, get_lane, offset, set_lane
 from bsmsweep.engine.kernel.compiler import instruction, routine
 from bsmsweep.engine.kernel.instruments import READING
-from bsmsweep.engine.kernel.layout import HANDLES, RUN
+from bsmsweep.engine.kernel.memory_map import HANDLES, RUN
 from bsmsweep.engine.program import FAILED, NOT_CONVERGED
 from bsmsweep.schemas.status import Status
 

@@ -8,7 +8,7 @@ import math
 from bsmsweep.engine.kernel.blocks import Named
 from bsmsweep.engine.kernel.compiler import inline
 from bsmsweep.engine.kernel.lanes import Real, exp2, filled, maximum, minimum, where
-from bsmsweep.engine.kernel.layout import FEED_LAYER, LAYERS, SOLUBLES
+from bsmsweep.engine.kernel.memory_map import FEED_LAYER, LAYERS, SOLUBLES
 
 # The model switches abruptly at its threshold, and a rising blanket can come to rest exactly there. Spreading
 # the switch over this much either side (g SS/m3) gives that state a solution.

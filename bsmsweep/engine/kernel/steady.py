@@ -12,7 +12,7 @@ from typing import Any
 from bsmsweep.engine.kernel.blocks import Named, get_lane, offset, set_lane, size
 from bsmsweep.engine.kernel.compiler import inline, routine
 from bsmsweep.engine.kernel.control import rest_control
-from bsmsweep.engine.kernel.layout import (
+from bsmsweep.engine.kernel.memory_map import (
     DOUBLE,
     INFLOW_SIZE,
     LAYERS,

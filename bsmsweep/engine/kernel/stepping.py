@@ -15,7 +15,7 @@ is second order whatever d is, and needs no linear solve. With z = h d and exp(-
 from bsmsweep.engine.kernel.blocks import Named
 from bsmsweep.engine.kernel.compiler import inline
 from bsmsweep.engine.kernel.lanes import Mask, Real, filled, where
-from bsmsweep.engine.kernel.layout import LAYERS, SLOW, SOLUBLES, STATES, STIFF, TANKS
+from bsmsweep.engine.kernel.memory_map import LAYERS, SLOW, SOLUBLES, STATES, STIFF, TANKS
 from bsmsweep.engine.kernel.settler import carry_solubles, predict_outlets
 
 # Allowed y' - a: a share of the state, plus a floor in g/m3. docs/validation.md gives the accuracy that results.

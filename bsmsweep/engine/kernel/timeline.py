@@ -22,7 +22,8 @@ from bsmsweep.engine.kernel.control import advance_control
 from bsmsweep.engine.kernel.instruments import take_held_samples
 from bsmsweep.engine.kernel.interval import DIVERGED, OK, set_inputs, set_out, take_steps
 from bsmsweep.engine.kernel.lanes import Mask, any_lane, filled, where
-from bsmsweep.engine.kernel.layout import (
+from bsmsweep.engine.kernel.masks import lanes_of
+from bsmsweep.engine.kernel.memory_map import (
     CLOCK,
     HANDLES,
     RUN_SIZE,
@@ -31,7 +32,6 @@ from bsmsweep.engine.kernel.layout import (
     single_workspace,
     wiring_of,
 )
-from bsmsweep.engine.kernel.masks import lanes_of
 from bsmsweep.engine.kernel.plant import set_conditions, water_temperature
 from bsmsweep.engine.kernel.recording import record
 from bsmsweep.engine.kernel.sampling import Programs, call_program

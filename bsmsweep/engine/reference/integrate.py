@@ -14,7 +14,7 @@ from scipy.integrate import ODEintWarning, ode, odeint
 from bsmsweep.engine.course import DAY, SAMPLE_SECONDS
 from bsmsweep.engine.job import Job
 from bsmsweep.engine.kernel.compiler import cached
-from bsmsweep.engine.kernel.layout import RECORD_SIZE
+from bsmsweep.engine.kernel.memory_map import RECORD_SIZE
 from bsmsweep.engine.packing import INOCULUM, commands_of, first_output
 from bsmsweep.engine.reference import equations as eq
 from bsmsweep.engine.reference.model import build_model, plant_state

@@ -1,1 +1,0 @@
-"""Questions asked of a cube or a time series; plots and reports."""

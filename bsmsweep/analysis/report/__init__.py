@@ -1,1 +1,0 @@
-"""One HTML file that tells what a sweep found, and works offline."""

@@ -1,1 +1,0 @@
-"""What a search aims for, and what came of it."""

@@ -1,0 +1,84 @@
+"""A case from a plant's daily log."""
+
+import pandas as pd
+
+from bsmsweep.explain.adviser.case import Case
+from bsmsweep.explain.adviser.history import FEWEST_FOR_RANGE, age_table, usual_range
+from bsmsweep.explain.adviser.knowledge import figure, knowledge
+from bsmsweep.explain.adviser.log_file import Log
+from bsmsweep.explain.adviser.state import DAYS
+from bsmsweep.schemas.adviser import PlantDescription
+from bsmsweep.schemas.errors import InputError, shorten
+
+_HISTORY_DAYS = 60  # the thesis learns from the preceding two months
+_FRESH_DAYS = 7  # a weekly analysis stands until the next
+_PLAUSIBLE_TURNOVER = (0.2, 30.0)  # 1/d
+
+
+def with_derived(days: pd.DataFrame, volume: float) -> pd.DataFrame:
+    """Every measurement as a column, with those that can be worked out from others filled in."""
+    days = days.reindex(columns=list(knowledge().measurements))
+    held = days.ffill(limit=_FRESH_DAYS - 1)
+    # Equation 2-2, over five days because few plants waste the same amount every day.
+    lost = held.waste_flow * held.return_solids + (held.flow * held.tss_out).fillna(0)
+    kept = (volume * held.mlss).where(lost.notna())
+    age = kept.rolling(DAYS, 1).sum() / lost.where(kept.notna()).rolling(DAYS, 1).sum().clip(lower=0)
+    derived = {
+        "sludge_age": age.where(kept.notna() & held.sludge_age.isna()).clip(0.05, 1000),
+        "ammonium_load": days.flow * days.ammonium_in / volume,
+        "organic_load": days.flow * days.bod_in / volume,
+        "turnover": days.flow / volume,
+        "return_ratio": 100 * days.return_flow / days.flow.where(days.flow > 0),
+    }
+    return days.fillna(derived)
+
+
+def _last_day(log: Log, on: str | None) -> int:
+    filled = log.days.dropna(how="all").index
+    if filled.empty:
+        raise InputError("The log holds no readings.")
+    if on is None:
+        return int(filled[-1])
+    by_name = {log.show(day).removeprefix("day "): day for day in range(filled[0], filled[-1] + 1)}
+    if str(on) not in by_name:
+        raise InputError(
+            f"The log has no day {shorten(str(on))}. It runs from {log.show(filled[0])} to {log.show(filled[-1])}."
+        )
+    return by_name[str(on)]
+
+
+def case_from_log(log: Log, plant: PlantDescription, on: str | None = None) -> Case:
+    volume, limit = plant.volume, plant.ammonium_limit
+    if volume is None or limit is None:
+        raise InputError(
+            "A log needs a plant description that gives volume (m3) and ammonium_limit (g N/m3). "
+            "Pass a file with --plant, or use --set volume=... --set ammonium_limit=..."
+        )
+    today = _last_day(log, on)
+    logged = log.days.reindex(range(min(log.days.index[0], today - DAYS + 1), today + 1))
+    history = with_derived(logged, volume)
+    for name, value in plant.readings.items():
+        logged.loc[today if name == "ammonium_out" else today - DAYS + 1 :, name] = value
+    days = with_derived(logged, volume)
+    readings = days.tail(_FRESH_DAYS).ffill().iloc[-1].dropna().to_dict()
+    before = history.iloc[:-DAYS].tail(_HISTORY_DAYS)
+    usual = {name: band for name in before if (band := usual_range(before[name]))}
+
+    notes = list(log.notes)
+    if not usual:
+        notes.append(f"No usual ranges were learnt: that takes {FEWEST_FOR_RANGE} readings before these five days.")
+    if "turnover" in readings and not _PLAUSIBLE_TURNOVER[0] <= readings["turnover"] <= _PLAUSIBLE_TURNOVER[1]:
+        notes.append(
+            f"A flow of {figure(readings['turnover'] * volume)} m3/d is odd for {figure(volume)} m3. Check the units."
+        )
+    return Case(
+        plant=plant,
+        volume=volume,
+        ammonium_limit=limit,
+        period=f"{log.show(today - DAYS + 1)} to {log.show(today)}",
+        ammonium=days.ammonium_out.tail(DAYS).tolist(),
+        readings=readings,
+        usual=usual,
+        ages=age_table(history.sludge_age, history.ammonium_out, limit, plant.sludge_age_edges),
+        notes=notes,
+    )

@@ -1,0 +1,128 @@
+"""A case from a simulated run, and the history that its sweep gives."""
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from bsmsweep.explain.adviser.case import Case
+from bsmsweep.explain.adviser.history import AgeTable, Usual, age_table, usual_range
+from bsmsweep.explain.adviser.state import DAYS
+from bsmsweep.explain.run_series import aerated_tanks, scored
+from bsmsweep.query import contents
+from bsmsweep.schemas.adviser import PlantDescription
+from bsmsweep.schemas.plant import Kinetics
+from bsmsweep.schemas.scenario import Scenario
+from bsmsweep.schemas.signals import TANKS
+from bsmsweep.schemas.status import Status
+
+_NOT_MODELLED = (
+    "ASM1 has no pH, phosphate, nitrite or toxic substances, so these were not judged. The three-day forecast "
+    "needs a pH: supply one as readings.ph."
+)
+_LEAST_ALKALINITY = 1.0  # mol/m3
+_MEANS = {
+    "flow": "q_influent",
+    "temperature": "temperature",
+    "mlss": "tss_tank5",
+    "return_solids": "tss_underflow",
+    "waste_flow": "q_waste",
+    "return_flow": "q_return",
+}
+_FLOW_WEIGHTED = {
+    "ammonium_in": ("s_nh_influent", "q_influent"),
+    "bod_in": ("bod5_influent", "q_influent"),
+    "ammonium_out": ("s_nh_effluent", "q_effluent"),
+    "tss_out": ("tss_effluent", "q_effluent"),
+}
+_CUBE_METRICS = {
+    "ammonium_out": "s_nh_mean",
+    "tss_out": "tss_mean",
+    "mlss": "mlss_mean",
+    "sludge_age": "sludge_age",
+}
+
+
+def _activity(kinetics: Kinetics) -> float:
+    """Net growth of the nitrifiers at 4 g N/m3 and 2 g O2/m3, as a percentage of BSM1's."""
+
+    def net_growth(k: Kinetics) -> float:
+        return k.mu_A * 4 / (k.K_NH + 4) * 2 / (k.K_OA + 2) - k.b_A
+
+    return max(100 * net_growth(kinetics) / net_growth(Kinetics()), 0.0)
+
+
+def _weighted(values: np.ndarray, weights: np.ndarray) -> float:
+    return float(np.average(values, weights=weights) if weights.sum() > 0 else values.mean())
+
+
+def _worst_days(window: xr.Dataset) -> tuple[xr.Dataset, list[float]]:
+    """The five days in a row with the most ammonium. A window of under five days counts as steady."""
+    day = np.floor(window["time"].values - window["time"].values[0] + 1e-6).astype(int)
+    S_NH, Q = window["s_nh_effluent"].values, window["q_effluent"].values
+    counts = np.bincount(day)
+    whole_days = len(counts) - (counts[-1] < counts[0] - 1)
+    if whole_days < DAYS:
+        return window, [_weighted(S_NH, Q)] * DAYS
+    daily = pd.Series([_weighted(S_NH[day == d], Q[day == d]) for d in range(whole_days)])
+    first = int(daily.rolling(DAYS).sum().idxmax()) - DAYS + 1
+    return window.isel(time=(day >= first) & (day < first + DAYS)), daily[first : first + DAYS].tolist()
+
+
+def _readings(days: xr.Dataset, scenario: Scenario, supplied: dict[str, float]) -> dict[str, float]:
+    volumes = dict(zip(TANKS, scenario.plant.volume.as_tuple(), strict=True))
+    volume, aerated = sum(volumes.values()), aerated_tanks(days)
+    now = {name: float(days[series].values.mean()) for name, series in _MEANS.items()}
+    now |= {name: _weighted(days[c].values, days[q].values) for name, (c, q) in _FLOW_WEIGHTED.items()}
+    now |= supplied
+    oxygen = [float(days[f"s_o_{tank}"].values.mean()) for tank in aerated]
+    kept = sum(volumes[tank] * days[f"tss_{tank}"].values.mean() for tank in TANKS)
+    lost = now["waste_flow"] * now["return_solids"] + now["tss_out"] * days["q_effluent"].values.mean()
+    derived = {
+        "oxygen": float(np.average(oxygen, weights=[volumes[tank] for tank in aerated])),
+        "oxygen_lowest": min(oxygen),
+        "activity": _activity(scenario.kinetics),
+        "sludge_age": float(np.clip(kept / max(lost, 1e-9), 0.05, 1000)),
+        "ammonium_load": now["flow"] * now["ammonium_in"] / volume,
+        "organic_load": now["flow"] * now["bod_in"] / volume,
+        "turnover": now["flow"] / volume,
+        "return_ratio": 100 * now["return_flow"] / max(now["flow"], 1e-9),
+    }
+    return derived | now
+
+
+def case_from_run(series: xr.Dataset, scenario: Scenario, plant: PlantDescription) -> Case:
+    days, ammonium = _worst_days(scored(series))
+    volumes = dict(zip(TANKS, scenario.plant.volume.as_tuple(), strict=True))
+    volume = sum(volumes.values())
+    aerated_share = sum(volumes[tank] for tank in aerated_tanks(days)) / volume
+    notes = [] if "ph" in plant.readings else [_NOT_MODELLED]
+    if (alkalinity := float(days["s_alk_tank5"].values.mean())) < _LEAST_ALKALINITY:
+        notes.append(
+            f"Alkalinity is down to {alkalinity:.2g} mol/m3. ASM1 nitrifies regardless; a real plant's pH would fall."
+        )
+    time = days["time"].values
+    return Case(
+        plant=plant.with_values({"aerated_share": min(aerated_share, 1.0)}),
+        volume=volume,
+        ammonium_limit=plant.ammonium_limit or max(scenario.evaluation.limits.s_nh, 1e-3),
+        period=f"days {time[0]:.3g} to {round(time[-1], 1):.4g}",
+        ammonium=ammonium,
+        readings=_readings(days, scenario, plant.readings),
+        simulated=True,
+        oxygen_saturation=scenario.plant.oxygen_saturation,
+        aeration=sum(volumes[tank] * float(days[f"kla_{tank}"].values.mean()) for tank in TANKS),
+        notes=notes,
+    )
+
+
+def history_of_cube(cube: xr.Dataset, plant: PlantDescription) -> tuple[dict[str, Usual], AgeTable | None]:
+    """Each solved run is one observation, with its mean effluent ammonium."""
+    solved = cube["status"].values == Status.OK
+    values = {name: cube[metric].values[solved] for name, metric in _CUBE_METRICS.items() if metric in cube}
+    usual = {name: band for name in values if (band := usual_range(values[name]))}
+    if not {"sludge_age", "ammonium_out"} <= values.keys():
+        return usual, None
+    limit = plant.ammonium_limit or contents.base_scenario(cube).evaluation.limits.s_nh
+    if plant.ammonium_limit is None and (path := "evaluation.limits.s_nh") in cube.coords:
+        limit = cube[path].broadcast_like(cube["status"]).transpose(*cube["status"].dims).values[solved]
+    return usual, age_table(values["sludge_age"], values["ammonium_out"], limit, plant.sludge_age_edges)

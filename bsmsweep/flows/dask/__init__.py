@@ -1,0 +1,1 @@
+"""Dask's side: a cluster as a pool of workers. Start at `pool`."""

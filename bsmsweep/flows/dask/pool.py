@@ -1,0 +1,136 @@
+"""Workers on a Dask cluster: the user's, or one in this process."""
+
+import logging
+import secrets
+import time
+from collections.abc import Callable
+from concurrent.futures import CancelledError
+from contextlib import ExitStack, suppress
+from functools import partial
+from typing import Any
+
+from distributed import Client, KilledWorker
+from distributed.comm import CommClosedError
+
+from bsmsweep.flows.dask.local_workers import LocalWorkers
+from bsmsweep.flows.options import RunOptions
+from bsmsweep.flows.pool import Pool, WorkerKilled
+from bsmsweep.schemas.errors import InputError
+from bsmsweep.sweep.worker import Task, Ticket, run_task_remotely
+
+CONNECT_SECONDS = 15
+_RECOUNT_SECONDS = 2.0
+
+
+class DaskPool(Pool):
+    work = staticmethod(run_task_remotely)
+
+    def __init__(self, options: RunOptions) -> None:
+        self._stack = ExitStack()
+        self._slots, self._counted = 0, -_RECOUNT_SECONDS
+        self._local: LocalWorkers | None = None
+        try:
+            self._client = options.client or self._connect(options)
+            if not isinstance(self._client, Client):
+                raise InputError(f"client is a {type(self._client).__name__}. Give a dask.distributed.Client.")
+            self._address = self._client.scheduler.address if self._client.scheduler else "its address"
+        except BaseException:
+            self._stack.close()
+            raise
+
+    def _connect(self, options: RunOptions) -> Client:
+        self._hush()
+        if options.scheduler:
+            try:
+                client = Client(options.scheduler, timeout=CONNECT_SECONDS, set_as_default=False)
+            except (OSError, ValueError, TypeError, RuntimeError) as error:
+                raise InputError(
+                    f"Cannot reach a Dask scheduler at {options.scheduler}: {str(error).rstrip('.')}. "
+                    "Check the address, such as tcp://HOST:8786, or leave it out to run on this machine."
+                ) from None
+        else:
+            self._local = LocalWorkers(options.local_workers)
+            self._stack.callback(self._local.close)
+            client = Client(self._local.cluster, set_as_default=False)
+        self._stack.callback(_close, client)
+        return client
+
+    def _hush(self) -> None:
+        """We report what goes wrong ourselves; Dask would add a traceback for each batch."""
+        for name in ("distributed", "distributed.client", "tornado.application"):
+            logger = logging.getLogger(name)
+            self._stack.callback(logger.setLevel, logger.level)
+            logger.setLevel(logging.CRITICAL)
+
+    def _lost(self) -> ConnectionError:
+        return ConnectionError(f"Lost the Dask scheduler at {self._address}.")
+
+    def slots(self) -> int:
+        if self._client.status != "running":
+            raise self._lost()
+        if self._local:
+            self._local.reinforce()
+        if time.monotonic() - self._counted > _RECOUNT_SECONDS:
+            try:
+                threads = self._client.sync(self._client.scheduler.ncores, callback_timeout=60)
+            except (OSError, AttributeError, CancelledError):
+                raise self._lost() from None
+            self._slots, self._counted = sum(threads.values()), time.monotonic()
+        return self._slots
+
+    def check(self, ticket: Ticket) -> None:
+        if self._local:
+            return
+
+        # Sent by value, so that it also runs where bsmsweep is missing or is another version.
+        def look(store: str, digest: str, version: str) -> str | None:
+            try:
+                import bsmsweep
+
+                if bsmsweep.__version__ != version:
+                    return f"It runs bsmsweep {bsmsweep.__version__}. Install {version} there."
+                from bsmsweep.sweep.worker import Ticket, check_store
+
+                check_store(Ticket(store, digest, version))
+            except ImportError as error:
+                return f"{error}. Install bsmsweep {version} there."
+            except (ValueError, OSError) as error:
+                return str(error)
+            return None
+
+        try:
+            answers = self._client.run(look, *ticket, on_error="ignore")
+        except (CommClosedError, CancelledError):
+            raise self._lost() from None
+        for worker, problem in answers.items():
+            if problem:
+                raise InputError(f"The Dask worker {worker} cannot run this sweep. {problem}")
+
+    def submit(self, ticket: Ticket, task: Task, when_done: Callable[[Any], None]) -> Any:
+        if self._client.status != "running":
+            raise self._lost()
+        # Bound in an object, which Dask does not search for keys and tasks as it does lists and dicts.
+        future = self._client.submit(partial(self.work, ticket, task), key=f"batch-{secrets.token_hex(16)}")
+        future.add_done_callback(when_done)
+        return future
+
+    def result(self, future: Any) -> Any:
+        try:
+            return future.result(timeout=60)
+        except KilledWorker:
+            raise WorkerKilled from None
+        except (CancelledError, CommClosedError):
+            raise self._lost() from None
+
+    def cancel(self, futures: list[Any]) -> None:
+        if futures and self._client.status == "running":
+            for future in futures:
+                future.release()  # unlike `cancel`, this does not wait for a scheduler that may be gone
+
+    def close(self) -> None:
+        self._stack.close()
+
+
+def _close(client: Client) -> None:
+    with suppress(OSError, CancelledError):
+        client.close(timeout=5)

@@ -1,0 +1,122 @@
+"""Running work as a Prefect flow: on the user's server if one is set, else on an embedded one.
+
+Only stages are Prefect tasks. Batches go straight to Dask, because a task costs a hundred times more.
+"""
+
+import logging
+import signal
+import threading
+import time
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from typing import Any, TypeVar
+
+import httpx
+from prefect import flow
+from prefect.artifacts import create_progress_artifact, update_progress_artifact
+from prefect.client.orchestration import get_client
+from prefect.logging import get_run_logger
+from prefect.settings import PREFECT_API_URL, get_current_settings, temporary_settings
+
+from bsmsweep import __version__
+from bsmsweep.flows.prefect import embedded
+from bsmsweep.flows.prefect.stages import in_flow
+from bsmsweep.flows.progress import Pace, Progress
+
+T = TypeVar("T")
+
+_UPDATE_SECONDS = 5.0
+
+
+def as_flow(
+    name: str, work: Callable[[], T], *, spec: str, store: str, meanwhile: Callable[[], None] = lambda: None
+) -> T:
+    """Run `work` as the flow `name`. `meanwhile` is done while the embedded server starts."""
+    held: list[T] = []
+
+    on_sigterm = signal.getsignal(signal.SIGTERM)
+
+    def body(spec: str, store: str) -> None:
+        # Prefect has put in its own handler, which would tell the caller's only after a slow clean-up.
+        if callable(on_sigterm) and threading.current_thread() is threading.main_thread():
+            signal.signal(signal.SIGTERM, on_sigterm)
+        held.append(work())
+
+    with _connected(meanwhile):
+        try:
+            flow(name=name, version=__version__, persist_result=False)(body)(spec, store)
+        except httpx.HTTPError as error:
+            raise ConnectionError(f"The Prefect server failed: {_cause(error)}. --direct runs without it.") from None
+    return held[0]
+
+
+def _cause(error: Exception) -> str:
+    return "".join(str(error).splitlines()[:1]).rstrip(".") or type(error).__name__
+
+
+@contextmanager
+def _connected(meanwhile: Callable[[], None]) -> Iterator[None]:
+    if in_flow():  # the user's own flow, with its server and its logging
+        yield
+        return
+    with ExitStack() as stack:
+        if url := get_current_settings().api.url:
+            with get_client(sync_client=True) as client:
+                if problem := client.api_healthcheck():
+                    raise ConnectionError(
+                        f"Cannot reach the Prefect server at {url}: {_cause(problem)}. Start it, "
+                        "unset PREFECT_API_URL to use an embedded one, or run without Prefect: --direct."
+                    )
+        else:
+            server = embedded.server()
+            meanwhile()
+            stack.enter_context(temporary_settings({PREFECT_API_URL: server.url()}))
+        stack.enter_context(_quiet_console())
+        yield
+
+
+@contextmanager
+def _quiet_console() -> Iterator[None]:
+    """Prefect's log, tracebacks and all, still reaches its server. On the console, we say what matters."""
+    from prefect.logging.configuration import ensure_logging_setup
+    from prefect.logging.handlers import PrefectConsoleHandler
+
+    ensure_logging_setup()
+    loggers = [logging.getLogger(), *map(logging.getLogger, list(logging.root.manager.loggerDict))]
+    levels = {h: h.level for log in loggers for h in log.handlers if isinstance(h, PrefectConsoleHandler)}
+    if get_current_settings().logging.level != "DEBUG":
+        for handler in levels:
+            handler.setLevel(logging.CRITICAL + 1)
+    try:
+        yield
+    finally:
+        for handler, level in levels.items():
+            handler.setLevel(level)
+
+
+class FlowProgress(Progress):
+    """Shows a sweep's progress on its flow run's page, as well as through `also`."""
+
+    def __init__(self, also: Progress) -> None:
+        self._also = also
+        self._artifact: Any = None
+        self._pace: Pace | None = None
+        self._updated = 0.0
+
+    def note(self, text: str) -> None:
+        self._also.note(text)
+        if in_flow():
+            get_run_logger().info("%s", text)
+
+    def count(self, done: int, failed: int, total: int) -> None:
+        self._also.count(done, failed, total)
+        self._pace = self._pace or Pace(done)
+        if not in_flow() or (done < total and time.monotonic() - self._updated < _UPDATE_SECONDS):
+            return
+        percent, line = 100 * done / total, self._pace.line(done, failed, total)
+        with suppress(Exception):  # a server that is busy or restarting must not stop the sweep
+            if self._artifact is None:
+                self._artifact = create_progress_artifact(percent, description=line)
+            else:
+                update_progress_artifact(self._artifact, percent, description=line)
+        self._updated = time.monotonic()

@@ -1,0 +1,93 @@
+"""Carrying a spec's files to a runner that shares no disk with the submitter.
+
+Prefect limits a run's parameters to 512 KiB, so the files travel as artifacts and the parameters only list those.
+"""
+
+import base64
+import json
+import zlib
+from collections.abc import Mapping
+from contextlib import suppress
+from uuid import UUID
+
+import httpx
+from prefect.client.orchestration import SyncPrefectClient
+from prefect.client.schemas.actions import ArtifactCreate
+from prefect.client.schemas.filters import ArtifactFilter, ArtifactFilterId, ArtifactFilterType
+from prefect.exceptions import ObjectNotFound
+from pydantic import BaseModel, Field
+
+from bsmsweep.schemas.errors import InputError
+
+FORMAT = 1
+LARGEST_MIB = 1024
+LARGEST_PACKED_MIB = 256
+ARTIFACT_TYPE = "bsmsweep-files"
+_PART_BYTES = 700_000  # in base64, under the 1 MiB that proxies usually allow a request
+_ADVICE = "Split the sweep, or use `bsmsweep run --scheduler` on a machine that has the files."
+
+
+class Attachments(BaseModel):
+    """Files that `bsmsweep submit` left on the Prefect server."""
+
+    format: int = FORMAT
+    parts: list[UUID] = Field(max_length=(LARGEST_PACKED_MIB << 20) // _PART_BYTES + 1)
+
+
+def pack(files: Mapping[str, bytes]) -> bytes:
+    """A line that lists names and sizes, then the contents, all compressed."""
+    pieces = [json.dumps({name: len(content) for name, content in files.items()}).encode(), b"\n", *files.values()]
+    if (size := sum(map(len, pieces))) > LARGEST_MIB << 20:
+        raise InputError(f"The spec's files hold {size / 2**20:,.0f} MiB; the limit is {LARGEST_MIB} MiB. {_ADVICE}")
+    packer = zlib.compressobj()
+    packed = b"".join([*map(packer.compress, pieces), packer.flush()])
+    if len(packed) > LARGEST_PACKED_MIB << 20:
+        raise InputError(
+            f"The spec's files hold {len(packed) / 2**20:,.0f} MiB when compressed; "
+            f"the limit is {LARGEST_PACKED_MIB} MiB. {_ADVICE}"
+        )
+    return packed
+
+
+def unpack(packed: bytes) -> dict[str, bytes]:
+    unpacker, files = zlib.decompressobj(), {}
+    with suppress(zlib.error, ValueError, TypeError, AttributeError):
+        whole = unpacker.decompress(packed, (LARGEST_MIB << 20) + 1)
+        start = whole.index(b"\n") + 1
+        for name, size in json.loads(whole[:start]).items():
+            files[name], start = whole[start : start + size], start + size
+        if unpacker.eof and start == len(whole):
+            return files
+    raise InputError(f"The files sent with this run are damaged, or over {LARGEST_MIB} MiB. Submit it again.")
+
+
+def send(client: SyncPrefectClient, packed: bytes) -> Attachments:
+    attached = Attachments(parts=[])
+    try:
+        for start in range(0, len(packed), _PART_BYTES):
+            text = base64.b64encode(packed[start : start + _PART_BYTES]).decode()
+            attached.parts.append(client.create_artifact(ArtifactCreate(type=ARTIFACT_TYPE, data=text)).id)
+    except BaseException:
+        discard(client, attached)
+        raise
+    return attached
+
+
+def receive(client: SyncPrefectClient, attached: Attachments) -> dict[str, bytes]:
+    if attached.format > FORMAT:
+        raise InputError("A newer bsmsweep sent this run's files. Upgrade the runner, or submit with its version.")
+    pieces = []
+    for part in attached.parts:
+        wanted = ArtifactFilter(id=ArtifactFilterId(any_=[part]), type=ArtifactFilterType(any_=[ARTIFACT_TYPE]))
+        if not (found := client.read_artifacts(artifact_filter=wanted)):
+            raise InputError("The files sent with this run are no longer on the Prefect server. Submit it again.")
+        with suppress(ValueError):  # unpacking reports what is missing
+            pieces.append(base64.b64decode(str(found[0].data)))
+    return unpack(b"".join(pieces))
+
+
+def discard(client: SyncPrefectClient, attached: Attachments) -> None:
+    with suppress(httpx.HTTPError):
+        for part in attached.parts:
+            with suppress(ObjectNotFound):
+                client.delete_artifact(part)

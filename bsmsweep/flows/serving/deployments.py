@@ -1,0 +1,115 @@
+"""The flows that `bsmsweep serve` registers, and the runner that carries them out."""
+
+import asyncio
+from collections.abc import Callable
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+from prefect import flow
+from prefect.client.orchestration import get_client
+from prefect.exceptions import TerminationSignal
+from prefect.runner import Runner
+from prefect.settings import get_current_settings
+from prefect.states import Completed, Failed, State
+from prefect.types.entrypoint import EntrypointType
+
+from bsmsweep import __version__
+from bsmsweep.flows.campaign import AllRunsFailed
+from bsmsweep.flows.options import RunOptions
+from bsmsweep.flows.prefect.connection import connected, ui_url
+from bsmsweep.flows.serving.attachments import Attachments, discard, receive
+from bsmsweep.flows.serving.policy import Policy
+from bsmsweep.flows.serving.spec_types import SWEEP, TUNE, Ending, SpecType
+from bsmsweep.flows.sweep import store_for
+from bsmsweep.schemas.documents import parse_document
+from bsmsweep.schemas.errors import InputError
+from bsmsweep.schemas.files import Files
+from bsmsweep.schemas.status import Status
+
+# Names of a flow run's last state, besides Prefect's own.
+SOME_FAILED, ALL_FAILED, NO_CHOICE, REFUSED = "SomeRunsFailed", "AllRunsFailed", "NoRecommendation", "Refused"
+# A spec too long for a parameter is among the files, under this name.
+LONG_SPEC = "sent:spec"
+
+_POLL_SECONDS = 2
+
+
+# The spec is text, not a mapping: PostgreSQL reorders a mapping's keys, and their order is that of the cube's axes.
+@flow(name=SWEEP.flow, version=__version__, persist_result=False)
+def sweep(spec: str, store: str | None = None, files: Attachments | None = None) -> State[Any]:
+    """Run a sweep, or resume it.
+
+    Args:
+        spec: The sweep, as YAML or JSON.
+        store: A name below the runner's results. If not given, the sweep's name.
+        files: The files that the spec names. `bsmsweep submit` fills this in.
+    """
+    return _conclude(SWEEP, spec, store, files)
+
+
+@flow(name=TUNE.flow, version=__version__, persist_result=False)
+def tune(spec: str, store: str | None = None, files: Attachments | None = None) -> State[Any]:
+    """Search for the best tuning, or resume the search.
+
+    Args:
+        spec: The search, as YAML or JSON.
+        store: A name below the runner's results. If not given, the search's name.
+        files: The files that the spec names. `bsmsweep submit` fills this in.
+    """
+    return _conclude(TUNE, spec, store, files)
+
+
+def _conclude(spec_type: SpecType, spec: str, store: str | None, attached: Attachments | None) -> State[Any]:
+    """What users can mend ends the run with a message, and no traceback."""
+    try:
+        cube, is_answered = _carry_out(spec_type, spec, store, attached)
+    except InputError as error:
+        return Failed(name=REFUSED, message=str(error))
+    except AllRunsFailed as error:
+        return Failed(name=ALL_FAILED, message=str(error))
+    except OSError as error:
+        return Failed(message=f"{error}\nFinished runs are kept. To resume, submit the spec again.")
+    if attached:  # until now, Prefect's Retry needed it
+        with get_client(sync_client=True) as client:
+            discard(client, attached)
+    counts = np.bincount(cube["status"].values.ravel(), minlength=len(Status))
+    failed = counts[Status.OK + 1 :].sum()
+    message = f"{counts[Status.OK]:,} runs are ok and {failed:,} failed, in {cube.attrs['store']}."
+    return Completed(name=NO_CHOICE if not is_answered else SOME_FAILED if failed else "Completed", message=message)
+
+
+def _carry_out(spec_type: SpecType, spec: str, store: str | None, attached: Attachments | None) -> Ending:
+    policy = Policy.current()
+    with get_client(sync_client=True) as client:
+        contents = receive(client, attached) if attached else {}
+    document = parse_document(contents.pop(LONG_SPEC, b"") or spec.encode(), "spec")
+    if not document:
+        raise InputError("spec: it is empty. Give the text of a YAML or JSON spec.")
+    study = spec_type.model.parse(document, "spec")
+    files = Files(None, contents)  # with no root, so no name reaches this machine's disk or buckets
+    policy.check_code(spec_type.plans(study, files, "spec"))
+    options = RunOptions(policy.workers, policy.scheduler)
+    return spec_type.run(study, files, policy.store(store_for(study.name, store)), options)
+
+
+def serve(policy: Policy, name: str, limit: int, announce: Callable[[str], None]) -> None:
+    """Register both flows as deployments called `name`, and run up to `limit` at once until stopped."""
+    RunOptions(policy.workers, policy.scheduler)
+    with connected():
+        policy.check_results()
+    policy.publish()
+    seconds = min(_POLL_SECONDS, get_current_settings().runner.poll_frequency)
+    runner = Runner(name=name, limit=limit, query_seconds=seconds, pause_on_shutdown=False)
+    for served in (sweep, tune):
+        # Given the flow itself, the runner never loads code from where the server's record points.
+        runner.add_flow(
+            served,
+            name=name,
+            description=f"{served.description.splitlines()[0]}\n\n{policy.description()}",  # type: ignore[union-attr]
+            version=__version__,
+            entrypoint_type=EntrypointType.MODULE_PATH,
+        )
+    announce(f"Serving {sweep.name}/{name} and {tune.name}/{name} at {ui_url()}. Results go to {policy.results}.")
+    with suppress(KeyboardInterrupt, TerminationSignal):
+        asyncio.run(runner.start())

@@ -1,0 +1,93 @@
+"""What a runner allows. Whoever starts it decides this; nothing that is submitted can change it."""
+
+import os
+import re
+import tempfile
+from collections.abc import Iterable
+from pathlib import Path
+
+from pydantic import BaseModel
+
+from bsmsweep.schemas.errors import InputError, shorten
+from bsmsweep.schemas.paths import flatten
+from bsmsweep.storage.place import place_at
+from bsmsweep.sweep.plan import Plan
+
+_SUFFIX = ".zarr"
+_NAME = re.compile(r"\w([\w .-]{0,99}[\w-])?")
+_DEEPEST = 4
+_VARIABLE = "BSMSWEEP_SERVICE"
+_RESULTS = "Results go to "
+_CODE = "Custom controllers are allowed."
+
+
+class Policy(BaseModel):
+    results: str  # the folder or URL that holds every store
+    allow_code: bool = False
+    workers: int | None = None
+    scheduler: str | None = None
+
+    def publish(self) -> None:
+        """Hand this to the processes that run flows."""
+        os.environ[_VARIABLE] = self.model_dump_json()
+
+    @classmethod
+    def current(cls) -> "Policy":
+        if _VARIABLE not in os.environ:
+            raise InputError("This flow runs only under `bsmsweep serve`, which says where its results go.")
+        return cls.model_validate_json(os.environ[_VARIABLE])
+
+    def description(self) -> str:
+        """For the deployment's page. Submitters read it too, to refuse early what the runner would refuse."""
+        return "\n\n".join([_RESULTS + self.results, *[_CODE] * self.allow_code])
+
+    @classmethod
+    def described(cls, description: str) -> "Policy":
+        lines = description.splitlines()
+        results = next((line.removeprefix(_RESULTS) for line in lines if line.startswith(_RESULTS)), "RESULTS")
+        return cls(results=results, allow_code=_CODE in lines)
+
+    def check_results(self) -> None:
+        place = place_at(self.results)
+        if place.folder is None:
+            place.names()
+            return
+        try:
+            place.folder.mkdir(parents=True, exist_ok=True)
+            tempfile.TemporaryFile(dir=place.folder).close()
+        except OSError as error:
+            raise InputError(f"--results {self.results}: cannot write there: {error.strerror}.") from None
+
+    def store(self, name: str) -> str:
+        """Where the store of this name is. It cannot be outside the results, even through a link."""
+        store = f"{self.results}/{store_name(name)}"
+        folder = place_at(self.results).folder
+        if folder and not Path(store).resolve().is_relative_to(folder.resolve()):
+            raise InputError(f"store {shorten(name)}: a link leads it out of {self.results}. Choose another name.")
+        return store
+
+    def check_code(self, plans: Iterable[Plan]) -> None:
+        """Must come before any check of the scenarios, which runs a custom controller's file."""
+        if not self.allow_code and any(map(_runs_code, plans)):
+            raise InputError(
+                "controller.kind is custom, and this runner does not run submitted code. Its owner can allow that "
+                "with `bsmsweep serve --allow-code`, or runner.allowCode in the Helm chart."
+            )
+
+
+def _runs_code(plan: Plan) -> bool:
+    swept = (flatten(option.point).get("controller.kind") for factor in plan.factors for option in factor)
+    return "custom" in (plan.base.controller.kind, *swept)
+
+
+def store_name(name: str) -> str:
+    """A store's path below the results. Only stores end in .zarr, so none can be inside another."""
+    *folders, last = name.split("/")
+    in_a_store = any(folder.lower().endswith(_SUFFIX) for folder in folders)
+    if in_a_store or len(folders) >= _DEEPEST or not all(map(_NAME.fullmatch, (*folders, last))):
+        raise InputError(
+            f"store {shorten(name)}: give a name below the runner's results, such as march or team/march.zarr: up to "
+            f"{_DEEPEST} parts, each of up to 100 letters, digits, spaces, `_`, `-` and inner dots. "
+            f"Only the last may end in {_SUFFIX}."
+        )
+    return name if last.endswith(_SUFFIX) else name + _SUFFIX

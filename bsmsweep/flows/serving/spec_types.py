@@ -1,0 +1,53 @@
+"""The types of spec that can be served and submitted."""
+
+from collections.abc import Callable, Mapping
+from typing import Any, NamedTuple
+
+import xarray as xr
+
+from bsmsweep.flows import tuning
+from bsmsweep.flows.campaign import Campaign
+from bsmsweep.flows.options import RunOptions
+from bsmsweep.flows.sweep import conduct, fill, plan_sweep
+from bsmsweep.schemas.files import Files
+from bsmsweep.schemas.sweep import Study, Sweep
+from bsmsweep.schemas.tuning import Tuning
+from bsmsweep.sweep.plan import Plan
+from bsmsweep.tuning.space import SearchTrials, Space
+from bsmsweep.tuning.unseen import unseen_by
+
+
+class Ending(NamedTuple):
+    cube: xr.Dataset
+    is_answered: bool = True  # not if a search found nothing to recommend
+
+
+class SpecType(NamedTuple):
+    flow: str
+    model: type[Study]
+    load: Callable[[str, Mapping[str, Any]], Plan]  # a spec's file, with settings
+    plans: Callable[[Any, Files, str], list[Plan]]  # all that a spec will run. This never runs a user's code
+    run: Callable[[Any, Files, str, RunOptions], Ending]  # into a store, as tasks of the current flow
+
+
+def _run_sweep(sweep: Sweep, files: Files, store: str, options: RunOptions) -> Ending:
+    return Ending(conduct(Campaign(Plan(sweep, files), store, options), None, fill))
+
+
+def _search_plans(spec: Tuning, files: Files, origin: str) -> list[Plan]:
+    # Not `tuning_plan`, whose checks compile a custom controller.
+    search = Plan(spec, files, origin, SearchTrials(spec, Space(spec)))
+    return [search, unseen_by(spec, search).plan(search, {})]
+
+
+def _run_search(spec: Tuning, files: Files, store: str, options: RunOptions) -> Ending:
+    tuned = conduct(Campaign(tuning.tuning_plan(spec, files), store, options), None, tuning.tune)
+    return Ending(tuned.cube, tuned.trial is not None)
+
+
+SWEEP = SpecType("bsmsweep-sweep", Sweep, plan_sweep, lambda *spec: [Plan(*spec)], _run_sweep)
+TUNE = SpecType(tuning.FLOW, Tuning, tuning.plan_tuning, _search_plans, _run_search)
+
+
+def spec_type_of(document: Mapping[str, Any]) -> SpecType:
+    return TUNE if any(key.partition(".")[0] == "search" for key in document) else SWEEP

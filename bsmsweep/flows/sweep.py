@@ -1,0 +1,91 @@
+"""Running a sweep from Python."""
+
+import re
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import Any, TypeVar
+
+import xarray as xr
+
+from bsmsweep.flows.campaign import Campaign
+from bsmsweep.flows.options import RunOptions
+from bsmsweep.flows.prefect import embedded
+from bsmsweep.flows.prefect.stages import attach, in_flow, stage
+from bsmsweep.flows.progress import ConsoleProgress, Progress
+from bsmsweep.query.summary import summarise
+from bsmsweep.schemas.sweep import Sweep, load_spec
+from bsmsweep.sweep.plan import Plan
+
+T = TypeVar("T")
+
+_LOADED_BYTES = 16 << 20  # a cube this small is returned in memory, and so outlives its store
+
+Spec = Sweep | Mapping[str, Any] | str | Path
+
+
+def run_sweep(
+    spec: Spec,
+    store: str | Path | None = None,
+    *,
+    set: Mapping[str, Any] | None = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    client: Any = None,
+    direct: bool = False,
+    progress: bool = True,
+) -> xr.Dataset:
+    """Run a sweep, or resume it, and return its cube.
+
+    spec: a YAML or JSON file, a mapping or a Sweep.
+    store: a folder or an s3:// URL; `<name>.zarr` if not given.
+    set: values by dotted path, as for `--set`.
+    workers, scheduler, client: how many local workers, or a Dask scheduler's address, or any Dask client.
+    direct: do the same work without Prefect.
+    progress: show notes and a progress bar on stderr.
+    """
+    options = RunOptions(workers, scheduler, client, direct, ConsoleProgress() if progress else Progress())
+    plan = plan_sweep(spec, set)
+    cube = conduct(Campaign(plan, store_for(plan.study.name, store), options), "bsmsweep-sweep", fill)
+    return cube.load() if cube.nbytes < _LOADED_BYTES else cube
+
+
+def plan_sweep(spec: Spec, settings: Mapping[str, Any] | None = None) -> Plan:
+    sweep, files, origin = load_spec(Sweep, spec)
+    plan = Plan(sweep.with_settings(settings or {}), files, origin)
+    plan.refuse_swept(sweep.scenario_settings(settings or {}))
+    return plan
+
+
+def store_for(name: str, store: str | Path | None) -> str:
+    stem = re.sub(r"[^\w-]+", "-", name).strip("-")[:60] or "sweep"
+    return str(store) if store else f"{stem}.zarr"
+
+
+def fill(campaign: Campaign) -> xr.Dataset:
+    """The stages of a sweep. Inside a flow, each is a task."""
+    campaign.prepare()
+    campaign.simulate()
+    cube = campaign.finish()
+    if in_flow():
+        stage("report", lambda: attach(summarise(cube).markdown(), "The best candidates"))
+    return cube
+
+
+def conduct(campaign: Campaign, flow_name: str | None, stages: Callable[[Campaign], T]) -> T:
+    """Claim the store and run `stages`, as a new flow unless the run is direct or `flow_name` is None."""
+    with campaign.progress, campaign:
+        if not campaign.options.is_local:
+            campaign.warm()  # so that a wrong address is found before a store is made
+        if campaign.options.direct:
+            return stages(campaign)
+        if flow_name is not None:
+            embedded.start_early()
+        from bsmsweep.flows.prefect.flow_run import FlowProgress, as_flow
+
+        campaign.progress = FlowProgress(campaign.progress)
+        if flow_name is None:
+            return stages(campaign)
+        spec = campaign.plan.origin or campaign.plan.study.name
+        return as_flow(
+            flow_name, lambda: stages(campaign), spec=spec, store=campaign.place.url, meanwhile=campaign.warm
+        )

@@ -1,0 +1,140 @@
+"""A ranking's table as people read it: short headings, and only the columns that say something."""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from bsmsweep.query import contents
+from bsmsweep.query.ranking.ranking import Ranking, Rows
+from bsmsweep.query.sensitivity.drivers import MEANINGS
+from bsmsweep.schemas.metrics import LIMITED
+
+
+class Column(NamedTuple):
+    heading: str
+    meaning: str
+    values: list[Any]  # what the column sorts by
+    cells: list[str]
+    unit: str = ""
+
+    @property
+    def is_text(self) -> bool:
+        return any(isinstance(value, str) for value in self.values)
+
+
+def _cell(value: Any) -> str:
+    if isinstance(value, float):
+        return "-" if math.isnan(value) else f"{value:.0f}" if 1e5 <= abs(value) < 1e12 else f"{value:.5g}"
+    return " ".join(str(value).splitlines())
+
+
+def _decimals(values: list[float], digits: int) -> int:
+    largest = max((abs(value) for value in values if math.isfinite(value)), default=0)
+    return min(12, max(0, digits - 1 - math.floor(math.log10(largest)))) if largest else 0
+
+
+def _aligned(values: list[float]) -> list[str]:
+    decimals = _decimals(values, 5)
+    return ["-" if math.isnan(value) else f"{value:.{decimals}f}" for value in values]
+
+
+def percent(share: float) -> str:
+    if math.isnan(share):
+        return "-"
+    return "<1%" if 0 < share < 0.01 else ">99%" if 0.99 < share < 1 else f"{share:.0%}"
+
+
+def setting_columns(ranking: Ranking, rows: Rows) -> list[Column]:
+    cube, decision = ranking.cube, ranking.comparison.decision
+    settings = ranking.comparison.settings(rows)
+    headings = {axis: axis for axis in decision} | contents.short_names(ranking.comparison.paths)
+    return [
+        Column(heading, name, values := settings[name].tolist(), [*map(_cell, values)], contents.unit_of(cube, name))
+        for name, heading in headings.items()
+    ]
+
+
+def result_columns(ranking: Ranking, rows: Rows, *, brief: bool = False) -> list[Column]:
+    cube, results, columns = ranking.cube, ranking.results(rows).to_dict("list"), []
+    for metric in ranking.metrics:
+        meaning, unit = cube[metric].attrs.get("long_name", metric), contents.unit_of(cube, metric)
+        variants = [f"{metric}_regret", *(f"{metric}_{c.reduction}" for c in ranking.constraints)]
+        for name in filter(results.__contains__, dict.fromkeys([metric, *variants])):
+            columns.append(Column(name, meaning, results[name], _aligned(results[name]), unit))
+    if not brief:
+        columns += [_difference(ranking, m, results) for m in ranking.by if f"{m}_difference" in results]
+        shares = {"first_share": ("first", "share of the redraws in which it comes first")} | {
+            f"{name}_breach_chance": (f"P({name})", f"chance of breaking the {name} limit at some time")
+            for name in LIMITED
+        }
+        for name, (heading, meaning) in shares.items():
+            if name in results and (heading == "first" or np.nansum(results[name]) > 0):
+                columns.append(Column(heading, meaning, results[name], [*map(percent, results[name])]))
+    remarks = [_remark(results, i) for i in range(len(rows))]
+    return columns + [Column("note", "", remarks, remarks)] * any(remarks)
+
+
+def _with_intervals(held: dict[str, list[Any]], name: str, form: str) -> list[str]:
+    lows, highs = (held.get(f"{name}_{end}", [math.nan] * len(held[name])) for end in ("low", "high"))
+    return [
+        "-" if math.isnan(value) else f"{value:{form}}" + f" [{low:{form}}, {high:{form}}]" * (not math.isnan(low))
+        for value, low, high in zip(held[name], lows, highs, strict=True)
+    ]
+
+
+def _difference(ranking: Ranking, metric: str, results: dict[str, list[Any]]) -> Column:
+    values = results[name := f"{metric}_difference"]
+    texts = _with_intervals(results, name, f"+.{_decimals(values + results.get(f'{name}_high', []), 3)}f")
+    cells = ["-" if is_baseline else text for text, is_baseline in zip(texts, results["baseline"], strict=True)]
+    what = f"{metric}_regret" if ranking.reduction.kind == "regret" else metric
+    meaning = "paired difference from the baseline, with its interval"
+    return Column(f"{what} - baseline", meaning, values, cells, contents.unit_of(ranking.cube, metric))
+
+
+def _remark(results: dict[str, list[Any]], i: int) -> str:
+    words: list[str] = [mark for mark in ("knee", "baseline") if mark in results and results[mark][i]]
+    words += [f"{n} {what}" for what in ("failed", "pending") if (n := results[f"runs_{what}"][i])]
+    if results["standing"][i] == "loses sludge" or (results["standing"][i] == "no result" and results["runs_ok"][i]):
+        words.append(results["standing"][i])
+    return ", ".join(words)
+
+
+def ranking_columns(ranking: Ranking, rows: Rows, *, places: Rows | None = None, brief: bool = False) -> list[Column]:
+    """The table of `rows`, which are the first of a ranking unless `places` says where they stand."""
+    ranks = (1 + (np.arange(len(rows)) if places is None else places)).tolist()
+    rank = Column("#", "rank", ranks, [*map(str, ranks)])
+    return [rank, *setting_columns(ranking, rows), *result_columns(ranking, rows, brief=brief)]
+
+
+def sensitivity_columns(table: pd.DataFrame) -> list[Column]:
+    held = table.to_dict("list")
+    columns = [Column(name, "", held[name], [*map(_cell, held[name])]) for name in ("factor", "axis")]
+    for name in filter(held.__contains__, MEANINGS):
+        decimals = _decimals(held["mu_star"], 4) if name in ("mu_star", "sigma") else 2
+        cells = _with_intervals(held, name, ".1%" if name == "share" else f"z.{decimals}f")
+        columns.append(Column(name, MEANINGS[name], held[name], cells))
+    return columns
+
+
+def as_text(columns: list[Column]) -> str:
+    padded = []
+    for column in columns:
+        cells = [column.heading, *column.cells]
+        width = max(map(len, cells))
+        padded.append([cell.ljust(width) if column.is_text else cell.rjust(width) for cell in cells])
+    return "\n".join("  ".join(line).rstrip() for line in zip(*padded, strict=True))
+
+
+def legend(columns: list[Column]) -> str:
+    """A line that gives the units, and explains the chances."""
+    units: dict[str, list[str]] = {}
+    for column in columns:
+        if column.unit and " - " not in column.heading:
+            units.setdefault(column.unit, []).append(column.heading)
+    text = "; ".join(f"{', '.join(headings)} in {unit}" for unit, headings in units.items())
+    text = f"Units: {text}." if text else ""
+    if any(column.meaning.startswith("chance") for column in columns):
+        text += " P(x): share of scenarios that break the limit of x at some time; limits not shown always hold."
+    return text.strip()

@@ -1,0 +1,1 @@
+"""Cubes, rankings and series as files. Start at `cubes`."""

@@ -1,0 +1,1 @@
+"""What drives a metric. Start at `drivers`; `indices` has the formulas."""

@@ -1,0 +1,216 @@
+"""Gathering what the report says, and filling in its page."""
+
+import json
+from collections.abc import Callable
+from datetime import UTC, datetime
+from importlib.resources import files
+from pathlib import Path
+from typing import Any
+
+import jinja2
+import numpy as np
+import xarray as xr
+import yaml
+
+from bsmsweep import __version__
+from bsmsweep.query import contents, display
+from bsmsweep.query.export.destination import check_destination, replacing
+from bsmsweep.query.plots import candidates, drivers, runs
+from bsmsweep.query.plots.points import Front, Lines, leaders, thinned
+from bsmsweep.query.ranking import commentary
+from bsmsweep.query.ranking.commentary import spoken
+from bsmsweep.query.ranking.ranking import Question, Ranking
+from bsmsweep.query.repricing import RESCORED
+from bsmsweep.query.sensitivity.drivers import sensitivity
+from bsmsweep.query.status import progress_of
+from bsmsweep.query.where import select
+from bsmsweep.report import charts
+from bsmsweep.report.replays import Replays
+from bsmsweep.schemas.base import unit_of
+from bsmsweep.schemas.metrics import LIMITED
+from bsmsweep.schemas.signals import CONCENTRATIONS
+
+MOST_ROWS, MOST_SPEC_CHARACTERS = 200, 100_000
+_MOST_SETTINGS_FIRST = 4
+
+
+def write_report(
+    cube: xr.Dataset,
+    path: str | Path,
+    question: Question | None = None,
+    *,
+    replay: bool = True,
+    allow_code: bool = False,
+    announce: Callable[[str], None] | None = None,
+) -> Ranking:
+    """Write the report, and return the ranking that it shows."""
+    path = check_destination(path, (".html", ".htm"))
+    ranking = Ranking(cube, question)
+    thinning: list[str] = []
+    page = _verdict(ranking) | _provenance(cube, thinning) | {"progress": progress_of(cube), "thinning": thinning}
+    if np.isfinite(ranking.value(ranking.by[0])[ranking.comparison.wanted]).any():
+        replays = Replays(ranking, allow_code, announce) if replay else None
+        page |= _charts(ranking, replays, thinning) | _table(ranking, thinning) | _drivers(ranking, thinning)
+        page |= {"limits": _limits(ranking)} | (_replayed(replays, thinning) if replays else {})
+    with replacing(path) as partial:
+        partial.write_text(_filled(page), encoding="utf-8")
+    return ranking
+
+
+def _filled(page: dict[str, Any]) -> str:
+    from plotly.offline import get_plotlyjs
+
+    here = files(__package__)
+    environment = jinja2.Environment(autoescape=True, trim_blocks=True, lstrip_blocks=True)
+    environment.filters["thousands"] = "{:,}".format
+    texts = {name: here.joinpath(f"page.{name}").read_text(encoding="utf-8") for name in ("html", "css", "js")}
+    library = get_plotlyjs() if "charts" in page else ""
+    return environment.from_string(texts["html"]).render(page, css=texts["css"], script=texts["js"], library=library)
+
+
+def _verdict(ranking: Ranking) -> dict[str, Any]:
+    cube, row, tiles = ranking.cube, ranking.winner, []
+    if row is not None:
+        for metric in dict.fromkeys([*ranking.by, "eqi", "oc"]):
+            change = commentary.change(ranking, row, metric)
+            remark = "" if change is None else commentary.against_baseline(change)
+            tiles.append(
+                (spoken(metric), contents.shown(ranking.value(metric)[row]), contents.unit_of(cube, metric), remark)
+            )
+        if "s_nh_violation_percent" in cube:
+            over = ranking.comparison.reduced("s_nh_violation_percent")
+            remark = (
+                f"baseline: {over[ranking.baseline]:.1f}%" if ranking.has_baseline and row != ranking.baseline else ""
+            )
+            tiles.append(("Ammonium over its limit", f"{over[row]:.1f}%", "of the time", remark))
+        if len(ranking.contenders):
+            share = display.percent(ranking.results(np.array([row]))["first_share"].item())
+            tiles.append(("Stays first in", share, "of redraws", f"of {contents.listed(ranking.bootstrap.units)}"))
+    return {
+        "recommendation": commentary.recommendation(ranking),
+        "is_recommended": row is not None,
+        "alternatives": commentary.alternatives(ranking),
+        "tiles": tiles,
+        "method": commentary.method(ranking),
+        "cautions": commentary.cautions(ranking) + _carried_over(ranking),
+        "certainty": commentary.certainty(ranking),
+        "metric": spoken(ranking.by[0]),
+        "has_scenarios": len(ranking.comparison.columns) > 1,
+    }
+
+
+def _carried_over(ranking: Ranking) -> list[str]:
+    """Stored notes that change what the recommendation means: other prices, or a search's constraints."""
+    notes = contents.stored_notes(ranking.cube)
+    return [note for note in notes if note.startswith(RESCORED) or ("--where" in note and not ranking.constraints)]
+
+
+def _charts(ranking: Ranking, replays: Replays | None, thinning: list[str]) -> dict[str, Any]:
+    front, lines = Front(ranking), Lines(ranking)
+    if front.drawn < front.total:
+        thinning.append(
+            f"The front's chart shows {front.drawn:,} of {front.total:,} candidates, spread over the ranks."
+        )
+    if len(lines.rows) < lines.total:
+        thinning.append(f"The parallel coordinates show {len(lines.rows):,} of {lines.total:,} candidates.")
+    if lines.settings_left_out:
+        thinning.append(f"The parallel coordinates leave out {contents.counted(lines.settings_left_out, 'setting')}.")
+    if len(ranking.comparison.paths) > charts.MOST_SETTINGS_ON_HOVER:
+        thinning.append(f"Hovering shows a candidate's first {charts.MOST_SETTINGS_ON_HOVER} settings.")
+    base = replays.base_results(front.metrics) if replays else {}
+    drawn = {"front": charts.front_chart(ranking, front, base)}
+    pictures = {"spread": candidates.plot_spread(ranking), "costs": candidates.plot_costs(ranking)}
+    if len(lines.rows) > 1:
+        drawn["parallel"], pictures["parallel"] = charts.parallel_chart(lines), candidates.plot_parallel(ranking)
+    return {
+        "charts": drawn,
+        "front_names": [spoken(metric) for metric in front.metrics],
+        "base": contents.listed(
+            f"{spoken(m)} {contents.shown(v)} {contents.unit_of(ranking.cube, m)}".strip() for m, v in base.items()
+        ),
+        "front_hides": bool(front.hidden),
+        "pictures": {name: charts.image(picture) for name, picture in pictures.items()},
+    }
+
+
+def _table(ranking: Ranking, thinning: list[str]) -> dict[str, Any]:
+    every = ranking.rows()
+    places = np.arange(len(every))
+    places = thinned(places, MOST_ROWS) if ranking.question.pareto else places[:MOST_ROWS]
+    marked = [row for row in (ranking.winner, ranking.baseline) if row is not None]
+    places = np.union1d(places, np.flatnonzero(np.isin(every, marked)))
+    if len(places) < len(every):
+        thinning.append(f"The ranking lists {len(places):,} of {len(every):,} candidates.")
+    rows = every[places]
+    columns = display.ranking_columns(ranking, rows, places=places)
+    start, settings = 1 + len(ranking.comparison.decision), len(ranking.comparison.paths)
+    if settings > _MOST_SETTINGS_FIRST:  # or they would push the results out of sight
+        columns = columns[:start] + columns[start + settings :] + columns[start : start + settings]
+    marks = ["winner" if row == ranking.winner else "baseline" if row == ranking.baseline else "" for row in rows]
+    marks = ["unsound" if ranking.standing[row] else mark for row, mark in zip(rows, marks, strict=True)]
+    return {"columns": columns, "marks": marks}
+
+
+def _drivers(ranking: Ranking, thinning: list[str]) -> dict[str, Any]:
+    filters = [condition for condition in ranking.conditions if condition not in ranking.constraints]
+    part = select(ranking.cube, filters)
+    found = [sensitivity(part, metric) for metric in list(dict.fromkeys([*ranking.by, "oc", "eqi"]))[:2]]
+    found = [one for one in found if not one.table.empty]
+    if any(one.table["share"].count() > drivers.MOST_FACTORS for one in found):
+        thinning.append(f"The sensitivities show the {drivers.MOST_FACTORS} strongest factors.")
+    return {"drivers": [(spoken(one.metric), charts.image(drivers.plot_sensitivity(one)), one.notes) for one in found]}
+
+
+def _limits(ranking: Ranking) -> dict[str, Any]:
+    """For the leading candidates, the mean share of time over each limit."""
+    cube, names = ranking.cube, leaders(ranking, 3)
+    limited = [name for name in LIMITED if f"{name}_violation_percent" in cube]
+    limits, headings = contents.base_scenario(cube).evaluation.limits, []
+    for name in limited:
+        is_swept = f"evaluation.limits.{name}" in cube.coords
+        limit = "as swept" if is_swept else f"{getattr(limits, name):g} {CONCENTRATIONS[name].unit}"
+        headings.append((CONCENTRATIONS[name].meaning.capitalize(), limit))
+    over = [ranking.comparison.reduced(f"{name}_violation_percent") for name in limited]
+    return {"headings": headings, "rows": {name: [values[row] for values in over] for row, name in names.items()}}
+
+
+def _replayed(replays: Replays, thinning: list[str]) -> dict[str, Any]:
+    (best, scenario), worst = replays.best(), replays.worst()
+    if any(result.series and result.series.sizes["time"] > runs.MOST_SAMPLES for result in best.values()):
+        thinning.append("Long time series show only the lowest and highest value of each stretch.")
+    return {
+        "effluent": charts.image(runs.plot_runs(best, scored_only=True)) if best else None,
+        "scenario": scenario,
+        "worst": worst,
+        "replay_problems": list(dict.fromkeys(replays.problems))[:3],
+    }
+
+
+def _provenance(cube: xr.Dataset, thinning: list[str]) -> dict[str, Any]:
+    attrs = cube.attrs
+    spec = attrs.get("spec", "{}")
+    if len(spec) <= MOST_SPEC_CHARACTERS:
+        spec = yaml.safe_dump(json.loads(spec), sort_keys=False, allow_unicode=True, default_flow_style=None, width=110)
+    else:
+        spec = spec[:MOST_SPEC_CHARACTERS] + " ..."
+        thinning.append(f"The spec is cut after {MOST_SPEC_CHARACTERS:,} characters. The store has all of it.")
+    evaluation = contents.base_scenario(cube).evaluation
+
+    def leaves(part: str) -> str:
+        held = getattr(evaluation, part).leaves()
+        return ", ".join(
+            f"{path} {'swept' if f'evaluation.{part}.{path}' in cube.coords else f'{value:g} {unit_of(field)}'}"
+            for path, value, field in held
+        )
+
+    versions = json.loads(attrs.get("versions", "{}"))
+    facts = {
+        "Store": str(attrs.get("store", "")).rstrip("/\\").replace("\\", "/").rpartition("/")[2],
+        "Swept on": attrs.get("created"),
+        "Swept with": ", ".join(f"{name} {version}" for name, version in versions.items()),
+        "Reported on": f"{datetime.now(UTC).isoformat(timespec='seconds')}, with bsmsweep {__version__}",
+        "EQI weights": leaves("weights"),
+        "Prices": leaves("prices"),
+        "Fines": f"{leaves('fines')}. The default constants of the fines are unconfirmed.",
+    }
+    return {"facts": {name: fact for name, fact in facts.items() if fact}, "spec": spec}

@@ -1,0 +1,121 @@
+"""The report's pictures: Plotly's descriptions of the interactive ones, and the still ones as images."""
+
+import base64
+from html import escape
+from typing import Any
+
+import numpy as np
+
+from bsmsweep.query import contents
+from bsmsweep.query.plots import style
+from bsmsweep.query.plots.points import Front, Lines
+from bsmsweep.query.ranking.commentary import spoken
+from bsmsweep.query.ranking.comparison import Standing
+from bsmsweep.query.ranking.ranking import Ranking, Rows
+
+MOST_SETTINGS_ON_HOVER = 20
+_LONGEST_VALUE = 40
+_FONT = "system-ui, -apple-system, 'Segoe UI', Roboto, Helvetica, Arial, sans-serif"
+_LAYOUT = {"font": {"family": _FONT, "size": 13, "color": style.INK}, "paper_bgcolor": "white", "plot_bgcolor": "white"}
+_MARKERS: dict[str, dict[str, Any]] = {
+    "Breaks a constraint": {"symbol": "circle-open", "color": style.FAINT},
+    "Runs missing": {"symbol": "triangle-up-open", "color": style.PINK},
+    "Loses sludge": {"symbol": "x", "color": style.RED},
+    "Other candidates": {"color": style.FAINT},
+    "Pareto front": {"color": style.BLUE},
+    "Baseline": {"symbol": "diamond", "color": style.INK, "size": 15},
+    "Knee": {"symbol": "star", "color": style.ORANGE, "size": 21},
+    "Best": {"symbol": "square", "color": style.GREEN, "size": 14},
+}
+
+
+def image(picture: style.Picture) -> str:
+    """An address that holds the picture. As an image, nothing in it can run or load."""
+    return "data:image/svg+xml;base64," + base64.b64encode(picture.rendered("svg")).decode()
+
+
+def _literal(value: Any) -> str:
+    """Plotly reads some HTML in its labels."""
+    text = contents.shown(value)
+    return escape(text if len(text) <= _LONGEST_VALUE else text[: _LONGEST_VALUE - 1] + "…", quote=False)
+
+
+def _hover(ranking: Ranking, rows: Rows, metrics: list[str]) -> list[str]:
+    cube, decision = ranking.cube, ranking.comparison.decision
+    settings = ranking.comparison.settings(rows)
+    paths = ranking.comparison.paths
+    columns = {
+        name: (settings[path].tolist(), contents.unit_of(cube, path))
+        for path, name in contents.short_names(paths[:MOST_SETTINGS_ON_HOVER]).items()
+    }
+    columns |= {spoken(m): (ranking.value(m)[rows].tolist(), contents.unit_of(cube, m)) for m in metrics}
+    labels = {axis: settings[axis].tolist() for axis in decision}
+    lines = [(_literal(name), values, _literal(unit)) for name, (values, unit) in columns.items()]
+    texts = []
+    for i, row in enumerate(rows):
+        title = ", ".join(f"{_literal(axis)} {_literal(labels[axis][i])}" for axis in decision) or "the run"
+        title += f" ({Standing(ranking.standing[row]).label})" * bool(ranking.standing[row])
+        texts.append("<br>".join([f"<b>{title}</b>", *(f"{name}: {_literal(v[i])} {unit}" for name, v, unit in lines)]))
+    return texts
+
+
+def front_chart(ranking: Ranking, front: Front, base: dict[str, float]) -> dict[str, Any]:
+    """`base` holds the metrics of a baseline that is not among the candidates."""
+    traces, metrics = [], list(dict.fromkeys([*front.metrics, *ranking.by]))
+    for name, rows in (front.groups | {name: np.array([row]) for name, row in front.marks.items()}).items():
+        marker = {"size": 9 if len(rows) < 300 else 5} | _MARKERS[
+            name if name in front.groups else name.split()[0].rstrip(",")
+        ]
+        traces.append(
+            {
+                "type": "scatter",
+                "name": _literal(name),
+                "mode": "lines+markers" if name == "Pareto front" and len(front.metrics) == 2 else "markers",
+                "x": front.x[rows].tolist(),
+                "y": front.y[rows].tolist(),
+                "marker": marker | ({"line": {"color": "white", "width": 1}} if name in front.marks else {}),
+                "line": {"color": style.BLUE, "width": 1.5},
+                "hovertext": _hover(ranking, rows, metrics),
+                "hoverinfo": "text",
+                "visible": "legendonly" if name in front.hidden else True,
+            }
+        )
+    if base:
+        y, x = (base[metric] for metric in front.metrics[:2])
+        text = "<br>".join(
+            ["<b>Base settings</b>", *(f"{_literal(spoken(m))}: {_literal(v)}" for m, v in base.items())]
+        )
+        point = {"name": "Baseline", "mode": "markers", "x": [x], "y": [y], "marker": _MARKERS["Baseline"]}
+        traces.append(point | {"type": "scatter", "hovertext": [text], "hoverinfo": "text"})
+    axis = {"gridcolor": style.GRID, "linecolor": style.FAINT, "zeroline": False, "exponentformat": "none"}
+    return {
+        "data": traces,
+        "layout": _LAYOUT
+        | {
+            "xaxis": axis | {"title": {"text": escape(front.x_title)}},
+            "yaxis": axis | {"title": {"text": escape(front.y_title), "standoff": 16}, "automargin": True},
+            "margin": {"l": 75, "r": 10, "t": 40, "b": 55},
+            "showlegend": True,
+            "legend": {"orientation": "h", "x": 0, "y": 1.01, "yanchor": "bottom"},
+            "hovermode": "closest",
+            "hoverlabel": {"bgcolor": "white", "bordercolor": style.FAINT, "align": "left", "font": _LAYOUT["font"]},
+        },
+    }
+
+
+def parallel_chart(lines: Lines) -> dict[str, Any]:
+    dimensions = []
+    for dimension in lines.dimensions:
+        label = _literal(dimension.name) + f" ({_literal(dimension.unit)})" * bool(dimension.unit)
+        described: dict[str, Any] = {"label": label, "values": dimension.values.tolist(), "tickformat": ".6~r"}
+        if dimension.ticks:
+            described |= {"tickvals": [*range(len(dimension.ticks))], "ticktext": [*map(_literal, dimension.ticks)]}
+        elif len(levels := np.unique(dimension.values)) <= 6:
+            described["tickvals"] = levels.tolist()
+            described["ticktext"] = [*map(_literal, levels)]
+        dimensions.append(described)
+    line = {"color": [*range(len(lines.rows))], "colorscale": [[0, "#c5ced6"], [0.6, style.SKY], [1, "#003a66"]]}
+    crowded = len(dimensions) > 6
+    trace = {"type": "parcoords", "dimensions": dimensions, "line": line, "labelangle": -18 * crowded}
+    trace |= {"labelfont": {"size": 12}, "tickfont": {"size": 11}, "rangefont": {"size": 1, "color": "white"}}
+    return {"data": [trace], "layout": _LAYOUT | {"margin": {"l": 95, "r": 95, "t": 100 if crowded else 55, "b": 20}}}

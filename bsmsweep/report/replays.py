@@ -1,0 +1,136 @@
+"""The parts of the report that simulate: the best runs' effluent, and what went wrong in the worst."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from bsmsweep.query import contents
+from bsmsweep.query.plots.points import leaders
+from bsmsweep.query.ranking.commentary import spoken
+from bsmsweep.query.ranking.ranking import Ranking
+from bsmsweep.query.replay import DIFFERS, replay, store_of
+from bsmsweep.query.repricing import REPRICEABLE
+from bsmsweep.schemas.errors import InputError
+from bsmsweep.schemas.files import Files
+from bsmsweep.schemas.scenario import Scenario
+
+if TYPE_CHECKING:
+    from bsmsweep.simulation.result import Result
+
+_BEST_SHOWN, _WORST_SHOWN = 3, 3
+_MOST_BASE_RUNS = 300
+
+
+@dataclass(frozen=True)
+class BadRun:
+    name: str
+    settings: str
+    results: str
+    finding: str
+    is_explained: bool
+
+
+@dataclass
+class Replays:
+    ranking: Ranking
+    allow_code: bool
+    announce: Callable[[str], None] | None
+    problems: list[str] = field(default_factory=list)
+
+    def _run(self, labels: dict[str, Any]) -> "Result | None":
+        cube = self.ranking.cube
+        try:
+            at = contents.selected_labels(cube) | labels
+            result = replay(store_of(cube), at, allow_code=self.allow_code, announce=self.announce)
+        except InputError as error:
+            self.problems.append(str(error))
+            return None
+        if DIFFERS in result.notes[-1]:
+            self.problems.append(f"{contents.name_of(labels)}: {result.notes[-1]}")
+        return result
+
+    def _losses(self) -> np.ndarray:
+        metric = self.ranking.by[0]
+        return contents.sign_of(self.ranking.cube, metric) * self.ranking.comparison.values(metric)
+
+    def best(self) -> tuple[dict[str, "Result"], str]:
+        """The leading candidates and the baseline in the scenario that is hardest on the first; and its name."""
+        ranking, comparison = self.ranking, self.ranking.comparison
+        names = leaders(ranking, _BEST_SHOWN)
+        if not names:
+            return {}, ""
+        rows = sorted(names, key=lambda row: row != ranking.winner)
+        column = int(np.nanargmax(self._losses()[rows[0]]))
+        scenario = {axis: label for axis, label in comparison.labels(0, column).items() if axis in comparison.others}
+        results = {names[row]: self._run(comparison.labels(row, column)) for row in rows}
+        return {name: r for name, r in results.items() if r and r.ok}, contents.name_of(scenario) * bool(scenario)
+
+    def worst(self) -> list[BadRun]:
+        """The worst run of each of the few candidates with the worst runs, with the adviser's first finding."""
+        from bsmsweep.explain.adviser.explain import first_finding
+
+        comparison, losses = self.ranking.comparison, self._losses()
+        worst_each = np.where(comparison.wanted, np.fmax.reduce(losses, axis=1), np.nan)
+        rows = np.flatnonzero(np.isfinite(worst_each))
+        found = []
+        rows = rows[np.argsort(-worst_each[rows], kind="stable")[:_WORST_SHOWN]].tolist()
+        for row in rows + [self.ranking.winner] * (self.ranking.winner not in (None, *rows)):
+            column = int(np.nanargmax(losses[row]))
+            result = self._run(labels := comparison.labels(row, column))
+            try:
+                finding = first_finding(result) if result else None
+            except InputError as error:
+                finding = f"The adviser cannot judge this run. {error}"
+            found.append(self._described(labels, row, column, finding))
+        return found
+
+    def _described(self, labels: dict[str, Any], row: int, column: int, finding: str | None) -> BadRun:
+        cube, comparison = self.ranking.cube, self.ranking.comparison
+        paths = {path: axis for axis in labels for path in contents.varying_paths(cube, axis)}
+        settings = [
+            f"{name} = {contents.shown(cube[path].sel({paths[path]: labels[paths[path]]}).item())}"
+            for path, name in contents.short_names(paths).items()
+        ]
+        results = [
+            f"{spoken(m)} {contents.shown(comparison.values(m)[row, column])} {contents.unit_of(cube, m)}".strip()
+            for m in dict.fromkeys([*self.ranking.by, "eqi", "oc"])
+        ]
+        name = contents.name_of(labels) + " (recommended)" * (row == self.ranking.winner and len(comparison) > 1)
+        return BadRun(name, ", ".join(settings), ", ".join(results), finding or "Not replayed.", bool(finding))
+
+    def base_results(self, metrics: list[str]) -> dict[str, float]:
+        """The reduced metrics of the base settings, if no candidate has them and they are quick to simulate."""
+        from bsmsweep.simulation.batch import run_batch, warm_up
+
+        ranking, comparison = self.ranking, self.ranking.comparison
+        is_choice = any(map(contents.is_choice, comparison.paths)) and ranking.reduction.kind != "regret"
+        if ranking.baseline is not None or not is_choice or len(comparison.columns) > _MOST_BASE_RUNS:
+            return {}
+        try:
+            scenarios, files = self._base_scenarios()
+        except InputError:
+            return {}
+        if any(scenario.controller.sampled for scenario in scenarios):  # these run users' code, or need a model
+            return {}
+        warm_up(self.announce)
+        found = run_batch(scenarios, files).metrics
+        signs = {metric: contents.sign_of(ranking.cube, metric) for metric in metrics if metric in found}
+        results = {m: sign * float(ranking.reduction(sign * found[m], comparison.weights)) for m, sign in signs.items()}
+        return results if len(results) == len(metrics) and np.isfinite([*results.values()]).all() else {}
+
+    def _base_scenarios(self) -> tuple[list[Scenario], Files]:
+        from bsmsweep.sweep.stored_runs import scenario_at
+
+        cube, comparison = self.ranking.cube, self.ranking.comparison
+        chosen = {path for axis in comparison.decision for path in contents.paths_along(cube, axis)}
+        paths = [str(name) for name in cube.coords if "." in str(name) and name not in chosen]
+        base, row, scenarios = contents.base_scenario(cube), int(comparison.wanted.argmax()), []
+        for column in range(len(comparison.columns)):
+            run, files = scenario_at(store_of(cube), contents.selected_labels(cube) | comparison.labels(row, column))
+            at = cube.sel(comparison.labels(row, column))
+            # Prices come from the cube, which may have been scored again.
+            values = {p: at[p].item() if p.startswith(REPRICEABLE) else run.value_at(p) for p in paths}
+            scenarios.append(base.with_values(values))
+        return scenarios, files

@@ -1,1 +1,0 @@
-"""From scenarios to results: joins a spec, its files and the engine."""

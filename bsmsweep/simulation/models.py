@@ -1,0 +1,124 @@
+"""Which model an MPC scenario uses, and whether it fits that scenario."""
+
+import hashlib
+import json
+from functools import lru_cache
+
+import numpy as np
+
+from bsmsweep.engine.sampled.prediction import StateSpace
+from bsmsweep.schemas.control import SETPOINT, Controller
+from bsmsweep.schemas.errors import InputError
+from bsmsweep.schemas.files import Files
+from bsmsweep.schemas.linear_model import Fit, LinearModel
+from bsmsweep.schemas.scenario import Scenario
+
+IDENTIFIED = "identified:"  # starts the name of a model that no file holds
+
+POOR_FIT = 70.0  # percent
+Loops = tuple[tuple[str, str], ...]
+
+read_model = lru_cache(maxsize=64)(LinearModel.read)
+
+
+def loops_behind(controller: Controller) -> Loops:
+    """Each set point that the MPC moves, with what its loop measures and drives."""
+    declared = {"oxygen": controller.oxygen, "nitrate": controller.nitrate, **controller.loops}
+    return tuple(
+        (name, f"{loop.measurement} by {', '.join(sorted(loop.shares))}")
+        for name in controller.mpc.drives()
+        if (loop := declared.get(name.removesuffix(SETPOINT))) and name.endswith(SETPOINT)
+    )
+
+
+def model_name(scenario: Scenario) -> str:
+    """The file of an MPC's model. An identified one is named by the wiring and the test, and by nothing else."""
+    mpc = scenario.controller.mpc
+    if mpc.model is not None:
+        return mpc.model
+    # Settings that are left at their defaults stay out, so that a new one does not rename stored models.
+    changed = mpc.identification.model_fields_set
+    test = json.dumps(mpc.identification.model_dump(exclude_defaults=True), sort_keys=True) if changed else "{}"
+    wiring = (mpc.sample_minutes, mpc.drives(), mpc.reads(), loops_behind(scenario.controller), test)
+    return IDENTIFIED + hashlib.sha256(repr(wiring).encode()).hexdigest()[:16]
+
+
+def changes_model(path: str) -> bool:
+    """Whether setting this path can change whether a scenario needs a model, or which."""
+    match path.split("."):
+        case ["controller", "mpc", "inputs" | "outputs", _, field, *_]:
+            return field == "enabled"
+        case ["controller", "mpc", field, *_]:
+            return field not in ("prediction_horizon", "control_horizon", "estimator")
+        case ["controller", "oxygen" | "nitrate", field, *_] | ["controller", "loops", _, field, *_]:
+            return field in ("enabled", "measurement", "handle")
+        case ["controller", field, *_]:
+            return field in ("kind", "mpc", "oxygen", "nitrate", "loops")
+    return path == "controller"
+
+
+def model_for(scenario: Scenario, files: Files) -> StateSpace:
+    """The scenario's model, with inputs and outputs in the MPC's order. The same object for the same input."""
+    mpc, name = scenario.controller.mpc, model_name(scenario)
+    if name.startswith(IDENTIFIED) and name not in files.contents:
+        raise InputError(
+            "controller.mpc.model: no model was identified for this run's inputs, outputs and sample time. "
+            "Name a file from `bsmsweep identify`."
+        )
+    loops = loops_behind(scenario.controller)
+    return _arranged(name, files.read(name), mpc.sample_minutes, mpc.drives(), mpc.reads(), loops)
+
+
+@lru_cache(maxsize=256)
+def _arranged(
+    name: str, content: bytes, minutes: int, inputs: tuple[str, ...], outputs: tuple[str, ...], loops: Loops
+) -> StateSpace:
+    model = read_model(content, name)
+    again = "Run `bsmsweep identify` on this scenario, or leave controller.mpc.model out."
+    if model.sample_minutes != minutes:
+        raise InputError(
+            f"{name}: sample_minutes is {model.sample_minutes}, but controller.mpc.sample_minutes is {minutes}. {again}"
+        )
+    for kind, wanted, held in (("inputs", inputs, model.inputs), ("outputs", outputs, model.outputs)):
+        if missing := [signal for signal in wanted if signal not in held]:
+            raise InputError(f"{name}: its {kind} are {', '.join(held)}, and the MPC needs {missing[0]}. {again}")
+    for setpoint, loop in loops:
+        if model.loops.get(setpoint, loop) != loop:
+            raise InputError(
+                f"{name}: its {setpoint} is for a loop that holds {model.loops[setpoint]}, "
+                f"but this scenario's holds {loop}. {again}"
+            )
+    A = np.array(model.A)
+    if (pole := np.abs(np.linalg.eigvals(A)).max()) > 1 - 1e-9:
+        raise InputError(f"{name}: A has an eigenvalue of size {pole:.6g}; all must be below 1, for a stable model.")
+    columns, rows = [*map(model.inputs.index, inputs)], [*map(model.outputs.index, outputs)]
+    B, C = np.take(model.B, columns, axis=1), np.take(model.C, rows, axis=0)
+    return StateSpace(A, B, C, np.take(model.u0, columns), np.take(model.y0, rows))
+
+
+def model_notes(scenario: Scenario, files: Files) -> list[str]:
+    """What a reader of an MPC's results should know about its model and tuning."""
+    if scenario.controller.kind != "mpc":
+        return []
+    mpc, name = scenario.controller.mpc, model_name(scenario)
+    model = read_model(files.read(name), name)
+    origin = "identified on the nominal plant" if name.startswith(IDENTIFIED) else f"from {name}"
+    fits = {output: model.fit[output] for output in mpc.reads() if output in model.fit}
+    listed = ", ".join(f"{fit.validation:.1f}% on {output}" for output, fit in fits.items())
+    notes = [f"The MPC's model, {origin}, has order {len(model.A)}" + (f" and fits {listed}." if fits else ".")]
+    notes += poor_fit_notes(fits)
+    if free := [key for key in mpc.drives() if not mpc.inputs[key].weight + mpc.inputs[key].rate_weight]:
+        notes.append(
+            f"The MPC has no weight on {', '.join(free)}. Such a loop swings between its limits and can be chaotic, "
+            "so small differences between runs may be chance."
+        )
+    return notes
+
+
+def poor_fit_notes(fits: dict[str, Fit]) -> list[str]:
+    if not (poor := [output for output, fit in fits.items() if fit.validation < POOR_FIT]):
+        return []
+    return [
+        f"The model fits {', '.join(poor)} poorly, so the MPC may be judged on its model rather than its tuning. "
+        "Look for a saturated loop, or try other steps in controller.mpc.identification."
+    ]

@@ -1,0 +1,97 @@
+"""From a scenario and its files to a job for the engine, with every check that needs the files."""
+
+from functools import lru_cache
+
+import numpy as np
+from numpy.typing import NDArray
+
+from bsmsweep.engine import uptake
+from bsmsweep.engine.course import DAY, SAMPLE_SECONDS, Course
+from bsmsweep.engine.job import Job
+from bsmsweep.engine.program import Program
+from bsmsweep.engine.scoring import metrics_of
+from bsmsweep.influent.load import load_influent
+from bsmsweep.schemas.documents import parse_document
+from bsmsweep.schemas.errors import InputError, suggest
+from bsmsweep.schemas.files import Files
+from bsmsweep.schemas.protocol import StartState
+from bsmsweep.schemas.scenario import Scenario
+from bsmsweep.schemas.signals import MEASUREMENTS, SERIES, Signal
+from bsmsweep.simulation import protocol
+from bsmsweep.simulation.noise import noise_of
+
+__all__ = ["check_scenario", "job_for", "metrics_of", "sample_days", "series_of"]
+
+
+@lru_cache(maxsize=32)
+def _saved_state(content: bytes, name: str) -> StartState:
+    return StartState.parse(parse_document(content, name), name)
+
+
+def _start_of(scenario: Scenario, files: Files) -> StartState | None:
+    start = scenario.protocol.start
+    if isinstance(start, str):
+        return None if start == "steady" else _saved_state(files.read(start), start)
+    return start
+
+
+def _course_of(scenario: Scenario, files: Files) -> Course:
+    influent = load_influent(scenario.influent, files)
+    warmup = load_influent(scenario.influent, files, warmup=True) if scenario.influent.warmup else None
+    return protocol.course_of(influent, warmup, protocol.timing_of(scenario, influent))
+
+
+def job_for(scenario: Scenario, files: Files, program: Program | None = None) -> Job:
+    """Compiles a custom controller, and so runs the user's code."""
+    if scenario.controller.sampled and program is None:
+        from bsmsweep.simulation.programs import program_for
+
+        program = program_for(scenario, files)
+    course, noise = _course_of(scenario, files), noise_of(scenario.controller, files)
+    return Job(scenario, course, _start_of(scenario, files), noise, program)
+
+
+def check_scenario(scenario: Scenario, files: Files) -> list[str]:
+    """Raises InputError unless the scenario can run, reads its files into `files`, and returns what to tell users.
+
+    An MPC's model must be in `files` already.
+    """
+    course, controller = _course_of(scenario, files), scenario.controller
+    noise_of(controller, files)
+    loops = controller.active_loops()
+    if (start := _start_of(scenario, files)) and not isinstance(scenario.protocol.start, str):
+        for name in start.outputs.keys() - loops.keys():
+            raise InputError(f"protocol.start.outputs.{name}: no such loop runs. {suggest(name, loops)}")
+    driven = {target for loop in loops.values() for target in loop.shares}
+    if "q_waste" not in driven and scenario.plant.q_waste >= course.mean[0]:
+        raise InputError(
+            f"plant.q_waste is {scenario.plant.q_waste:g} m3/d; it must be below the mean flow of "
+            f"{scenario.influent.source}, {course.mean[0]:.6g} m3/d."
+        )
+    influent = load_influent(scenario.influent, files)
+    notes = [*influent.notes]
+    if controller.sampled:
+        from bsmsweep.simulation.models import model_notes
+        from bsmsweep.simulation.programs import warm_programs
+
+        warm_programs(scenario, files)
+        notes += model_notes(scenario, files)
+
+    if scenario.influent.warmup:
+        notes += load_influent(scenario.influent, files, warmup=True).notes
+    return [*dict.fromkeys(notes), *protocol.describe(scenario, influent, protocol.timing_of(scenario, influent))]
+
+
+def series_of(scenario: Scenario) -> dict[str, Signal]:
+    """The time series that a run of this scenario can give."""
+    series = SERIES | uptake.SERIES
+    for name, loop in scenario.controller.active_loops().items():
+        series[f"{name}_setpoint"] = Signal(MEASUREMENTS[loop.measurement].unit, f"set point, {name} loop")
+        series[f"{name}_output"] = Signal(scenario.controller.output_unit(loop), f"output, {name} loop")
+    return series
+
+
+def sample_days(scenario: Scenario, files: Files, whole: bool = False) -> NDArray[np.float64]:
+    """The times of a run's series: the scored samples, or with `whole` all from day 0 to the end."""
+    first, last = _course_of(scenario, files).recorded(whole)
+    return np.arange(first, last + whole, SAMPLE_SECONDS) / DAY

@@ -1,0 +1,83 @@
+"""One scenario, from its file to its Result."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from bsmsweep.engine.course import DAY, SAMPLE_SECONDS
+from bsmsweep.influent.load import load_influent
+from bsmsweep.schemas.documents import parse_document
+from bsmsweep.schemas.errors import InputError
+from bsmsweep.schemas.files import Files
+from bsmsweep.schemas.protocol import StartState
+from bsmsweep.schemas.scenario import Scenario
+from bsmsweep.schemas.status import Status
+from bsmsweep.simulation.batch import run_batch
+from bsmsweep.simulation.prepare import check_scenario, metrics_of, sample_days, series_of
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+ScenarioLike = Scenario | Mapping[str, Any] | str | Path | None
+
+
+@dataclass(frozen=True)
+class Result:
+    """A finished run. Its metrics are NaN unless it is `ok`; `series` and `end_state` come with `series=True`."""
+
+    status: Status
+    metrics: dict[str, float]
+    notes: list[str]
+    scenario: Scenario = field(repr=False)
+    series: "xr.Dataset | None" = field(default=None, repr=False)
+    end_state: StartState | None = field(default=None, repr=False)
+    files: Files | None = field(default=None, repr=False)
+
+    @property
+    def ok(self) -> bool:
+        return self.status == Status.OK
+
+    @property
+    def synthetic(self) -> bool:
+        """Whether the influent is made up."""
+        return load_influent(self.scenario.influent, self.files or Files(".")).synthetic
+
+
+def load_scenario(source: ScenarioLike, values: Mapping[str, Any] | None = None) -> tuple[Scenario, Files]:
+    """The scenario with `values` set, and its files: relative to its own file if it has one."""
+    origin, root = "", Path.cwd()
+    if isinstance(source, str | Path):
+        origin, root = str(source), Path(source).resolve().parent
+        source = parse_document(Files(Path.cwd()).read(origin), origin)
+        if "axes" in source:
+            raise InputError(f"{origin} has axes, so it is a sweep. Run it with `bsmsweep run` or `run_sweep`.")
+    if not isinstance(source, Scenario):
+        source = Scenario().with_values(source or {}, origin)
+    return source.with_values(values or {}), Files(root)
+
+
+def _dataset(recorded: dict[str, Any], scenario: Scenario, files: Files, notes: list[str]) -> "xr.Dataset":
+    import xarray as xr
+
+    scored = sample_days(scenario, files)
+    return xr.Dataset(
+        {
+            name: ("time", recorded[name].astype(float), {"units": signal.unit, "long_name": signal.meaning})
+            for name, signal in series_of(scenario).items()
+        },
+        coords={"time": ("time", recorded["time"], {"units": "d", "long_name": "time since the warm-up ended"})},
+        attrs={
+            "window_start_day": float(scored[0]),
+            "window_end_day": (round(scored[-1] * DAY) + SAMPLE_SECONDS) / DAY,
+            "notes": " ".join(notes),
+        },
+    )
+
+
+def run_one(scenario: Scenario, files: Files, *, series: bool = False) -> Result:
+    notes = check_scenario(scenario, files)
+    batch = run_batch([scenario], files, series=[*series_of(scenario)] if series else (), whole=series)
+    metrics = {name: float(batch.metrics.get(name, [float("nan")])[0]) for name in metrics_of(scenario)}
+    dataset = _dataset(batch.series[0], scenario, files, notes) if batch.series[0] else None
+    return Result(Status(batch.status[0]), metrics, notes, scenario, dataset, batch.end_states[0], files)

@@ -1,0 +1,93 @@
+"""Our results beside the published ones."""
+
+from collections.abc import Iterator
+from decimal import Decimal
+from importlib.resources import files
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from bsmsweep.schemas.documents import parse_document
+from bsmsweep.schemas.errors import InputError
+from bsmsweep.schemas.signals import CONCENTRATIONS, LAYERS
+from bsmsweep.simulation.result import load_scenario, run_one
+
+WEATHERS = ("dry", "rain", "storm")
+STEADY_TOLERANCE = 1e-4
+_MEANS = {f"{name}_mean": 0.005 for name in CONCENTRATIONS}
+# Relative. With noisy sensors the result is more sensitive to the integrator, theirs and ours.
+TOLERANCES = {
+    "open_loop": {"eqi": 0.001, "oci": 0.001, **_MEANS},
+    "pi": {"eqi": 0.001, "oci": 0.001, **_MEANS},
+    "realistic": {"eqi": 0.002, "oci": 0.002, "oxygen_iae": 0.05, "nitrate_iae": 0.05, **_MEANS},
+}
+_TITLES = {"open_loop": "open loop", "pi": "ideal PI", "realistic": "realistic PI"}
+
+
+class Check(NamedTuple):
+    case: str
+    quantity: str
+    ours: float
+    published: float
+    tolerance: float  # relative
+
+    @property
+    def error(self) -> float:
+        return self.ours / self.published - 1
+
+    @property
+    def passed(self) -> bool:
+        return abs(self.error) <= self.tolerance
+
+
+def published() -> dict[str, Any]:
+    return parse_document(files("bsmsweep.simulation").joinpath("published.yaml").read_bytes(), "published.yaml")
+
+
+def _rounding(value: float) -> float:
+    """Half a unit in the last place, relative. The tables give at least four decimals, less trailing zeros."""
+    return 0.5 * 10.0 ** min(int(Decimal(str(value)).as_tuple().exponent), -4) / value
+
+
+def steady_checks() -> Iterator[Check]:
+    for kind, table in published()["steady"].items():
+        short = {"protocol.warmup_days": 0, "protocol.days": 1}
+        settings = {"controller.kind": kind, "influent.source": "synthetic:constant", **short}
+        result = run_one(*load_scenario(settings), series=True)
+        # The first sample is the steady state itself; the ages are metrics of the day that follows.
+        ours = {name: float(series[0]) for name, series in (result.series or {}).items()} | result.metrics
+        expected = dict(zip((f"tss_{layer}" for layer in LAYERS), table.pop("layers"), strict=True))
+        for key, values in table.items():
+            is_stream = isinstance(values, dict)
+            expected |= {f"{name}_{key}": value for name, value in values.items()} if is_stream else {key: values}
+        for name, value in expected.items():
+            tolerance = max(STEADY_TOLERANCE, _rounding(value))
+            yield Check(f"{_TITLES[kind]}, steady state", name, ours.get(name, float("nan")), value, tolerance)
+
+
+def weather_file(folder: Path, weather: str) -> Path:
+    names = (f"{weather}.csv", *(f"{weather}influent.{ending}" for ending in ("ascii", "mat", "csv")))
+    for name in names:
+        if (folder / name).is_file():
+            return folder / name
+    raise InputError(
+        f"{folder}: there is no {' or '.join(names)}. The published results use the Lund files; "
+        "the IWA files of 2006 differ in wet weather."
+    )
+
+
+def case_settings(kind: str, weather: str, folder: Path) -> dict[str, Any]:
+    settings = {"influent.source": str(weather_file(folder, weather))}
+    if kind == "realistic":
+        return settings | {"controller.sensors": "realistic", "controller.noise": str(folder / "noise.csv")}
+    return settings | {"controller.kind": kind}
+
+
+def dynamic_checks(folder: Path) -> Iterator[Check]:
+    """The nine published cases, or the six without noise if the folder has no noise.csv."""
+    for kind, weathers in published()["dynamic"].items():
+        if kind == "realistic" and not (folder / "noise.csv").is_file():
+            continue
+        for weather, expected in weathers.items():
+            metrics = run_one(*load_scenario(case_settings(kind, weather, folder))).metrics
+            for name, tolerance in TOLERANCES[kind].items():
+                yield Check(f"{_TITLES[kind]}, {weather}", name, metrics[name], expected[name], tolerance)

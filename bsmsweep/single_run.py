@@ -1,0 +1,23 @@
+"""`simulate`: one run, without Prefect or Dask. An MPC that names no model gets one identified first."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from bsmsweep.schemas.scenario import why_unused
+from bsmsweep.simulation.result import Result, ScenarioLike, load_scenario, run_one
+
+
+def simulate(scenario: ScenarioLike = None, *, set: Mapping[str, Any] | None = None, series: bool = False) -> Result:
+    """Runs one scenario: BSM1 with its default PI loops, unless told otherwise.
+
+    `scenario` is a Scenario, a mapping, or a YAML or JSON file. `set` changes it by dotted paths. With `series`,
+    the result holds every time series. Raises InputError for bad input; a run that fails has a status instead.
+    """
+    resolved, files = load_scenario(scenario, set)
+    if resolved.controller.kind == "mpc":
+        from bsmsweep.identification.identify import provide_models
+
+        provide_models(resolved, files)
+    result = run_one(resolved, files, series=series)
+    result.notes.extend(f"{path} has no effect: {why}." for path in set or () if (why := why_unused(resolved, path)))
+    return result

@@ -1,0 +1,64 @@
+"""Turning a spec's axis into its points, which for a table or a glob means reading files."""
+
+import posixpath
+import re
+from collections import Counter
+from typing import Any
+
+from bsmsweep.schemas.axes import MOST_LISTED, Axis
+from bsmsweep.schemas.errors import InputError, shorten
+from bsmsweep.schemas.files import Files
+from bsmsweep.schemas.paths import flatten
+from bsmsweep.sweep.axes.points import Grid, Listed, Option, Points, Sampled
+
+
+def points_of(name: str, axis: Axis, files: Files) -> Points:
+    if axis.grid:
+        return Grid(name, axis.grid)
+    if axis.sample:
+        return Sampled(name, axis.sample)
+    if axis.cases:
+        options = [Option(f"axes.{name}.cases.{label}", flatten(case)) for label, case in axis.cases.items()]
+        return Listed(name, "cases", options, list(axis.cases))
+    if axis.table:
+        from bsmsweep.sweep.axes.case_table import read_cases  # loads pandas, which few sweeps need
+
+        return read_cases(name, axis.table, files)
+    return _files(name, [axis.files] if isinstance(axis.files, str) else axis.files or [], files)
+
+
+def _files(name: str, patterns: list[str], files: Files) -> Listed:
+    sources: dict[str, None] = {}
+    for pattern in (choice for given in patterns for choice in _alternatives(given)):
+        is_glob = re.search(r"[*?[]", pattern) is not None
+        matches = sorted(files.matching(pattern), key=_natural_order) if is_glob else [pattern]
+        if not matches:
+            raise InputError(f"axes.{name}.files: no file matches {shorten(pattern)} in {files.root}.")
+        sources |= dict.fromkeys(matches)
+    if len(sources) > MOST_LISTED:
+        raise InputError(f"axes.{name}.files: {len(sources):,} files match; the limit is {MOST_LISTED:,}.")
+    options = [Option(f"axes.{name}.files", {"influent.source": source}) for source in sources]
+    return Listed(name, "files", options, _short_names(list(sources)))
+
+
+def _alternatives(pattern: str) -> list[str]:
+    """`{dry,rain}.csv` is two patterns, as in a shell. Only the first braces count."""
+    braces = re.search(r"\{([^{}]*,[^{}]*)\}", pattern)
+    if not braces:
+        return [pattern]
+    return [pattern[: braces.start()] + word.strip() + pattern[braces.end() :] for word in braces[1].split(",")]
+
+
+def _natural_order(name: str) -> list[Any]:
+    """week2 before week10."""
+    return [int(part) if i % 2 else part for i, part in enumerate(re.split(r"([0-9]+)", name))]
+
+
+def _short_names(sources: list[str]) -> list[str]:
+    """The shortest endings that tell the files apart, so that labels do not depend on where the files are."""
+    names = [posixpath.splitext(posixpath.basename(s))[0].removeprefix("synthetic:") for s in sources]
+    for depth in range(1, max(source.count("/") for source in sources) + 2):
+        if max(Counter(names).values()) == 1:
+            return names
+        names = ["/".join(source.split("/")[-depth:]) for source in sources]
+    return names

@@ -1,0 +1,127 @@
+"""A sweep's runs, without listing them: the product of its axes, applied to its base."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+from contextlib import suppress
+from itertools import combinations
+from math import prod
+from typing import Any
+
+from bsmsweep.schemas.axes import MOST_RUNS
+from bsmsweep.schemas.errors import InputError
+from bsmsweep.schemas.files import Files
+from bsmsweep.schemas.paths import flatten, overlap
+from bsmsweep.schemas.scenario import FILE_PATHS, Scenario
+from bsmsweep.schemas.sweep import Study
+from bsmsweep.sweep.axes.from_spec import points_of
+from bsmsweep.sweep.axes.points import Listed, Option, Point, Points, Trials
+
+MOST_PATHS = 1000
+
+
+def combined(points: Iterable[Point]) -> Point:
+    return {path: value for point in points for path, value in point.items()}
+
+
+class Box:
+    """The scenarios of a few points along each axis. Runs that agree on a part, such as the controller, share it."""
+
+    def __init__(self, base: Scenario, axes: Sequence[Sequence[Point]]) -> None:
+        self._base = base
+        self._axes = [[*map(_by_part, points)] for points in axes]
+        self._made: dict[tuple[int, ...], Any] = {}
+
+    def scenario(self, position: Sequence[int]) -> Scenario:
+        wanted: dict[str, list[Point]] = defaultdict(list)
+        for axis, i in zip(self._axes, position, strict=True):
+            for name, values in axis[i].items():
+                wanted[name].append(values)
+        return self._base.model_copy(update={name: self._part(name, points) for name, points in wanted.items()})
+
+    def _part(self, name: str, points: list[Point]) -> Any:
+        if (key := tuple(map(id, points))) not in self._made:
+            self._made[key] = getattr(self._base.with_values(combined(points)), name)
+        return self._made[key]
+
+
+def _by_part(point: Point) -> dict[str, Point]:
+    parts: dict[str, Point] = defaultdict(dict)
+    for path, value in point.items():
+        parts[path.partition(".")[0]][path] = value
+    return parts
+
+
+class Plan:
+    """`origin` names the spec in messages. `trials` goes before the study's own axes."""
+
+    def __init__(self, study: Study, files: Files, origin: str = "", trials: Trials | None = None) -> None:
+        self.study, self.files, self.origin, self.trials = study, files, origin, trials
+        self.base: Scenario = study.base
+        self.series: tuple[str, ...] = tuple(dict.fromkeys(getattr(study, "series", ())))
+        try:
+            self.axes: list[Points] = [points_of(name, axis, files) for name, axis in study.axes.items()]
+        except InputError as error:
+            raise self.error(str(error)) from None
+        if trials is not None:
+            self.axes.insert(0, trials)
+        if not self.axes:
+            self.axes = [Listed("case", "cases", [Option("base", {})], ["base"])]
+        self._check_size()
+        self._check_overlaps()
+
+    def error(self, message: str) -> InputError:
+        return InputError(f"{self.origin}: {message}" if self.origin else message)
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return tuple(axis.length for axis in self.axes)
+
+    @property
+    def runs(self) -> int:
+        return prod(self.shape)
+
+    @property
+    def factors(self) -> list[list[Option]]:
+        return [factor for axis in self.axes for factor in axis.factors]
+
+    def scenario(self, position: Sequence[int]) -> Scenario:
+        points = (axis.take(i, i + 1)[0] for axis, i in zip(self.axes, position, strict=True))
+        return self.base.with_values(combined(points))
+
+    def refuse_swept(self, settings: Iterable[str]) -> None:
+        """A `--set` that an axis overrides in every run would silently do nothing."""
+        for path in settings:
+            for axis in self.axes:
+                if any(all(path in option.point for option in factor) for factor in axis.factors):
+                    raise InputError(
+                        f"--set {path}: the axis {axis.name} sets this path in every run. Change the axis, "
+                        f"as in --set 'axes.{axis.name}={{grid: {{{path}: [...]}}}}', "
+                        f"or drop it with --set axes.{axis.name}=null."
+                    )
+
+    def read_files(self) -> None:
+        """Read every file that the spec names. One that is missing is reported by the check that needs it."""
+        base = flatten(self.base.model_dump(exclude_unset=True))
+        for point in (base, *(option.point for factor in self.factors for option in factor)):
+            for path in FILE_PATHS & point.keys():
+                if may_name_a_file(path, point[path]):
+                    with suppress(InputError):
+                        self.files.read(point[path])
+
+    def _check_size(self) -> None:
+        if self.runs > MOST_RUNS:
+            sizes = " x ".join(f"{length:,}" for length in self.shape)
+            raise self.error(f"axes: {sizes} makes {self.runs:,} runs; the limit is {MOST_RUNS:,}.")
+        if (paths := sum(len(axis.paths) for axis in self.axes)) > MOST_PATHS:
+            raise self.error(f"axes: they set {paths:,} paths; the limit is {MOST_PATHS:,}.")
+
+    def _check_overlaps(self) -> None:
+        owners = [(axis.name, paths) for axis in self.axes for paths in axis.independent_paths()]
+        for (one, ones), (other, others) in combinations(owners, 2):
+            for a, b in ((a, b) for a in ones for b in others if overlap(a, b)):
+                who = f"{one} sets {min(a, b)} twice" if one == other else f"{one} and {other} both set {min(a, b)}"
+                raise self.error(f"axes: {who}. A path belongs to one axis.")
+
+
+def may_name_a_file(path: str, value: Any) -> bool:
+    return path in FILE_PATHS and isinstance(value, str) and value != "steady" and not value.startswith("synthetic:")

@@ -1,0 +1,149 @@
+"""What a sweep will produce, found before its first run: its metrics, series, cost and notes."""
+
+from dataclasses import dataclass, field
+from itertools import product
+
+import numpy as np
+from numpy.typing import NDArray
+
+from bsmsweep.identification.identify import provide_models
+from bsmsweep.influent.load import load_influent
+from bsmsweep.schemas.errors import InputError, shorten, suggest
+from bsmsweep.schemas.metrics import Metric
+from bsmsweep.schemas.scenario import Scenario, why_unused
+from bsmsweep.schemas.signals import Signal
+from bsmsweep.simulation.models import changes_model
+from bsmsweep.simulation.prepare import check_scenario, metrics_of, sample_days, series_of
+from bsmsweep.sweep.axes.points import Listed, Point, Points, Sampled
+from bsmsweep.sweep.axes.sampling import PAGE
+from bsmsweep.sweep.plan import Plan, combined
+from bsmsweep.sweep.representatives import Representatives
+
+_MOST_NOTES = 12
+_MOST_MODEL_SETTINGS = 5000
+_STANDARD_DAYS, _WARMUP_DAYS = 28.0, 14.0
+
+
+@dataclass
+class Preflight:
+    scenarios: list[Scenario] = field(default_factory=list)  # one of each form
+    metrics: dict[str, Metric] = field(default_factory=dict)
+    series: dict[str, Signal] = field(default_factory=dict)
+    days: NDArray[np.float64] = field(default_factory=lambda: np.zeros(0))  # of the stored series
+    same_window: bool = True  # if not, `days` count from the start of each run's window
+    cost: float = 1.0  # of the dearest run, roughly, in standard runs
+    synthetic: bool = False
+    notes: list[str] = field(default_factory=list)  # about the results
+    warnings: list[str] = field(default_factory=list)  # about the spec: worth seeing before the runs
+
+
+def needs_models(representatives: Representatives) -> bool:
+    controllers = (representative.scenario.controller for representative in representatives.each())
+    return any(controller.kind == "mpc" and controller.mpc.model is None for controller in controllers)
+
+
+def identify_models(plan: Plan) -> None:
+    """Identify a model for each MPC structure in the sweep, on the nominal plant."""
+    provide_models(plan.base, plan.files, plan.base)
+    for points in product(*map(_structures, plan.axes)):
+        # The rest of a point only where the structure is not a scenario without it.
+        for values in map(combined, zip(*points, strict=True)):
+            try:
+                scenario = plan.base.with_values(values)
+            except InputError:
+                continue
+            provide_models(scenario, plan.files, plan.base)
+            break
+
+
+def _structures(axis: Points) -> list[tuple[Point, Point]]:
+    """Each setting of an axis that needs its own model, and a whole point that has it.
+
+    A case that rewires a loop also brings the gain that suits it, so it counts whole.
+    """
+    found: dict[str, tuple[Point, Point]] = {}
+    for start in range(0, axis.length if any(map(changes_model, axis.paths)) else 1, PAGE):
+        for point in axis.take(start, min(start + PAGE, axis.length)):
+            structure = {path: value for path, value in point.items() if changes_model(path)}
+            found.setdefault(repr(structure), (point if structure and isinstance(axis, Listed) else structure, point))
+        if len(found) > _MOST_MODEL_SETTINGS:
+            break  # provide_models will refuse so many
+    no_trials_yet: tuple[Point, Point] = ({}, combined(factor[0].point for factor in axis.factors))
+    return list(found.values()) or [no_trials_yet]
+
+
+def preflight(plan: Plan, representatives: Representatives) -> Preflight:
+    """Check the sweep against its files, which are all in `plan.files` afterwards."""
+    found = Preflight()
+    notes: dict[str, None] = {}
+    windows: dict[bytes, NDArray[np.float64]] = {}
+    offered: dict[str, Signal] = {}
+    costs = []
+
+    def check(scenario: Scenario) -> None:
+        provide_models(scenario, plan.files, plan.base)
+        notes.update(dict.fromkeys(check_scenario(scenario, plan.files)))
+        found.metrics |= metrics_of(scenario)
+        found.synthetic |= load_influent(scenario.influent, plan.files).synthetic
+        costs.append(_cost(scenario, sample_days(scenario, plan.files, whole=True)))
+        if plan.series:
+            offered.update(series_of(scenario))
+            days = sample_days(scenario, plan.files)
+            windows[days.tobytes()] = days
+
+    found.scenarios = [representative.scenario for representative in representatives.each(check)]
+    found.cost = max(costs)
+    if plan.series:
+        for name in plan.series:
+            if name not in offered:
+                raise plan.error(f"series: there is no series {shorten(name)}. {suggest(name, offered)}")
+        found.series = {name: offered[name] for name in plan.series}
+        longest, found.same_window = max(windows.values(), key=len), len(windows) == 1
+        found.days = longest if found.same_window else longest - longest[0]
+    _check_axis_names(plan, found)
+    found.warnings = _warnings(plan, found.scenarios, representatives.clash)
+    found.notes = _few(list(notes))
+    return found
+
+
+def _cost(scenario: Scenario, days: NDArray[np.float64]) -> float:
+    protocol = scenario.protocol
+    before = (_WARMUP_DAYS if protocol.warmup_days is None else protocol.warmup_days) + (protocol.settle_days or 0)
+    dearer = scenario.controller.sampled is not None or scenario.controller.sensors == "realistic"
+    return (float(days[-1]) + before) / _STANDARD_DAYS * (2 if dearer else 1) / scenario.solver.tolerance**0.5
+
+
+def _check_axis_names(plan: Plan, found: Preflight) -> None:
+    """Case is ignored because each name is a folder, and many file systems ignore it."""
+    taken = {name.lower() for name in (*found.metrics, *found.series, "status")}
+    taken |= {"time", "series"} if plan.series else set()
+    for axis in plan.axes:
+        if axis.name.lower() in taken:
+            raise plan.error(
+                f"axes.{axis.name}: the cube has a result or an axis of that name. "
+                f"Call the axis something else, such as {axis.name}_axis."
+            )
+        taken.add(axis.name.lower())
+
+
+def _warnings(plan: Plan, scenarios: list[Scenario], clash: str | None) -> list[str]:
+    warnings: list[str] = []
+    for axis in plan.axes:
+        warnings += axis.notes
+        for path in axis.paths:
+            if all(reasons := [why_unused(scenario, path) for scenario in scenarios]):
+                warnings.append(f"Sweeping {path} changes nothing, because {reasons[0]}.")
+        sample = axis.sample if isinstance(axis, Sampled) else None
+        if sample and sample.method in ("sobol", "saltelli") and sample.n & (sample.n - 1):
+            warnings.append(f"The axis {axis.name} would be more even if n, {sample.n}, were a power of two.")
+    if clash:
+        warnings.append(f"Some combinations are impossible and will be marked invalid, such as: {clash}")
+    return warnings
+
+
+def _few(notes: list[str]) -> list[str]:
+    if len(notes) <= _MOST_NOTES:
+        return notes
+    synthetic = [note for note in notes if "synthetic" in note.lower()][:1]
+    shown = list(dict.fromkeys(synthetic + notes))[:_MOST_NOTES]
+    return [*shown, f"{len(notes) - len(shown)} more notes are left out; `bsmsweep replay` shows any run's own."]

@@ -1,0 +1,151 @@
+"""Objectives and constraints. The optimiser, the recommendation and `bsmsweep rank` all judge by one Ranking."""
+
+import re
+from dataclasses import replace
+
+import numpy as np
+import xarray as xr
+
+from bsmsweep.query.ranking.comparison import Standing
+from bsmsweep.query.ranking.pareto import knee
+from bsmsweep.query.ranking.ranking import Question, Ranking
+from bsmsweep.query.reductions import Floats, Reduction
+from bsmsweep.query.where import Condition, parse_conditions
+from bsmsweep.schemas.errors import InputError
+from bsmsweep.schemas.status import Status
+from bsmsweep.schemas.tuning import Tuning
+from bsmsweep.simulation.prepare import metrics_of
+from bsmsweep.sweep.axes.points import Point
+from bsmsweep.sweep.plan import Plan
+from bsmsweep.sweep.representatives import Representatives
+from bsmsweep.tuning.space import BASELINE, TRIAL
+
+_RELATIVE = re.compile(r"(?:(\d*\.?\d+)\*)?baseline")
+_UNSOUND = 1e9  # beyond any breach of a constraint
+
+
+def blank_cube(plan: Plan) -> xr.Dataset:
+    """A cube of one trial with the plan's metrics and labels, to try questions on before anything runs."""
+    metrics = {name for representative in Representatives(plan).each() for name in metrics_of(representative.scenario)}
+    coords = {axis.name: list(axis.labels or range(axis.length)) for axis in plan.axes[1:]} | {TRIAL: [BASELINE]}
+    ones = np.broadcast_to(np.uint8(Status.OK), [len(labels) for labels in coords.values()])
+    return xr.Dataset({name: (tuple(coords), ones) for name in (*sorted(metrics), "status")}, coords)
+
+
+class Goal:
+    def __init__(self, tuning: Tuning, plan: Plan) -> None:
+        """Raises InputError for a metric, constraint, reduction or weight that the search could not use."""
+        cube, field = blank_cube(plan), "objectives"
+        try:
+            self.question = Question(tuning.objectives, pareto=True, axis=[TRIAL], sludge_loss=tuning.sludge_loss)
+            self.objectives = Ranking(cube, self.question).by[: len({name.lower() for name in tuning.objectives})]
+            field = "reduce"
+            _refuse_regret(Reduction.parse(tuning.reduce))
+            field = "weights"
+            self.question = replace(self.question, by=self.objectives, pareto=len(self.objectives) > 1)
+            self.question = replace(self.question, reduce=tuning.reduce, weights=tuning.weights)
+            Ranking(cube, self.question)
+            field = "constraints"
+            texts = [re.sub(r"\s*\*\s*", "*", text) for text in tuning.constraints]
+            self.constraints = [_checked(condition, cube) for condition in parse_conditions(cube, texts)]
+            self._check_baseline(plan)
+        except InputError as error:
+            raise plan.error(f"{field}: {error}") from None
+
+    def _check_baseline(self, plan: Plan) -> None:
+        scored = set(metrics_of(plan.base)) | {
+            name for axis in plan.axes[1:] for point in axis.take(0, 1) for name in _metrics_if_possible(plan, point)
+        }
+        for constraint in self.constraints:
+            if _factor(constraint) is not None and constraint.name not in scored:
+                raise InputError(f"{constraint}: the baseline has no {constraint.name}. Give a number.")
+
+    def limits(self, cube: xr.Dataset, question: Question | None = None) -> list[Condition]:
+        """The constraints, with a number in place of `baseline`: its result in this cube, reduced alike."""
+        if all(_factor(constraint) is None for constraint in self.constraints):
+            return self.constraints
+        question = question or self.question
+        baseline = Ranking(cube.isel({next(iter(question.axis or ())): [BASELINE]}), question)
+        limits = []
+        for constraint in self.constraints:
+            if (factor := _factor(constraint)) is not None:
+                value = baseline.constrained(constraint)[0]
+                if not np.isfinite(value) or (baseline.comparison.asked != Status.OK).any():
+                    raise InputError(
+                        f"constraints: {constraint}: runs of the baseline failed, so it has no {constraint.name}. "
+                        f"`bsmsweep status` gives the cause. Give a number, or another base."
+                    )
+                constraint = replace(constraint, values=(f"{factor * value:.12g}",))
+            limits.append(constraint)
+        return limits
+
+    def ranking(self, cube: xr.Dataset, limits: list[Condition], question: Question | None = None) -> Ranking:
+        ranking = Ranking(cube, replace(question or self.question, where=[*map(str, limits)]))
+        # A ranking forgives a scenario that every candidate fails in. A search does not.
+        incomplete = (ranking.comparison.asked != Status.OK).any(axis=1)
+        ranking.standing[incomplete & (ranking.standing == Standing.OK)] = Standing.FAILED_RUNS
+        return ranking
+
+    def recommend(self, cube: xr.Dataset) -> tuple[Ranking, int | None]:
+        """The ranking of all trials, and the knee of those that beat the baseline in every objective, if any do."""
+        ranking = self.ranking(cube, self.limits(cube), replace(self.question, baseline={TRIAL: BASELINE}))
+        ahead = beats_baseline(ranking).all(axis=1) & ranking.allowed & (ranking.standing == Standing.OK)
+        if not ahead.any() or not self.question.pareto:
+            return ranking, ranking.winner
+        front = ranking.front(ranking.by)[0]
+        rows = front[ahead[front]]
+        return ranking, int(rows[knee(scores_of(ranking)[rows])])
+
+
+def scores_of(ranking: Ranking) -> Floats:
+    """(candidate, objective), where lower is better."""
+    return np.column_stack([ranking.score(metric) for metric in ranking.by])
+
+
+def beats_baseline(ranking: Ranking) -> np.ndarray:
+    """(candidate, objective). Nothing beats a baseline whose own results are not whole."""
+    scores = scores_of(ranking)
+    return (scores < scores[BASELINE]) & (ranking.comparison.asked[BASELINE] == Status.OK).all()
+
+
+def breach_of(ranking: Ranking) -> Floats:
+    """0 for a candidate that may win; else how far it is from that, which leads the optimiser back."""
+    breach = np.zeros(len(ranking.comparison))
+    for constraint in ranking.constraints:
+        values, (bound,) = ranking.constrained(constraint), constraint.numbers
+        gap = np.nan_to_num(abs(values - bound) / (abs(bound) or 1), nan=_UNSOUND)
+        breach += np.where(constraint.holds(values), 0, np.clip(gap, 1e-12, _UNSOUND / 1000))
+    failed = (ranking.comparison.asked != Status.OK).mean(axis=1)
+    lost = np.nan_to_num(np.fmax.reduce(ranking.comparison.values("solids_lost_percent"), axis=1), nan=100) / 100
+    return np.where(ranking.standing == Standing.OK, breach, _UNSOUND * (1 + failed + lost))
+
+
+def _metrics_if_possible(plan: Plan, point: Point) -> list[str]:
+    try:
+        return list(metrics_of(plan.base.with_values(point)))
+    except InputError:
+        return []
+
+
+def _factor(constraint: Condition) -> float | None:
+    match = _RELATIVE.fullmatch(constraint.values[0])
+    return float(match[1] or 1) if match else None
+
+
+def _refuse_regret(reduction: Reduction | None) -> None:
+    if reduction and reduction.kind == "regret":
+        raise InputError("regret changes as trials are added, so it cannot steer a search. Use worst or cvar90.")
+
+
+def _checked(constraint: Condition, cube: xr.Dataset) -> Condition:
+    if constraint.name not in cube.data_vars or constraint.operator[0] not in "<>":
+        raise InputError(f"{constraint}: a constraint compares a metric with a limit, by <, <=, > or >=.")
+    _refuse_regret(constraint.reduction)
+    if _factor(constraint) is None:
+        try:
+            constraint.numbers  # noqa: B018
+        except InputError:
+            raise InputError(
+                f"{constraint}: the limit must be a number, `baseline`, or as in `0.95 * baseline`."
+            ) from None
+    return constraint

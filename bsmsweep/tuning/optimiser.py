@@ -1,0 +1,92 @@
+"""Proposing trials with pymoo's NSGA-II, with the mating of differential evolution.
+
+Its state is never saved. It follows from the seed and the results so far, so a resumed search replays it.
+"""
+
+from itertools import chain, islice
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from pymoo.algorithms.moo.nsde import VariantDE
+from pymoo.algorithms.moo.nsga2 import NSGA2
+from pymoo.config import Config
+from pymoo.core.population import Population
+from pymoo.core.problem import Problem
+from pymoo.core.termination import NoTermination
+from pymoo.operators.mutation.pm import PM
+
+from bsmsweep.schemas.axes import Distribution, Sample
+from bsmsweep.sweep.axes.points import Point
+from bsmsweep.sweep.axes.sampling import UnitSample
+from bsmsweep.tuning.space import Space
+
+Floats = NDArray[np.float64]
+
+Config.warnings["not_compiled"] = False  # it would print on stdout
+
+_MATINGS = 10  # tries at a generation of new trials, before random ones fill it
+_DRAWS_PER_TRIAL = 50
+
+
+class _Mutation(PM):
+    """A choice has no neighbours, so a mutated one is drawn anew."""
+
+    def __init__(self, is_choice: list[bool]) -> None:
+        super().__init__(prob=0.1, eta=10)
+        self._is_choice = np.array(is_choice)
+
+    def _do(self, problem: Any, X: Floats, *args: Any, random_state: Any = None, **kwargs: Any) -> Floats:
+        mutated = super()._do(problem, X, *args, random_state=random_state, **kwargs)
+        return np.where(self._is_choice & (mutated != X), random_state.random(X.shape), mutated)
+
+
+class Optimiser:
+    """Call `ask` and `tell` in turn. Trials are not repeated while there are others."""
+
+    def __init__(self, space: Space, objectives: int, population: int, seed: int) -> None:
+        self._space, self._population, self._seed = space, population, seed
+        self._seen: set[str] = set()
+        self._random = np.random.default_rng([seed, 1])
+        mutation = _Mutation([dimension.is_choice for dimension in space.dimensions])
+        # Differences of parents follow a slanting valley or constraint, which NSGA-II's usual crossover does not.
+        mating = VariantDE("DE/ranked/1/bin", CR=0.7, F=(0.3, 1.0), mutation=mutation)
+        self._nsga = NSGA2(population, mating=mating, eliminate_duplicates=False)
+        problem = Problem(n_var=len(space.dimensions), n_obj=objectives, n_ieq_constr=1, xl=0.0, xu=1.0)
+        self._nsga.setup(problem, seed=seed, termination=NoTermination())
+
+    def ask(self, count: int) -> list[Point]:
+        """The first generation is the baseline, the spec's own values, and a Latin hypercube."""
+        if self._seen:
+            self._nsga.n_offsprings = len(self._nsga.pop)  # one for each parent
+            given, shares = [], chain.from_iterable(self._nsga.ask().get("X") for _ in range(_MATINGS))
+        else:
+            self._nsga.ask()  # starts it
+            given = [{}, self._space.start] if self._space.start not in ({}, self._space.baseline) else [{}]
+            shares = chain(self._hypercube(max(count - len(given), 1)))
+        tries = _DRAWS_PER_TRIAL * (count + len(self._seen))
+        drawn = (self._random.random(len(self._space.dimensions)) for _ in range(tries))
+        fresh = filter(self._is_new, chain(given, map(self._space.point, chain(shares, drawn))))
+        points = list(islice(fresh, count))
+        repeats = self._random.random((count - len(points), len(self._space.dimensions)))
+        return points + [self._space.point(row) for row in repeats]
+
+    def _hypercube(self, n: int) -> Floats:
+        factors = {dimension.path: Distribution(uniform=[0, 1]) for dimension in self._space.dimensions}
+        return UnitSample(Sample.parse({"n": n, "seed": self._seed, "factors": factors})).rows(0, n)
+
+    def _is_new(self, point: Point) -> bool:
+        known = len(self._seen)
+        self._seen.add(repr(self._space.shares(point)))
+        return len(self._seen) > known
+
+    def tell(self, points: list[Point], scores: Floats, breach: Floats) -> None:
+        """`scores` (trial, objective) are better when lower. `breach` is 0 for a trial that may win.
+
+        The points are the ones that ran. A store begun with another release of pymoo may hold others than were asked.
+        """
+        shares = [self._space.shares(point) for point in points]
+        self._seen.update(map(repr, shares))
+        inside = [i for i, place in enumerate(shares) if place is not None]
+        X = np.array([shares[i] for i in inside])
+        self._nsga.tell(Population.new(X=X, F=np.nan_to_num(scores[inside]), G=breach[inside, np.newaxis]))

@@ -1,0 +1,122 @@
+"""The searched paths as a unit cube, and the axis of trials that a search fills."""
+
+import math
+import re
+from collections.abc import Sequence
+from contextlib import suppress
+from functools import cached_property
+from typing import Any
+
+from bsmsweep.schemas.errors import InputError
+from bsmsweep.schemas.paths import is_whole_number, overlap, plain
+from bsmsweep.schemas.scenario import Scenario
+from bsmsweep.schemas.tuning import Span, Tuning
+from bsmsweep.sweep.axes.points import Option, Point, Trials
+from bsmsweep.sweep.representatives import is_number
+
+TRIAL, BASELINE = "trial", 0
+_DIGITS = 3  # of a range. Values are rounded before they run, so what is printed is what was scored.
+
+
+class Dimension:
+    """One searched path, as a share from 0 to 1."""
+
+    def __init__(self, path: str, span: Span) -> None:
+        self.path, self.is_choice, self._is_log = path, span.choice is not None, span.log is not None
+        self._is_whole = is_whole_number(path) and not self.is_choice
+        ends = [int(end) if self._is_whole else end for end in span.ends]
+        self.options: list[Any] = [plain(path, value) for value in span.choice or ends]
+
+    @property
+    def levels(self) -> float:
+        if self.is_choice:
+            return len(self.options)
+        return self.options[1] - self.options[0] + 1 if self._is_whole else math.inf
+
+    @cached_property
+    def _scale(self) -> tuple[float, float]:
+        """Where share 0 lies, and the width. Each whole number gets its half step on both sides."""
+        low, high = (end + side * 0.5 * self._is_whole for end, side in zip(self.options, (-1, 1), strict=True))
+        return (math.log(low), math.log(high / low)) if self._is_log else (low, high - low)
+
+    def value(self, share: float) -> Any:
+        if self.is_choice:
+            return self.options[min(int(share * len(self.options)), len(self.options) - 1)]
+        (start, width), (low, high) = self._scale, self.options
+        value = math.exp(start + share * width) if self._is_log else start + share * width
+        size = value * min(width, 1) if self._is_log else width
+        value = round(value) if self._is_whole else round(value, _DIGITS - math.floor(math.log10(size)))
+        return min(max(value, low), high)
+
+    def share(self, value: Any) -> float | None:
+        """None for a value that the search cannot take."""
+        if self.is_choice:
+            return (self.options.index(value) + 0.5) / len(self.options) if value in self.options else None
+        if not is_number(value) or not self.options[0] <= value <= self.options[1]:
+            return None
+        start, width = self._scale
+        return min(max(((math.log(value) if self._is_log else value) - start) / width, 0.0), 1.0)
+
+
+class Space:
+    def __init__(self, tuning: Tuning) -> None:
+        self.dimensions = [Dimension(path, span) for path, span in tuning.search.items()]
+        self.fixed = {p: v for p, v in tuning.strategy.items() if not any(overlap(p, s) for s in tuning.search)}
+        self._tuning = tuning
+
+    def point(self, shares: Sequence[float]) -> Point:
+        return self.fixed | {d.path: d.value(float(share)) for d, share in zip(self.dimensions, shares, strict=True)}
+
+    def shares(self, point: Point) -> list[float] | None:
+        """Where a trial lies. The baseline sets nothing, and lies nowhere unless the search could propose it."""
+        point = point or self.baseline
+        shares = [d.share(point[d.path]) if d.path in point else None for d in self.dimensions]
+        return None if None in shares else [float(share or 0) for share in shares]
+
+    @cached_property
+    def baseline(self) -> Point:
+        """The baseline as a point of the search; empty if it is none."""
+        return {} if self.fixed else self._within(self._tuning.base)
+
+    @cached_property
+    def start(self) -> Point:
+        """The values that the spec already gives the searched paths, if they are all in range; else empty."""
+        with suppress(InputError):
+            point = self._within(self._tuning.base.with_values(self._tuning.strategy))
+            return point and self.fixed | point
+        return {}
+
+    def _within(self, scenario: Scenario) -> Point:
+        try:
+            point = {d.path: scenario.value_at(d.path) for d in self.dimensions}
+        except InputError:
+            return {}
+        return point if all(d.share(point[d.path]) is not None for d in self.dimensions) else {}
+
+    @property
+    def size(self) -> float:
+        """How many different trials there can be, with the baseline."""
+        return math.prod(float(d.levels) for d in self.dimensions) + (not self.baseline)
+
+
+class SearchTrials(Trials):
+    """The strategy is checked and stored with the trials, but only searched paths become coordinates."""
+
+    def __init__(self, tuning: Tuning, space: Space) -> None:
+        length = int(min(tuning.population * tuning.generations, space.size))
+        goal = {"search", "objectives", "constraints", "reduce", "weights", "sludge_loss", "seed"}
+        identity = tuning.model_dump(mode="json", include=goal)
+        # The values of a choice count among the options, where files are known by their content.
+        identity["search"] = [next(iter(span.model_dump(exclude_none=True))) for span in tuning.search.values()]
+        identity["start"] = space.shares(space.start) if space.start else None
+        super().__init__({}, length, min(tuning.population, length), identity, TRIAL)
+        self._searched = [[Option(f"search.{d.path}", {d.path: v}) for v in d.options] for d in space.dimensions]
+        self._factors = [[Option("strategy", space.fixed)]] * bool(space.fixed) + self._searched
+        self.paths = [d.path for d in space.dimensions]
+        parts = dict.fromkeys(re.sub(r"^(controller\.loops\.\w+|\w+\.\w+).*", r"\1", path) for path in space.fixed)
+        shared = f" Every other trial has the spec's strategy, which sets {', '.join(parts)}." * bool(parts)
+        self.notes = [f"Trial {BASELINE} is the baseline.{shared}"]
+        if tuning.constraints:
+            self.notes.append(
+                f"The search required {' and '.join(tuning.constraints)}. A query needs `--where` for that."
+            )

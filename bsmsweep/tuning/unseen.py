@@ -1,0 +1,106 @@
+"""A sweep of the recommendation and the baseline, under conditions that the search never saw."""
+
+from typing import Any, NamedTuple
+
+from bsmsweep.schemas.axes import Axis
+from bsmsweep.schemas.errors import InputError
+from bsmsweep.schemas.influent import GENERATED
+from bsmsweep.schemas.paths import overlap
+from bsmsweep.schemas.sweep import Sweep
+from bsmsweep.schemas.tuning import Tuning
+from bsmsweep.sweep.axes.from_spec import points_of
+from bsmsweep.sweep.axes.points import Point, Points, Sampled
+from bsmsweep.sweep.plan import Plan, may_name_a_file
+from bsmsweep.sweep.representatives import Representatives, is_number
+
+CANDIDATE, UNSEEN = "candidate", "unseen"
+NOISE, WEATHER = "controller.noise", "influent.generator.seed"
+_SEEDS = 1_000_000  # in the block that new seeds are drawn from
+# What is varied when the spec leaves nothing else new. Ranges are ours, and illustrative.
+_KINETICS, _SPREAD = ("mu_A", "b_A", "K_NH", "mu_H", "b_H", "eta_g"), 0.05
+
+
+class Unseen(NamedTuple):
+    """The axes of the check, and in words what is new about them."""
+
+    axes: dict[str, Any]
+    novelties: list[str]
+
+    def plan(self, search: Plan, recommended: Point) -> Plan:
+        """Files and identified models are the search's."""
+        cases: dict[str, Point] = {"baseline": {}} | ({"recommended": recommended} if recommended else {})
+        spec = {"name": f"{search.study.name[:190]} check", "base": search.base}
+        origin = ": ".join(filter(None, (search.origin, "check")))
+        return Plan(
+            Sweep.parse(spec | {"axes": {CANDIDATE: {"cases": cases}} | self.axes}, origin), search.files, origin
+        )
+
+
+def unseen_by(tuning: Tuning, search: Plan) -> Unseen:
+    """Sampled axes and seeds are drawn anew, together on one axis. Other axes stay, unless `check.axes` says."""
+    for name in {CANDIDATE, UNSEEN} & {*tuning.axes, *tuning.check.axes}:
+        raise search.error(f"axes.{name}: the check has an axis of that name. Call this one something else.")
+    own = {name: axis for name, axis in tuning.check.axes.items() if axis}
+    remaining = [axis for axis in search.axes if axis.name in tuning.axes.keys() - tuning.check.axes.keys()]
+    kept = [axis for axis in remaining if not _is_redrawn(axis)]
+    given = [_own_axis(name, axis, search) for name, axis in own.items()]
+    taken = [path for axis in (search.axes[0], *kept, *given) for paths in axis.independent_paths() for path in paths]
+
+    def free(factors: dict[str, Any]) -> dict[str, Any]:
+        return {path: factor for path, factor in factors.items() if not any(overlap(path, t) for t in taken)}
+
+    samples = [axis.sample for axis in remaining if isinstance(axis, Sampled) and axis not in kept]
+    factors = free({path: factor for sample in samples for path, factor in sample.factors.items()} | _seeds(search))
+    n = tuning.check.n
+    novelties = [f"{n} new draws of {', '.join(factors)}"] * bool(factors)
+    novelties += [f"the check's own {name} axis" for name in own if own[name] != tuning.axes.get(name)]
+    if not novelties and (factors := free(_kinetics(tuning))):
+        novelties = [f"{n} draws of {', '.join(factors)} within {_SPREAD:.0%} of the base"]
+    seed = min(set(range(2, len(search.axes) + 3)) - {sample.seed for sample in samples})
+    drawn = {UNSEEN: Axis.parse({"sample": {"n": n, "seed": seed, "factors": factors}})} if factors else {}
+    return Unseen(drawn | {axis.name: tuning.axes[axis.name] for axis in kept} | own, novelties)
+
+
+def _own_axis(name: str, axis: Axis, search: Plan) -> Points:
+    """Its faults must show now, and not when the search is over."""
+    tuned = [path for paths in search.axes[0].independent_paths() for path in paths]
+    try:
+        points = points_of(name, axis, search.files)
+        for path, value in (item for factor in points.factors for option in factor for item in option.point.items()):
+            if any(overlap(path, other) for other in tuned):
+                raise InputError(f"axes.{name}: it sets {path}, which the recommendation sets.")
+            if may_name_a_file(path, value):
+                search.files.read(value)
+    except InputError as error:
+        raise search.error(f"check: {error}") from None
+    return points
+
+
+def _is_redrawn(axis: Points) -> bool:
+    if isinstance(axis, Sampled) and not all(factor.choice for factor in axis.sample.factors.values()):
+        return True
+    values = [item for factor in axis.factors for option in factor for item in option.point.items()]
+    return bool(values) and all(path in (NOISE, WEATHER) and is_number(value) for path, value in values)
+
+
+def _seeds(search: Plan) -> dict[str, Any]:
+    """A block of unused seeds for each kind that the runs depend on."""
+    scenarios = [representative.scenario for representative in Representatives(search).each()]
+    controllers, influents = [s.controller for s in scenarios], [s.influent for s in scenarios]
+    matters = {
+        NOISE: any(c.sensors == "realistic" for c in controllers) and all(is_number(c.noise) for c in controllers),
+        WEATHER: any(influent.source == GENERATED for influent in influents),
+    }
+    factors = {}
+    for path in filter(matters.__getitem__, matters):
+        used = [option.point.get(path) for factor in search.factors for option in factor] + [search.base.value_at(path)]
+        highest = max((seed for seed in used if seed is not None and seed < 2**52), default=0)  # draws are floats
+        first = (int(highest) // _SEEDS + 1) * _SEEDS
+        factors[path] = {"uniform": [first, first + _SEEDS - 1]}
+    return factors
+
+
+def _kinetics(tuning: Tuning) -> dict[str, Any]:
+    values = {f"kinetics.{name}": getattr(tuning.base.kinetics, name) for name in _KINETICS}
+    ends = {path: [float(f"{value * (1 + side * _SPREAD):.6g}") for side in (-1, 1)] for path, value in values.items()}
+    return {path: {"uniform": pair} for path, pair in ends.items() if values[path]}

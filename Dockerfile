@@ -1,4 +1,4 @@
-# One image for every pod of the Helm chart but PostgreSQL's:  docker build --tag bsmsweep:0.1.0 .
+# One image for every pod of the Helm chart but PostgreSQL's:  docker build --tag bsmsweep:0.2.0 .
 ARG BASE=python:3.11-slim
 
 FROM ${BASE} AS build

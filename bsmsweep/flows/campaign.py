@@ -63,6 +63,8 @@ class Campaign:
         self.watchers: list[Callable[[], None]] = []
         self.counts: Counter[int] = Counter()  # the runs solved since this start or resume, by status
         stored = existing_manifest(self.place)
+        if stored:
+            plan.keep_rules(stored.rules, store)
         self._adopt_made_files(stored)
         self._representatives = Representatives(plan)
         plan.read_files()

@@ -8,6 +8,7 @@ import numpy as np
 import xarray as xr
 
 from bsmsweep.schemas.errors import InputError, shorten, suggest
+from bsmsweep.schemas.protocol import FIRST_RULES, PREDATES
 from bsmsweep.schemas.scenario import Scenario
 
 Names = str | Iterable[str] | None
@@ -130,6 +131,8 @@ def stored_notes(cube: xr.Dataset) -> list[str]:
     notes = list(json.loads(cube.attrs.get("notes", "[]")))
     if cube.attrs.get("synthetic_influent") and not any("synthetic" in note.lower() for note in notes):
         notes.append("The influent is synthetic.")
+    if "versions" in cube.attrs and cube.attrs.get("rules", FIRST_RULES) == FIRST_RULES:
+        notes.append(PREDATES)
     return notes
 
 

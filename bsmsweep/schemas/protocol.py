@@ -9,6 +9,11 @@ from bsmsweep.schemas.errors import suggest
 from bsmsweep.schemas.signals import ASM1_STATES, SOLUBLES
 
 LONGEST_RUN_DAYS = 3660
+FIRST_RULES, RULES = 1, 2
+PREDATES = (
+    "These results predate three corrections: runs may not have settled, totals are summed from 15-minute snapshots, "
+    "and only the last week of a long influent is scored. Run the sweep into a new store to have them."
+)
 
 Concentration = Annotated[float, Field(ge=-1e3, le=1e6)]
 FiveValues = Annotated[list[Concentration], Field(min_length=5, max_length=5)]
@@ -54,4 +59,7 @@ class Protocol(Model):
     )
     days: float | None = quantity(
         None, "d", "length of the run itself; if not set, the influent's", ge=1 / 24, le=LONGEST_RUN_DAYS
+    )
+    rules: int = quantity(
+        RULES, "", "1 warms up, sums and scores as bsmsweep 0.1 did, and as its stores still do", ge=1, le=RULES
     )

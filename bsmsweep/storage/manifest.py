@@ -12,11 +12,12 @@ import numpy as np
 from pydantic import BaseModel
 
 from bsmsweep.schemas.errors import InputError
+from bsmsweep.schemas.protocol import FIRST_RULES
 from bsmsweep.schemas.status import Status
 from bsmsweep.storage.arrays import Array, Index, Region, counts, region_of
 from bsmsweep.storage.place import Place
 
-FORMAT = 1
+FORMAT = 2  # adds the attribute `rules`, which an older release would resume without
 OWN = "_bsmsweep"  # the folder that marks a store as ours
 ROOT = "zarr.json"
 _COPIES = (f"{OWN}/manifest.json", f"{OWN}/manifest.copy.json")
@@ -100,6 +101,11 @@ class Manifest(BaseModel):
     attrs: dict[str, Any]  # of the cube
     described: dict[str, dict[str, Any]]  # the attributes of each metric and series, by key
     coordinates: list[Array]
+
+    @property
+    def rules(self) -> int:
+        """The `protocol.rules` that its runs follow, where no axis sets them."""
+        return int(self.attrs.get("rules", FIRST_RULES))
 
     def variables(self) -> list[Array]:
         """The metrics and the status, described."""

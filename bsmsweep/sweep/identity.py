@@ -1,7 +1,7 @@
 """What makes two specs the same sweep, so that one may resume the other's store.
 
 Files count by content, not by name. Only values that differ from their defaults count, so a release that adds a
-field still resumes older stores.
+field still resumes older stores. `protocol.rules` does not count, because a resumed sweep takes its store's.
 """
 
 import json
@@ -36,7 +36,7 @@ def identity_of(plan: Plan) -> dict[str, Any]:
 
 def _unusual(scenario: Scenario) -> Point:
     values = flatten(scenario.model_dump(mode="json", exclude_defaults=True))
-    return {path: value for path, value in values.items() if value != {}}
+    return {path: value for path, value in values.items() if value != {} and path != "protocol.rules"}
 
 
 def _implied(plan: Plan, base: Point) -> Point:

@@ -86,6 +86,7 @@ class ManifestMaker:
             "base_scenario": plan.base.model_dump_json(),
             "versions": stored.get("versions") or json.dumps(versions()),
             "notes": json.dumps(notes),
+            "rules": plan.base.protocol.rules,
             "synthetic_influent": int(preflight.synthetic),
             "created": stored.get("created") or datetime.now(UTC).isoformat(timespec="seconds"),
         }

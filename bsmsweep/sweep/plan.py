@@ -88,6 +88,18 @@ class Plan:
         points = (axis.take(i, i + 1)[0] for axis, i in zip(self.axes, position, strict=True))
         return self.base.with_values(combined(points))
 
+    def keep_rules(self, rules: int, store: str) -> None:
+        """A store is resumed under the rules that it was begun with, so that its runs stay comparable."""
+        if rules == self.base.protocol.rules:
+            return
+        if "rules" in self.base.protocol.model_fields_set:
+            raise self.error(
+                f"protocol.rules is {self.base.protocol.rules}, and {store} was begun with {rules}. "
+                "Give another --store."
+            )
+        self.base = self.base.with_values({"protocol.rules": rules})
+        self.study = self.study.model_copy(update={"base": self.base})
+
     def refuse_swept(self, settings: Iterable[str]) -> None:
         """A `--set` that an axis overrides in every run would silently do nothing."""
         for path in settings:

@@ -38,7 +38,7 @@ def scenario_at(store: str | Path, labels: Mapping[str, Any]) -> tuple[Scenario,
             points.append({p: _restored(p, drawn[p], f.choice) for p, f in axis.sample.factors.items()})
         elif axis:
             points += points_of(name, axis, files).take(position, position + 1)
-    return study.base.with_values(combined(points)), files
+    return study.base.with_values({"protocol.rules": manifest.rules} | combined(points)), files
 
 
 def _stored_files(place: Place, manifest: Manifest) -> Files:

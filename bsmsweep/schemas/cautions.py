@@ -1,0 +1,65 @@
+"""What makes an ok run's numbers doubtful as advice. `simulate`, rankings and searches all ask here.
+
+`metrics` maps names to numbers or arrays. A metric that it lacks, as an older store may, raises no caution.
+"""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+MOST_SOLIDS_LOST = 20.0  # percent of the solids that leave the plant
+_CLEAR_EFFLUENT = 30.0  # g SS/m3, BSM1's limit
+_BRIEF_OVERLOAD = 25.0  # percent of the time
+
+
+class Caution(NamedTuple):
+    metric: str
+    bound: float
+    below: bool  # whether it is a low value that raises the caution
+    mark: str  # a word or two, for a table
+    problem: str  # follows "it"; `{}` is the metric's value
+    remedy: str
+    last_resort: bool = False  # recommend such a candidate only if there is no other
+
+    def raised(self, metrics: Mapping[Any, Any]) -> Any:
+        if self.metric not in metrics:
+            return False
+        return metrics[self.metric] < self.bound if self.below else metrics[self.metric] > self.bound
+
+    def sentence(self, subject: str, value: float) -> str:
+        return f"{subject} {self.problem.format(value)}. {self.remedy}"
+
+
+CAUTIONS = (
+    Caution(
+        "drift_percent",
+        1.0,
+        False,
+        "unsettled",
+        "has not settled: with a longer warm-up, EQI or OCI would move by about {:.0f}%",
+        "Leave protocol.warmup_days unset; if it is, look for a slow loop that cycles.",
+        last_resort=True,
+    ),
+    Caution(
+        "default_limit_percent",
+        50.0,
+        False,
+        "on a default limit",
+        "has a handle on BSM1's upper limit, or a sensor beyond BSM1's range, {:.0f}% of the time",
+        "Set your own `max`, or plant.design_flow; the metrics that end in _at_max_percent and "
+        "_out_of_range_percent say which.",
+    ),
+    Caution(
+        "s_alk_min",
+        0.5,
+        True,
+        "sour",
+        "exhausts its alkalinity, down to {:.2f} mol/m3",
+        "A real plant would turn sour and stop nitrifying, which ASM1 leaves out.",
+    ),
+)
+
+
+def loses_sludge(metrics: Mapping[Any, Any], most: float = MOST_SOLIDS_LOST) -> Any:
+    """Whether the settler fails. Weak sewage makes so little sludge that even a clear effluent carries much of it."""
+    overloaded = metrics.get("high_blanket_percent", 0.0) > _BRIEF_OVERLOAD
+    return (metrics["solids_lost_percent"] > most) & ((metrics["tss_mean"] > _CLEAR_EFFLUENT) | overloaded)

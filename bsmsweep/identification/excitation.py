@@ -52,7 +52,8 @@ def excite(scenario: Scenario, files: Files) -> Record:
     steady = _steady_inputs(scenario)
     step = np.array(
         [
-            test.amplitudes.get(name) or test.amplitude * (value or HANDLE_LIMITS.get(name, 10.0) / 10)
+            test.amplitudes.get(name)
+            or test.amplitude * (value or (mpc.usual_limit(name) / 10 if name in HANDLE_LIMITS else 1.0))
             for name, value in zip(mpc.drives(), steady, strict=True)
         ]
     )

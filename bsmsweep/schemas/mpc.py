@@ -2,7 +2,15 @@
 
 from typing import Annotated, Any, Self
 
-from pydantic import Field, FieldSerializationInfo, ValidationInfo, field_serializer, field_validator, model_validator
+from pydantic import (
+    Field,
+    FieldSerializationInfo,
+    PrivateAttr,
+    ValidationInfo,
+    field_serializer,
+    field_validator,
+    model_validator,
+)
 
 from bsmsweep.schemas.base import Model, part, quantity
 from bsmsweep.schemas.errors import suggest
@@ -105,6 +113,7 @@ class Mpc(SampledController):
     )
     estimator: Estimator = part(Estimator)
     identification: Identification = part(Identification)
+    _scale: float = PrivateAttr(1.0)  # the plant's design flow over BSM1's
 
     # Sorted, so that the order in which a spec lists them cannot change a result.
     def reads(self) -> tuple[str, ...]:
@@ -119,7 +128,11 @@ class Mpc(SampledController):
     def highest(self, name: str) -> float:
         """The upper limit of an input."""
         given = self.inputs[name].max
-        return HANDLE_LIMITS[name] if given is None else given
+        return self.usual_limit(name) if given is None else given
+
+    def usual_limit(self, handle: str) -> float:
+        """BSM1's limit on a handle. Flows grow with the plant."""
+        return HANDLE_LIMITS[handle] * (1.0 if handle.startswith("kla_") else self._scale)
 
     @field_validator("outputs", "inputs", mode="before")
     @classmethod
@@ -171,5 +184,5 @@ class Mpc(SampledController):
             raise ValueError(f"inputs.{name}: neither a handle nor <loop>_setpoint. {suggest(name, known)}")
         if name not in HANDLE_LIMITS and moved.max is None:
             raise ValueError(f"inputs.{name}.max is required, because the input is a set point.")
-        if moved.min > (highest := self.highest(name)):
-            raise ValueError(f"inputs.{name}.min is {moved.min:g}; it must be at most max, {highest:g}.")
+        if moved.max is not None and moved.min > moved.max:
+            raise ValueError(f"inputs.{name}.min is {moved.min:g}; it must be at most max, {moved.max:g}.")

@@ -2,7 +2,6 @@
 
 import os
 import re
-import shlex
 import signal
 import threading
 from collections.abc import Iterator
@@ -13,6 +12,7 @@ import typer
 
 from bsmsweep.cli.options import Json, Settings, settings
 from bsmsweep.cli.output import BAD_INPUT, INTERRUPTED, SOME_RUNS_FAILED, note, print_json, say
+from bsmsweep.schemas.shell import quote
 
 app = typer.Typer()
 
@@ -66,7 +66,7 @@ def resumable(store: str) -> Iterator[None]:
     """Turns Ctrl-C, SIGTERM and a lost disk or cluster into a few lines on how to go on."""
     from bsmsweep.flows.campaign import AllRunsFailed
 
-    advice = f"Finished runs are kept in {shlex.quote(store)}. To resume, run the same command again."
+    advice = f"Finished runs are kept in {quote(store)}. To resume, run the same command again."
     received: list[int] = []
     stopped = threading.Event()
 

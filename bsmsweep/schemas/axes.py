@@ -145,8 +145,8 @@ class Axis(Model):
         None, description="every combination of these paths' values"
     )
     sample: Sample | None = Field(None, description="points drawn from distributions")
-    cases: Annotated[dict[str, dict[str, Any]], Field(min_length=1, max_length=MOST_LISTED)] | None = Field(
-        None, description="named cases, each a mapping of paths to values"
+    cases: Annotated[dict[str, dict[str, Any] | str], Field(min_length=1, max_length=MOST_LISTED)] | None = Field(
+        None, description="named cases, each a mapping of paths to values, or a scenario file"
     )
     table: str | None = Field(None, min_length=1, description="a file: a row per case, a column per path")
     files: str | Annotated[list[str], Field(min_length=1, max_length=MOST_LISTED)] | None = Field(
@@ -166,6 +166,9 @@ class Axis(Model):
             if not label.strip() or len(label) > LONGEST_LABEL:
                 raise ValueError(f"{shorten(label)}: a case's name has 1 to {LONGEST_LABEL} characters.")
         named = {str(label): {} if values is None else values for label, values in cases.items()}
+        for label, case in named.items():
+            if not isinstance(case, dict) and not (isinstance(case, str) and case.strip()):
+                raise ValueError(f"{label} is {shorten(case)}. A case is a mapping of paths to values, or a file.")
         if len(named) < len(cases):
             raise ValueError("two cases have the same name.")
         return named

@@ -13,8 +13,10 @@ from bsmsweep.schemas.files import Files
 from bsmsweep.schemas.paths import flatten, overlap
 from bsmsweep.schemas.scenario import FILE_PATHS, Scenario
 from bsmsweep.schemas.sweep import Study
-from bsmsweep.sweep.axes.from_spec import points_of
-from bsmsweep.sweep.axes.points import Listed, Option, Point, Points, Trials
+from bsmsweep.sweep.axes.from_spec import axes_from
+from bsmsweep.sweep.axes.points import Listed, Option, Point, Points, Trials, may_name_a_file
+
+__all__ = ["Box", "Plan", "combined", "may_name_a_file"]
 
 MOST_PATHS = 1000
 
@@ -59,7 +61,7 @@ class Plan:
         self.base: Scenario = study.base
         self.series: tuple[str, ...] = tuple(dict.fromkeys(getattr(study, "series", ())))
         try:
-            self.axes: list[Points] = [points_of(name, axis, files) for name, axis in study.axes.items()]
+            self.axes: list[Points] = axes_from(study.axes, files)
         except InputError as error:
             raise self.error(str(error)) from None
         if trials is not None:
@@ -133,7 +135,3 @@ class Plan:
             for a, b in ((a, b) for a in ones for b in others if overlap(a, b)):
                 who = f"{one} sets {min(a, b)} twice" if one == other else f"{one} and {other} both set {min(a, b)}"
                 raise self.error(f"axes: {who}. A path belongs to one axis.")
-
-
-def may_name_a_file(path: str, value: Any) -> bool:
-    return path in FILE_PATHS and isinstance(value, str) and value != "steady" and not value.startswith("synthetic:")

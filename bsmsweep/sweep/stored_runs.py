@@ -13,7 +13,7 @@ from bsmsweep.storage.cube import open_coordinates, required_manifest
 from bsmsweep.storage.manifest import Manifest
 from bsmsweep.storage.place import Place, place_at
 from bsmsweep.storage.writer import read_file, read_trials
-from bsmsweep.sweep.axes.from_spec import points_of
+from bsmsweep.sweep.axes.from_spec import axes_from
 from bsmsweep.sweep.axes.points import Point, as_text
 from bsmsweep.sweep.plan import combined
 
@@ -27,6 +27,7 @@ def scenario_at(store: str | Path, labels: Mapping[str, Any]) -> tuple[Scenario,
     for name in labels.keys() - set(manifest.layout.dims):
         raise InputError(f"This cube has no axis {shorten(name)}. {suggest(name, manifest.layout.dims)}")
     points: list[Point] = []
+    declared = {axis.name: axis for axis in axes_from(study.axes, files)}
     for name in manifest.layout.dims:
         position = _position(name, coordinates[name].values, labels)
         axis = study.axes.get(name)
@@ -37,7 +38,7 @@ def scenario_at(store: str | Path, labels: Mapping[str, Any]) -> tuple[Scenario,
             drawn = {path: coordinates[path][position].item() for path in axis.sample.factors}
             points.append({p: _restored(p, drawn[p], f.choice) for p, f in axis.sample.factors.items()})
         elif axis:
-            points += points_of(name, axis, files).take(position, position + 1)
+            points += declared[name].take(position, position + 1)
     return study.base.with_values({"protocol.rules": manifest.rules} | combined(points)), files
 
 

@@ -3,13 +3,21 @@
 import posixpath
 import re
 from collections import Counter
+from collections.abc import Mapping
 from typing import Any
 
 from bsmsweep.schemas.axes import MOST_LISTED, Axis
 from bsmsweep.schemas.errors import InputError, shorten
 from bsmsweep.schemas.files import Files
-from bsmsweep.schemas.paths import flatten
+from bsmsweep.sweep.axes.named_cases import FileCases, read_named_cases
 from bsmsweep.sweep.axes.points import Grid, Listed, Option, Points, Sampled
+
+
+def axes_from(axes: Mapping[str, Axis], files: Files) -> list[Points]:
+    """The points of each axis. A scenario file gives way to the other axes, as the base does."""
+    found = [points_of(name, axis, files) for name, axis in axes.items()]
+    swept = {path for axis in found if not isinstance(axis, FileCases) for path in axis.paths}
+    return [axis.without(swept) if isinstance(axis, FileCases) else axis for axis in found]
 
 
 def points_of(name: str, axis: Axis, files: Files) -> Points:
@@ -18,8 +26,7 @@ def points_of(name: str, axis: Axis, files: Files) -> Points:
     if axis.sample:
         return Sampled(name, axis.sample)
     if axis.cases:
-        options = [Option(f"axes.{name}.cases.{label}", flatten(case)) for label, case in axis.cases.items()]
-        return Listed(name, "cases", options, list(axis.cases))
+        return read_named_cases(name, axis.cases, files)
     if axis.table:
         from bsmsweep.sweep.axes.case_table import read_cases  # loads pandas, which few sweeps need
 

@@ -11,6 +11,7 @@ import numpy as np
 from bsmsweep.schemas.axes import Range, Sample
 from bsmsweep.schemas.errors import InputError, shorten
 from bsmsweep.schemas.paths import flatten, is_whole_number
+from bsmsweep.schemas.scenario import FILE_PATHS
 from bsmsweep.sweep.axes.sampling import MOST_DESIGN_VALUES, PAGE, UnitSample, quantiles
 
 Point = dict[str, Any]
@@ -26,6 +27,10 @@ class Option(NamedTuple):
 def as_text(value: Any) -> str:
     """A value in a coordinate that is not all numbers."""
     return value if isinstance(value, str) else "" if value is None else json.dumps(value)
+
+
+def may_name_a_file(path: str, value: Any) -> bool:
+    return path in FILE_PATHS and isinstance(value, str) and value != "steady" and not value.startswith("synthetic:")
 
 
 def _paths_of(options: Iterable[Option]) -> list[str]:

@@ -189,7 +189,7 @@ def test_a_saved_part_of_a_cube_opens(undisturbed, store):
 
 @pytest.mark.parametrize(("key", "field"), [("zarr.json", "bsmsweep_format"), ("_bsmsweep/manifest.json", "format")])
 def test_a_newer_format_is_refused(sweep, finished, key, field):
-    (finished / key).write_text((finished / key).read_text().replace(f'"{field}": 1', f'"{field}": 3'))
+    (finished / key).write_text((finished / key).read_text().replace(f'"{field}": 2', f'"{field}": 3'))
     for use in (open_cube, sweep):
         with pytest.raises(InputError, match=r"has format 3.*Upgrade"):
             use(finished)

@@ -19,6 +19,7 @@ base:
       outputs:
         s_no_effluent: {setpoint: 6, min: 3, max: 12}
         s_nh_effluent: {setpoint: 1, min: 0, max: 8}
+      identification: {method: prbs}  # section 3.1
       # The paper gives no estimator. With no input weights, the default one makes the loop chaotic.
       estimator: {offset_noise: 0.1}
       inputs:

@@ -12,6 +12,7 @@ base:  # Tune 3 of liu2016.yaml, which is the baseline
       outputs:
         s_no_effluent: {setpoint: 6, weight: 10, min: 3, max: 12}
         s_nh_effluent: {setpoint: 1, weight: 1, min: 0, max: 8}
+      identification: {method: prbs}
       estimator: {offset_noise: 0.1}
       inputs:
         nitrate_setpoint: {min: 0, max: 5, weight: 0, rate_weight: 0}

@@ -36,14 +36,17 @@ def identify(
     found = identify(plant, files)
     model_files.save_model(found, out)
     if plot:
-        model_files.save_chart(found, plot)
+        from bsmsweep.identification.charts import save_chart
+
+        save_chart(found, plot)
     for line in (*notes, *poor_fit_notes(found.model.fit)):
         note(line)
 
-    order = len(found.model.A)
-    fits = {n: {name: fit.model_dump() for name, fit in outputs.items()} for n, outputs in found.fits.items()}
+    order, held = len(found.inputs.system.A), found.model.disturbance_fit
+    fits = {n: {name: fit.model_dump() for name, fit in outputs.items()} for n, outputs in found.inputs.fits.items()}
     if as_json:
-        print_json({"file": str(out), "order": order, "fit": fits[order], "orders": fits})
+        extra = {"disturbance_fit": {name: fit.model_dump() for name, fit in held.items()}} if held else {}
+        print_json({"file": str(out), "order": order, "fit": fits[order], "orders": fits, **extra})
         return
     say("Fit in percent, on the estimation data / the held-back data:")
     rows = [
@@ -54,5 +57,7 @@ def identify(
         ]
         for n, outputs in fits.items()
     ]
+    if held:
+        rows.append(["disturbances", *(f"{fit.estimation:5.1f} / {fit.validation:5.1f}" for fit in held.values()), ""])
     print_table(["order", *found.model.outputs, ""], rows)
     say(f"Wrote {out}. Name it in controller.mpc.model.")

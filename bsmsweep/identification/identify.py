@@ -1,37 +1,34 @@
-"""Identifying an MPC's model from a test on the simulated plant (Liu and Yoo 2016, section 3.1)."""
+"""Identifying an MPC's model from tests on the simulated plant."""
 
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from bsmsweep.identification.excitation import excite
+from bsmsweep.identification.excitation import STEP_TIMES, Record, excite, hold_inputs, step_each
 from bsmsweep.influent.load import load_influent
 from bsmsweep.schemas.errors import InputError
 from bsmsweep.schemas.files import Files
 from bsmsweep.schemas.linear_model import Fit, LinearModel
 from bsmsweep.schemas.scenario import Scenario
-from bsmsweep.simulation.models import IDENTIFIED, loops_behind, model_name
+from bsmsweep.simulation.models import IDENTIFIED, loops_behind, method_of, model_name, size_of
+
+if TYPE_CHECKING:
+    from bsmsweep.identification.fitting import Fitted
 
 MOST_MODELS = 64
-_AS_GOOD = 0.1  # percentage points of fit that do not pay for another state
-_NO_RESPONSE = 1e-5  # of an output's size: what the solver's own error can give
 
 
 class Identified(NamedTuple):
     model: LinearModel
-    fits: dict[int, dict[str, Fit]]  # of every order tried, by output
-    u: NDArray[np.float64]  # (sample, input)
-    y: NDArray[np.float64]  # (sample, output)
-    modelled: NDArray[np.float64]
-    held_back_from: int  # a sample
+    inputs: "Fitted"
+    prbs: Record | None  # the test, if it was of that kind
 
 
 def provide_models(scenario: Scenario, files: Files, nominal: Scenario | None = None) -> None:
     """Put an identified model in `files`, if this is an MPC scenario that names none and none is there.
 
     Scenarios with the same wiring share the first one's model, so give a sweep's base first, and as `nominal`:
-    its kinetics and influent are then used whatever the scenario's own.
+    its kinetics and influent are then used whatever the scenario's own. A plant of another size keeps its influent.
     """
     if scenario.controller.kind != "mpc" or scenario.controller.mpc.model is not None:
         return
@@ -43,71 +40,56 @@ def provide_models(scenario: Scenario, files: Files, nominal: Scenario | None = 
             "Sweep fewer sample times, inputs, outputs or identification settings."
         )
     if nominal is not None:
-        scenario = scenario.model_copy(update={"kinetics": nominal.kinetics, "influent": nominal.influent})
+        influent = nominal.influent if size_of(nominal)[0] == size_of(scenario)[0] else scenario.influent
+        scenario = scenario.model_copy(update={"kinetics": nominal.kinetics, "influent": influent})
     files.provide(name, lambda: identify(scenario, files).model.to_bytes())
 
 
 def describe_test(scenario: Scenario, files: Files) -> list[str]:
     mpc = scenario.controller.mpc
-    samples, _ = mpc.identification.timing(mpc.sample_minutes)
-    return [
-        *load_influent(scenario.influent, files).notes,
-        f"Test: {samples} samples of {mpc.sample_minutes} min on the mean influent, "
-        f"with steps in {', '.join(mpc.drives())}.",
-    ]
+    inputs, (samples, _) = ", ".join(mpc.drives()), mpc.identification.timing(mpc.sample_minutes)
+    tests = {
+        "prbs": f"Test: {samples} samples of {mpc.sample_minutes} min on the mean influent, with steps in {inputs}.",
+        "steps": f"Test: a step in each of {inputs}, at {STEP_TIMES} times in the influent's first week.",
+    }
+    return [*load_influent(scenario.influent, files).notes, tests[method_of(scenario)]]
 
 
 def identify(scenario: Scenario, files: Files) -> Identified:
-    """Test the scenario's own plant, fit each order to two thirds of the record, and choose on the rest."""
+    """Test the scenario's own plant, and join what the inputs do to what the disturbances do."""
     # Imported here, so that sweeps with no model to identify do not load SciPy's FFT.
-    from bsmsweep.identification import pem
+    from scipy.linalg import block_diag
 
-    mpc, test = scenario.controller.mpc, scenario.controller.mpc.identification
-    steady, u, y = excite(scenario, files)
-    split = 2 * len(u) // 3
-    _check_varied(mpc.drives(), u[:split], mpc.reads(), y[split:])
-    orders = range(test.order or 1, (test.order or test.max_order) + 1)
-    systems = dict(zip(orders, pem.estimate(u[:split] - steady, y[:split], orders), strict=True))
-    modelled = {order: system.simulate(u - steady) for order, system in systems.items()}
-    fits = {}
-    for order in orders:
-        parts = (pem.fit_percent(y[part], modelled[order][part]) for part in (slice(split), slice(split, None)))
-        fits[order] = {
-            name: Fit(estimation=estimation, validation=validation)
-            for name, estimation, validation in zip(mpc.reads(), *parts, strict=True)
+    from bsmsweep.identification import fitting
+
+    mpc, p = scenario.controller.mpc, len(scenario.controller.mpc.controlled())
+    prbs = excite(scenario, files) if method_of(scenario) == "prbs" else None
+    usual = prbs if prbs and not mpc.fed_forward() else hold_inputs(scenario, files)
+    levels = usual.y[len(usual.y) // 2 :].mean(axis=0)
+    fitted = fitting.fit_prbs(mpc, prbs) if prbs else fitting.fit_steps(mpc, step_each(scenario, files), levels)
+    A, B, C, offset = fitted.system
+    matrices = {"A": A, "B": B, "C": C, "y0": offset[:p]}
+    disturbance_fit: dict[str, Fit] = {}
+    if mpc.fed_forward():
+        (A_w, B_w, C_w, _), disturbance_fit = fitting.fit_disturbances(mpc, usual)
+        matrices |= {
+            "A": block_diag(A, A_w),
+            "B": np.vstack([B, np.zeros((len(A_w), B.shape[1]))]),
+            "C": np.hstack([C[:p], C_w]),
+            "E": np.vstack([np.zeros((len(A), B_w.shape[1])), B_w]),
+            "F": np.hstack([C[p:], np.zeros_like(B_w.T)]),
+            "v0": levels[p:],
         }
-    order = _best_order(fits)
-    A, B, C, offset = systems[order]
     model = LinearModel(
         sample_minutes=mpc.sample_minutes,
         inputs=list(mpc.drives()),
-        outputs=list(mpc.reads()),
-        u0=steady.tolist(),
-        y0=offset.tolist(),
+        outputs=list(mpc.controlled()),
+        disturbances=list(mpc.fed_forward()),
+        u0=usual.steady_inputs.tolist(),
         loops=dict(loops_behind(scenario.controller)),
-        fit=fits[order],
-        A=A.tolist(),
-        B=B.tolist(),
-        C=C.tolist(),
+        plant=dict(size_of(scenario)),
+        fit=fitted.fits[len(A)],
+        disturbance_fit=disturbance_fit,
+        **{name: matrix.tolist() for name, matrix in matrices.items()},
     )
-    return Identified(model, fits, u, y, modelled[order], split)
-
-
-def _best_order(fits: dict[int, dict[str, Fit]]) -> int:
-    """The lowest order whose mean fit on the held-back data is as good as any."""
-    means = {order: np.mean([fit.validation for fit in outputs.values()]) for order, outputs in fits.items()}
-    return min(order for order, mean in means.items() if mean >= max(means.values()) - _AS_GOOD)
-
-
-def _check_varied(inputs: tuple[str, ...], u: NDArray, outputs: tuple[str, ...], y: NDArray) -> None:
-    for name, signal in zip(inputs, u.T, strict=True):
-        if np.count_nonzero(np.diff(signal)) < 5:
-            raise InputError(
-                f"controller.mpc.identification: {name} takes fewer than 5 steps. Raise samples or lower hold_samples."
-            )
-    for name, signal in zip(outputs, y.T, strict=True):
-        if not signal.std() > _NO_RESPONSE * max(abs(signal.mean()), 1e-3):
-            raise InputError(
-                f"controller.mpc.outputs.{name} does not respond to {', '.join(inputs)}. "
-                "Look for a saturated loop, or choose another input or output."
-            )
+    return Identified(model, fitted, prbs)

@@ -4,8 +4,6 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from bsmsweep.identification.identify import Identified
 from bsmsweep.schemas.documents import parse_document
 from bsmsweep.schemas.errors import InputError
@@ -45,28 +43,3 @@ def _is_model(path: Path) -> bool:
 def save_model(found: Identified, path: Path) -> None:
     path.parent.mkdir(parents=True, exist_ok=True)
     path.write_bytes(found.model.to_bytes())
-
-
-def save_chart(found: Identified, path: Path) -> None:
-    """The plant and the model on each output, over the test signals."""
-    from matplotlib.figure import Figure
-
-    model = found.model
-    days = np.arange(len(found.y)) * model.sample_minutes / 1440
-    panels = len(model.outputs) + len(model.inputs)
-    figure = Figure(figsize=(10, 1 + 1.7 * panels), layout="constrained")
-    heights = [2] * len(model.outputs) + [1] * len(model.inputs)
-    axes = figure.subplots(panels, sharex=True, height_ratios=heights)
-    for axis, name, y, modelled in zip(axes, model.outputs, found.y.T, found.modelled.T, strict=False):
-        axis.plot(days, y, label="plant", linewidth=1.4)
-        axis.plot(days, modelled, label="model", linewidth=0.9, linestyle="--")
-        axis.set_title(f"{name}: {model.fit[name].validation:.1f}% fit on the held-back data", loc="left")
-    for axis, name, u in zip(axes[len(model.outputs) :], model.inputs, found.u.T, strict=True):
-        axis.step(days, u, where="post", linewidth=0.7, color="0.3")
-        axis.set_title(name, loc="left")
-    for axis in axes:
-        axis.axvspan(days[found.held_back_from], days[-1], color="0.92", zorder=0, label="held back")
-    axes[-1].set(xlabel="Days on the mean influent", xlim=(0, days[-1]))
-    figure.legend(*axes[0].get_legend_handles_labels(), loc="outside upper right", ncols=3)
-    path.parent.mkdir(parents=True, exist_ok=True)
-    figure.savefig(path, dpi=120)

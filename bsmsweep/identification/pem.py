@@ -4,6 +4,7 @@ The predictor is the model's own simulation from rest. That suits a test on a st
 the inputs moves the plant, and an MPC, which predicts many samples ahead.
 """
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -46,7 +47,7 @@ def estimate(u: Matrix, y: Matrix, orders: range) -> list[System]:
     # One thread is several times faster at these sizes, and rounds alike however many cores there are.
     with threadpool_limits(1):
         response = _impulse_response(u, y - y[0], lags=max(12, orders[-1]))
-        fitted = [_refine(_realise(response, order, y[0]), u, y) for order in orders]
+        fitted = [_refine(first, u, y) for first in realise(response, orders, y[0])]
     return [System(A, B / u_size, C * y_size[:, None], offset * y_size) for A, B, C, offset in fitted]
 
 
@@ -75,19 +76,24 @@ def _impulse_response(u: Matrix, y: Matrix, lags: int) -> Matrix:
     return history[lags:, :p]
 
 
-def _realise(response: Matrix, order: int, offset: Matrix) -> System:
-    """A first, stable model from the Hankel matrix of an impulse response (Ho and Kalman)."""
+def realise(response: Matrix, orders: range, offset: Matrix, *, to_steps: bool = False) -> Iterator[System]:
+    """A stable model of each order from the Hankel matrix of an impulse response (Ho and Kalman).
+
+    `to_steps` sums its columns, so that the response to lasting inputs counts most. B is then only a first guess.
+    """
     half, (_, p, m) = len(response) // 2, response.shape
     index = np.add.outer(np.arange(half), np.arange(half))
-    hankel, shifted = (response[index + k].transpose(0, 2, 1, 3).reshape(half * p, half * m) for k in (0, 1))
-    U, singular, Vt = np.linalg.svd(hankel)
-    root = np.sqrt(np.maximum(singular[:order], 1e-12 * singular[0]))
-    U, Vt = U[:, :order], Vt[:order]
-    poles, modes = np.linalg.eig((U / root).T @ shifted @ (Vt.T / root))
-    size = np.maximum(np.abs(poles), 1e-9)
-    poles = poles * np.minimum(np.minimum(size, 1 / size), 0.999) / size  # unstable ones are mirrored
-    A = (modes * poles @ np.linalg.pinv(modes)).real
-    return System(A, root[:, None] * Vt[:, :m], U[:p] * root, offset)
+    blocks = (response[index + k].cumsum(axis=1) if to_steps else response[index + k] for k in (0, 1))
+    hankel, shifted = (block.transpose(0, 2, 1, 3).reshape(half * p, half * m) for block in blocks)
+    left, singular, right = np.linalg.svd(hankel)
+    for order in orders:
+        root = np.sqrt(np.maximum(singular[:order], 1e-12 * singular[0]))
+        U, Vt = left[:, :order], right[:order]
+        poles, modes = np.linalg.eig((U / root).T @ shifted @ (Vt.T / root))
+        size = np.maximum(np.abs(poles), 1e-9)
+        poles = poles * np.minimum(np.minimum(size, 1 / size), 0.999) / size  # unstable ones are mirrored
+        A = (modes * poles @ np.linalg.pinv(modes)).real
+        yield System(A, root[:, None] * Vt[:, :m], U[:p] * root, offset)
 
 
 def _refine(system: System, u: Matrix, y: Matrix) -> System:

@@ -1,6 +1,6 @@
-"""The test from which an MPC's model is identified (Liu and Yoo 2016, section 3.1)."""
+"""The test from which an MPC's model is identified."""
 
-from typing import Annotated
+from typing import Annotated, Literal
 
 from pydantic import Field
 
@@ -10,13 +10,16 @@ HIGHEST_ORDER = 20
 
 
 class Identification(Model):
-    """Pseudo-random binary steps on every input at once, from the steady state on the mean influent."""
+    """Single steps at all times of day on the real influent, or Liu and Yoo's (2016) test on the mean influent."""
 
+    method: Literal["steps", "prbs"] | None = Field(
+        None, description="if not set, `steps`, unless `samples` or `hold_samples` is set or protocol.rules is 1"
+    )
     samples: int | None = quantity(
-        None, "samples", "length of the test; if not set, 14 days, within 1344 to 4032", ge=300, le=30000
+        None, "samples", "length of a `prbs` test; if not set, 14 days, within 1344 to 4032", ge=300, le=30000
     )
     hold_samples: int | None = quantity(
-        None, "samples", "shortest time between two steps of an input; if not set, an hour", ge=1, le=1000
+        None, "samples", "shortest time between `prbs` steps; if not set, an hour", ge=1, le=1000
     )
     amplitude: float = quantity(0.15, "1", "step to either side, over the input's steady value", gt=0, le=1)
     amplitudes: dict[str, Annotated[float, Field(gt=0, le=1e9)]] = Field(
@@ -26,7 +29,7 @@ class Identification(Model):
         None, "", "number of states; if not set, chosen on the held-back data", ge=1, le=HIGHEST_ORDER
     )
     max_order: int = quantity(12, "", "highest order that is tried", ge=1, le=HIGHEST_ORDER)
-    seed: int = quantity(1, "", "chooses the test signal", ge=0, lt=2**63)
+    seed: int = quantity(1, "", "chooses the signal of a `prbs` test", ge=0, lt=2**63)
 
     def timing(self, sample_minutes: int) -> tuple[int, int]:
         """`samples` and `hold_samples`, with the defaults filled in."""

@@ -9,7 +9,7 @@ from bsmsweep.schemas.base import Model, quantity
 from bsmsweep.schemas.documents import parse_document
 from bsmsweep.schemas.errors import InputError, shorten
 
-FORMAT, VERSION = "bsmsweep-model", 1
+FORMAT, VERSION = "bsmsweep-model", 2
 MOST_STATES = 100
 
 Number = Annotated[float, Field(ge=-1e12, le=1e12)]
@@ -17,14 +17,18 @@ Matrix = Annotated[list[list[Number]], Field(min_length=1, max_length=MOST_STATE
 
 
 class Fit(Model):
-    """Equation 12 of Liu and Yoo (2016), in percent, of a simulation from the inputs alone."""
+    """Equation 12 of Liu and Yoo (2016), in percent, of a simulation that is never corrected."""
 
     estimation: float
     validation: float
 
 
 class LinearModel(Model):
-    """x(k+1) = A x(k) + B (u(k) - u0) and y(k) = y0 + C x(k), in the signals' own units."""
+    """x(k+1) = A x(k) + B (u(k) - u0) + E w(k) and y(k) = y0 + C x(k), in the signals' own units.
+
+    The measured disturbances are v(k) = v0 + F x(k) + w(k), so w is the part of them that the inputs did not cause.
+    Version 1 has no disturbances, and does not say which plant it is for.
+    """
 
     format: Literal["bsmsweep-model"] = "bsmsweep-model"
     version: int = quantity(VERSION, "", "of this format", ge=1, le=VERSION)
@@ -39,6 +43,12 @@ class LinearModel(Model):
     A: Matrix
     B: Matrix
     C: Matrix
+    disturbances: list[str] = Field(default_factory=list, description="in the order of E's columns and F's rows")
+    v0: list[Number] = Field(default_factory=list)
+    E: Matrix | None = None
+    F: Matrix | None = Field(None, description="zero if not given")
+    disturbance_fit: dict[str, Fit] = Field(default_factory=dict, description="by output, with the inputs held")
+    plant: dict[str, Number] = Field(default_factory=dict, description="the design_flow and tanks that it is for")
 
     @classmethod
     def read(cls, content: bytes, name: str) -> Self:
@@ -55,17 +65,22 @@ class LinearModel(Model):
         return cls.parse(document, name)
 
     def to_bytes(self) -> bytes:
-        return (json.dumps(self.model_dump(), indent=1) + "\n").encode()
+        return (json.dumps(self.model_dump(exclude_none=True), indent=1) + "\n").encode()
 
     @model_validator(mode="after")
     def _check_shapes(self) -> Self:
-        for kind, names, steady in (("inputs", self.inputs, "u0"), ("outputs", self.outputs, "y0")):
+        for kind, steady in (("inputs", "u0"), ("outputs", "y0"), ("disturbances", "v0")):
+            names = getattr(self, kind)
             if not len(set(names)) == len(names) == len(getattr(self, steady)):
                 raise ValueError(f"{kind} must be different names, and {steady} must have one number for each.")
-        n, m, p = len(self.A), len(self.inputs), len(self.outputs)
-        for name, matrix, rows, columns in (("A", self.A, n, n), ("B", self.B, n, m), ("C", self.C, p, n)):
+        n, m, p, q = len(self.A), len(self.inputs), len(self.outputs), len(self.disturbances)
+        shapes = {"A": (n, n), "B": (n, m), "C": (p, n)}
+        shapes |= ({"E": (n, q)} if q or self.E else {}) | ({"F": (q, n)} if self.F else {})
+        for name, (rows, columns) in shapes.items():
+            matrix = getattr(self, name) or []
             if len(matrix) != rows or any(len(row) != columns for row in matrix):
                 raise ValueError(
-                    f"{name} must have {rows} rows of {columns} numbers, for {n} states, {m} inputs and {p} outputs."
+                    f"{name} must have {rows} rows of {columns} numbers, "
+                    f"for {n} states, {m} inputs, {p} outputs and {q} disturbances."
                 )
         return self

@@ -1,6 +1,6 @@
-"""The cascade MPC of Liu and Yoo (2016), section 2.2."""
+"""The linear MPC: that of Liu and Yoo (2016), section 2.2, with prices and measured disturbances."""
 
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import (
     Field,
@@ -19,7 +19,7 @@ from bsmsweep.schemas.loops import Measurement
 from bsmsweep.schemas.sampled import SampledController
 from bsmsweep.schemas.signals import HANDLE_LIMITS
 
-MOST_SIGNALS = 8  # inputs, and outputs
+MOST_SIGNALS = 8  # inputs, outputs and disturbances, each
 MOST_CONSTRAINTS = 1000
 
 
@@ -31,12 +31,17 @@ def _level(default: Any, meaning: str) -> Any:
     return quantity(default, "", meaning, ge=0, le=1e9)
 
 
+def _price(meaning: str) -> Any:
+    return quantity(0.0, "", meaning, ge=-1e9, le=1e9)
+
+
 class Output(Model):
-    """A measurement that the MPC holds at a set point, between soft limits."""
+    """A measurement that the MPC holds at a set point, pays a price for, or keeps between soft limits."""
 
     enabled: bool = Field(True, description="false leaves this output out")
-    setpoint: float = _level(..., "set point r")
+    setpoint: float | None = _level(None, "set point r; may be left out if there is a price or a limit")
     weight: float = _weight(1.0, "Q, on the squared error at each predicted sample")
+    price: float = _price("on the output itself at each predicted sample")
     min: float | None = _level(None, "soft lower limit")
     max: float | None = _level(None, "soft upper limit")
     limit_weight: float = _weight(100.0, "on the squared excess over a limit at each predicted sample")
@@ -44,6 +49,10 @@ class Output(Model):
     @property
     def limited(self) -> bool:
         return self.limit_weight > 0 and (self.min is not None or self.max is not None)
+
+    @property
+    def error_weight(self) -> float:
+        return 0.0 if self.setpoint is None else self.weight
 
     @model_validator(mode="after")
     def _check_limits(self) -> Self:
@@ -58,6 +67,7 @@ class Input(Model):
     enabled: bool = Field(True, description="false leaves this input out")
     weight: float = _weight(0.0, "R_u, on the squared distance from the target at each move")
     rate_weight: float = _weight(0.0, "R_du, on the square of each move")
+    price: float = _price("on the input itself at each predicted sample")
     target: float | None = _level(None, "u_0; if not set, the value around which the model was identified")
     min: float = _level(0.0, "lowest value")
     max: float | None = _level(None, "highest value; if not set, the handle's BSM1 limit")
@@ -67,6 +77,15 @@ class Input(Model):
     @property
     def rate_limited(self) -> bool:
         return self.max_rise is not None or self.max_fall is not None
+
+
+class Disturbance(Model):
+    """A measurement that warns of what the outputs will do, such as the influent's load."""
+
+    enabled: bool = Field(True, description="false leaves this disturbance out")
+    forecast: Literal["held", "yesterday"] = Field(
+        "held", description="over the horizon it stays as it is, or changes as it did a day earlier"
+    )
 
 
 class Estimator(Model):
@@ -81,6 +100,12 @@ class Estimator(Model):
     )
     input_noise: float = quantity(
         0.0, "1", "spread of the outputs that is put down to noise on each input", ge=0, le=1e3
+    )
+    forecast: Literal["held", "yesterday"] = Field(
+        "held", description="over the horizon each offset stays as it is, or changes as it did a day earlier"
+    )
+    pattern_days: float = quantity(
+        1.0, "d", "memory of the daily pattern behind a `yesterday` forecast; 1 keeps the last day alone", ge=1, le=100
     )
 
 
@@ -105,25 +130,41 @@ class Mpc(SampledController):
     )
     prediction_horizon: int = quantity(10, "samples", "how far the outputs are predicted", ge=1, le=200)
     control_horizon: int = quantity(3, "samples", "how many moves are planned", ge=1, le=50)
+    block_samples: int = quantity(1, "samples", "time from one planned move to the next", ge=1, le=200)
     outputs: dict[Measurement, Output] = Field(
         default_factory=lambda: dict(_USUAL["outputs"]), description="what is controlled, by measurement"
     )
     inputs: dict[Annotated[str, Field(max_length=60)], Input] = Field(
         default_factory=lambda: dict(_USUAL["inputs"]), description="what is moved, by handle or set point"
     )
+    disturbances: dict[Measurement, Disturbance] = Field(
+        default_factory=dict, description="what is fed forward, by measurement"
+    )
     estimator: Estimator = part(Estimator)
     identification: Identification = part(Identification)
     _scale: float = PrivateAttr(1.0)  # the plant's design flow over BSM1's
 
     # Sorted, so that the order in which a spec lists them cannot change a result.
-    def reads(self) -> tuple[str, ...]:
+    def controlled(self) -> tuple[str, ...]:
         return tuple(sorted(name for name, output in self.outputs.items() if output.enabled))
+
+    def fed_forward(self) -> tuple[str, ...]:
+        return tuple(sorted(name for name, disturbance in self.disturbances.items() if disturbance.enabled))
+
+    def reads(self) -> tuple[str, ...]:
+        return self.controlled() + self.fed_forward()
 
     def drives(self) -> tuple[str, ...]:
         return tuple(sorted(name for name, moved in self.inputs.items() if moved.enabled))
 
     def tracks(self) -> dict[str, float]:
-        return {name: self.outputs[name].setpoint for name in self.reads()}
+        return {name: r for name in self.controlled() if (r := self.outputs[name].setpoint) is not None}
+
+    def forecasts(self) -> tuple[int, ...]:
+        """Which of `reads()` are expected to follow their daily pattern."""
+        kinds = [self.estimator.forecast] * len(self.controlled())
+        kinds += [self.disturbances[name].forecast for name in self.fed_forward()]
+        return tuple(i for i, kind in enumerate(kinds) if kind == "yesterday")
 
     def highest(self, name: str) -> float:
         """The upper limit of an input."""
@@ -161,12 +202,20 @@ class Mpc(SampledController):
                 f"control_horizon is {self.control_horizon}; "
                 f"it must be at most prediction_horizon, {self.prediction_horizon}."
             )
-        for field, names in (("outputs", self.reads()), ("inputs", self.drives())):
+        if (self.control_horizon - 1) * self.block_samples >= self.prediction_horizon:
+            raise ValueError(
+                f"block_samples is {self.block_samples}, so the last of {self.control_horizon} moves would come after "
+                f"the prediction_horizon of {self.prediction_horizon}. Lower it, or lengthen that horizon."
+            )
+        for field, names in (("outputs", self.controlled()), ("inputs", self.drives())):
             if not 1 <= len(names) <= MOST_SIGNALS:
                 raise ValueError(f"{field}: {len(names)} are enabled; there must be 1 to {MOST_SIGNALS}.")
         for name in self.drives():
             self._check_input(name)
-        limits = self.prediction_horizon * sum(self.outputs[name].limited for name in self.reads())
+        for name in self.controlled():
+            self._check_output(name)
+        self._check_disturbances()
+        limits = self.prediction_horizon * sum(self.outputs[name].limited for name in self.controlled())
         limits += self.control_horizon * sum(1 + self.inputs[name].rate_limited for name in self.drives())
         if limits > MOST_CONSTRAINTS:
             raise ValueError(
@@ -176,6 +225,24 @@ class Mpc(SampledController):
         for name in self.identification.amplitudes.keys() - self.inputs.keys():
             raise ValueError(f"identification.amplitudes.{name}: not an input. {suggest(name, self.inputs)}")
         return self
+
+    def _check_output(self, name: str) -> None:
+        output = self.outputs[name]
+        has_a_use = output.price or output.min is not None or output.max is not None or not output.weight
+        if output.setpoint is None and not (has_a_use and output.weight in (0, 1)):
+            raise ValueError(
+                f"outputs.{name}.setpoint: this field is required, unless the output has only a price or limits."
+            )
+
+    def _check_disturbances(self) -> None:
+        if (count := len(self.fed_forward())) > MOST_SIGNALS:
+            raise ValueError(f"disturbances: {count} are enabled; there may be {MOST_SIGNALS}.")
+        for name in set(self.fed_forward()) & set(self.controlled()):
+            raise ValueError(f"disturbances.{name}: that is an output too. Give one of them `enabled: false`.")
+        if self.forecasts() and 1440 % self.sample_minutes:
+            raise ValueError(
+                f"sample_minutes is {self.sample_minutes}; for a forecast from yesterday it must divide a day's 1440."
+            )
 
     def _check_input(self, name: str) -> None:
         moved = self.inputs[name]

@@ -11,12 +11,15 @@ from bsmsweep.schemas.control import SETPOINT, Controller
 from bsmsweep.schemas.errors import InputError
 from bsmsweep.schemas.files import Files
 from bsmsweep.schemas.linear_model import Fit, LinearModel
+from bsmsweep.schemas.protocol import FIRST_RULES
 from bsmsweep.schemas.scenario import Scenario
 
 IDENTIFIED = "identified:"  # starts the name of a model that no file holds
 
 POOR_FIT = 70.0  # percent
 Loops = tuple[tuple[str, str], ...]
+Size = tuple[tuple[str, float], ...]
+_BSM1_SIZE = {"design_flow": 18446.0, "tanks": 5}
 
 read_model = lru_cache(maxsize=64)(LinearModel.read)
 
@@ -31,29 +34,48 @@ def loops_behind(controller: Controller) -> Loops:
     )
 
 
+def size_of(scenario: Scenario) -> Size:
+    """What sets the units and the meaning of a model's signals."""
+    return tuple((name, float(getattr(scenario.plant, name, usual))) for name, usual in _BSM1_SIZE.items())
+
+
+def _unusual(size: Size) -> Size:
+    return tuple((name, value) for name, value in size if value != _BSM1_SIZE[name])
+
+
+def method_of(scenario: Scenario) -> str:
+    """How the model of this scenario's MPC is identified."""
+    mpc, test = scenario.controller.mpc, scenario.controller.mpc.identification
+    as_before = test.samples or test.hold_samples or (scenario.protocol.rules == FIRST_RULES and not mpc.fed_forward())
+    return test.method or ("prbs" if as_before else "steps")
+
+
 def model_name(scenario: Scenario) -> str:
-    """The file of an MPC's model. An identified one is named by the wiring and the test, and by nothing else."""
+    """The file of an MPC's model. An identified one is named by the wiring, the test and the plant's size."""
     mpc = scenario.controller.mpc
     if mpc.model is not None:
         return mpc.model
     # Settings that are left at their defaults stay out, so that a new one does not rename stored models.
     changed = mpc.identification.model_fields_set
     test = json.dumps(mpc.identification.model_dump(exclude_defaults=True), sort_keys=True) if changed else "{}"
-    wiring = (mpc.sample_minutes, mpc.drives(), mpc.reads(), loops_behind(scenario.controller), test)
+    wiring: tuple = (mpc.sample_minutes, mpc.drives(), mpc.controlled(), loops_behind(scenario.controller), test)
+    wiring += mpc.fed_forward() + _unusual(size_of(scenario))
     return IDENTIFIED + hashlib.sha256(repr(wiring).encode()).hexdigest()[:16]
 
 
 def changes_model(path: str) -> bool:
     """Whether setting this path can change whether a scenario needs a model, or which."""
     match path.split("."):
-        case ["controller", "mpc", "inputs" | "outputs", _, field, *_]:
+        case ["controller", "mpc", "inputs" | "outputs" | "disturbances", _, field, *_]:
             return field == "enabled"
         case ["controller", "mpc", field, *_]:
-            return field not in ("prediction_horizon", "control_horizon", "estimator")
+            return field not in ("prediction_horizon", "control_horizon", "block_samples", "estimator")
         case ["controller", "oxygen" | "nitrate", field, *_] | ["controller", "loops", _, field, *_]:
             return field in ("enabled", "measurement", "handle")
         case ["controller", field, *_]:
             return field in ("kind", "mpc", "oxygen", "nitrate", "loops")
+        case ["plant", field]:
+            return field in _BSM1_SIZE
     return path == "controller"
 
 
@@ -65,13 +87,13 @@ def model_for(scenario: Scenario, files: Files) -> StateSpace:
             "controller.mpc.model: no model was identified for this run's inputs, outputs and sample time. "
             "Name a file from `bsmsweep identify`."
         )
-    loops = loops_behind(scenario.controller)
-    return _arranged(name, files.read(name), mpc.sample_minutes, mpc.drives(), mpc.reads(), loops)
+    signals, loops = (mpc.drives(), mpc.controlled(), mpc.fed_forward()), loops_behind(scenario.controller)
+    return _arranged(name, files.read(name), mpc.sample_minutes, signals, loops, size_of(scenario))
 
 
 @lru_cache(maxsize=256)
 def _arranged(
-    name: str, content: bytes, minutes: int, inputs: tuple[str, ...], outputs: tuple[str, ...], loops: Loops
+    name: str, content: bytes, minutes: int, signals: tuple[tuple[str, ...], ...], loops: Loops, size: Size
 ) -> StateSpace:
     model = read_model(content, name)
     again = "Run `bsmsweep identify` on this scenario, or leave controller.mpc.model out."
@@ -79,9 +101,18 @@ def _arranged(
         raise InputError(
             f"{name}: sample_minutes is {model.sample_minutes}, but controller.mpc.sample_minutes is {minutes}. {again}"
         )
-    for kind, wanted, held in (("inputs", inputs, model.inputs), ("outputs", outputs, model.outputs)):
+    for field, value in size:
+        if model.plant.get(field, value) != value:
+            raise InputError(
+                f"{name}: it is for a plant.{field} of {model.plant[field]:g}, but this one's is {value:g}. {again}"
+            )
+    places = []
+    for kind, wanted in zip(("inputs", "outputs", "disturbances"), signals, strict=True):
+        held = getattr(model, kind)
         if missing := [signal for signal in wanted if signal not in held]:
-            raise InputError(f"{name}: its {kind} are {', '.join(held)}, and the MPC needs {missing[0]}. {again}")
+            listed = ", ".join(held) or "none"
+            raise InputError(f"{name}: its {kind} are {listed}, and the MPC needs {missing[0]}. {again}")
+        places.append([*map(held.index, wanted)])
     for setpoint, loop in loops:
         if model.loops.get(setpoint, loop) != loop:
             raise InputError(
@@ -91,9 +122,12 @@ def _arranged(
     A = np.array(model.A)
     if (pole := np.abs(np.linalg.eigvals(A)).max()) > 1 - 1e-9:
         raise InputError(f"{name}: A has an eigenvalue of size {pole:.6g}; all must be below 1, for a stable model.")
-    columns, rows = [*map(model.inputs.index, inputs)], [*map(model.outputs.index, outputs)]
-    B, C = np.take(model.B, columns, axis=1), np.take(model.C, rows, axis=0)
-    return StateSpace(A, B, C, np.take(model.u0, columns), np.take(model.y0, rows))
+    columns, rows, fed = places
+    rows += [len(model.outputs) + i for i in fed]
+    measured = model.C + (model.F or [[0.0] * len(A)] * len(model.disturbances))
+    B, C = np.take(model.B, columns, axis=1), np.take(measured, rows, axis=0)
+    E = np.take(model.E, fed, axis=1) if model.E and fed else None
+    return StateSpace(A, B, C, np.take(model.u0, columns), np.take(model.y0 + model.v0, rows), E)
 
 
 def model_notes(scenario: Scenario, files: Files) -> list[str]:
@@ -103,7 +137,7 @@ def model_notes(scenario: Scenario, files: Files) -> list[str]:
     mpc, name = scenario.controller.mpc, model_name(scenario)
     model = read_model(files.read(name), name)
     origin = "identified on the nominal plant" if name.startswith(IDENTIFIED) else f"from {name}"
-    fits = {output: model.fit[output] for output in mpc.reads() if output in model.fit}
+    fits = {output: model.fit[output] for output in mpc.controlled() if output in model.fit}
     listed = ", ".join(f"{fit.validation:.1f}% on {output}" for output, fit in fits.items())
     notes = [f"The MPC's model, {origin}, has order {len(model.A)}" + (f" and fits {listed}." if fits else ".")]
     notes += poor_fit_notes(fits)

@@ -38,7 +38,7 @@ def test_signals_are_matched_by_name():
     ("changes", "message"),
     [
         ({"format": None}, "it must be 'bsmsweep-model'"),
-        ({"version": 2, "D": []}, "version 2, and this bsmsweep reads up to 1"),
+        ({"version": 3, "D": []}, "version 3, and this bsmsweep reads up to 2"),
         ({"sample_minutes": 5}, "sample_minutes is 5, but controller.mpc.sample_minutes is 15"),
         ({"outputs": ["s_no_effluent", "tn_effluent"]}, "the MPC needs s_nh_effluent"),
         ({"u0": [2, 385]}, "u0 must have one number for each"),

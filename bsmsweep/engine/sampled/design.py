@@ -7,18 +7,28 @@ import numpy as np
 
 from bsmsweep.engine.sampled import qp
 from bsmsweep.engine.sampled.pointers import padded
-from bsmsweep.engine.sampled.prediction import Matrix, StateSpace, first_estimate, next_estimate, predict
+from bsmsweep.engine.sampled.prediction import (
+    Horizon,
+    Matrix,
+    StateSpace,
+    anticipate,
+    first_estimate,
+    next_estimate,
+    predict,
+)
 from bsmsweep.schemas.mpc import Estimator, Mpc
 
 # The least curvature of the cost, over the pull that the outputs can have on an input. Rounding then moves an
 # input by about 1e-16 over this, as a share of its size.
 _FLATTEST = 1e-10
+# The same over the pull of the prices. It is more, because a price pulls as hard at the optimum as anywhere.
+_FLATTEST_PRICED = 1e-5
 
 Limit = tuple[int, float, float, float]  # a row of `_every_row`, its lower and upper limits, and its softness
 
 
 class Rows(NamedTuple):
-    """Constraints lower <= held @ [x, d, u, 1] + forced @ moves <= upper. `softness` is 0 for a hard one."""
+    """Constraints lower <= held @ [x, d, u, 1, forecasts] + forced @ moves <= upper. A hard one has no `softness`."""
 
     held: Matrix
     forced: Matrix
@@ -29,57 +39,73 @@ class Rows(NamedTuple):
 
 def tables(model: StateSpace, mpc: Mpc) -> tuple[Matrix, Matrix]:
     """The constants and the first memory of `mpc.step`."""
-    hessian, gradient = _cost(model, mpc)
-    rows = _constraints(model, mpc)
+    horizon, forecasts = Horizon(mpc.prediction_horizon, mpc.control_horizon, mpc.block_samples), mpc.forecasts()
+    hessian, gradient = _cost(model, mpc, horizon)
+    rows = _constraints(model, mpc, horizon)
     problem, reach = qp.pack(hessian, rows.forced, rows.lower, rows.upper, rows.softness)
     (n, m), p, count = model.B.shape, len(model.C), len(rows.lower)
+    free = rows.held - reach @ gradient
+    day = 1440 // mpc.sample_minutes
     constants = np.concatenate(
         [
-            (n + p, m, p, count),
+            (n + p, m, p, count, len(forecasts), horizon.samples, day, mpc.estimator.pattern_days),
+            [n + i for i in forecasts],
             [mpc.inputs[name].min for name in mpc.drives()],
             [mpc.highest(name) for name in mpc.drives()],
             _sizes(model.u0),
             _estimates(model, mpc.estimator),
-            _by_column(rows.held - reach @ gradient),
+            _by_column(free),
             problem,
         ]
     )
     own = padded(n + p + m + 1 + p) + padded(n + p) + 2 * padded(count)
+    own += padded(1 + len(forecasts) * (horizon.samples + day))
     return constants, np.zeros(own + qp.workspace_size(count))
 
 
-def _cost(model: StateSpace, mpc: Mpc) -> tuple[Matrix, Matrix]:
-    """Equation 3 of Liu and Yoo (2016) as z'Hz + 2 z'F [x, d, u, 1] in the moves z. Gives H and F."""
-    outputs = [mpc.outputs[name] for name in mpc.reads()]
-    inputs = [mpc.inputs[name] for name in mpc.drives()]
-    horizon, moves = mpc.prediction_horizon, mpc.control_horizon
-    y, u = predict(model, horizon, moves)
+def _cost(model: StateSpace, mpc: Mpc, horizon: Horizon) -> tuple[Matrix, Matrix]:
+    """Equation 3 of Liu and Yoo (2016), and the prices, as z'Hz + 2 z'F [x, d, u, 1, forecasts] in the moves z.
 
-    Q = np.array([output.weight for output in outputs] * horizon)
+    Gives H and F.
+    """
+    outputs = [mpc.outputs[name] for name in mpc.controlled()]
+    inputs = [mpc.inputs[name] for name in mpc.drives()]
+    samples, moves, _ = horizon
+    y, u = predict(model, horizon)
+
+    Q = np.array([output.error_weight for output in outputs] * samples)
     R_u = np.array([moved.weight for moved in inputs] * moves)
-    r = [output.setpoint for output in outputs] * horizon
+    r = [output.setpoint or 0.0 for output in outputs] * samples
     u_0 = [steady if i.target is None else i.target for i, steady in zip(inputs, model.u0, strict=True)] * moves
     on_outputs, on_inputs = y.forced.T * Q, u.forced.T * R_u
     hessian = on_outputs @ y.forced + on_inputs @ u.forced
     gradient = on_outputs @ y.held + on_inputs @ u.held
     gradient[:, -1] -= on_outputs @ r + on_inputs @ u_0
 
+    c_y = np.array([output.price for output in outputs] * samples)
+    c_u = np.outer(horizon.durations, [moved.price for moved in inputs]).reshape(-1)
+    gradient[:, -1] += (c_y @ y.forced + c_u @ u.forced) / 2
+    if forecasts := mpc.forecasts():
+        gradient = np.hstack([gradient, on_outputs @ anticipate(model, samples, forecasts)])
+
     hessian.flat[:: len(hessian) + 1] += [moved.rate_weight for moved in inputs] * moves
-    rho = np.array([output.limit_weight * output.limited for output in outputs] * horizon)
-    return _curved(hessian, (Q + rho) @ _pull(model, horizon, moves)), gradient
+    rho = np.array([output.limit_weight * output.limited for output in outputs] * samples)
+    priced = (np.abs(c_y) @ np.abs(y.forced) + np.abs(c_u) @ u.forced) / np.tile(_sizes(model.u0), moves)
+    return _curved(hessian, _FLATTEST * ((Q + rho) @ _pull(model, horizon)) + _FLATTEST_PRICED * priced), gradient
 
 
 @lru_cache(maxsize=256)
-def _pull(model: StateSpace, horizon: int, moves: int) -> Matrix:
+def _pull(model: StateSpace, horizon: Horizon) -> Matrix:
     """The slope in each move, over its input's size, of a unit cost on an error as large as the output."""
-    effect = np.abs(predict(model, horizon, moves)[0].forced[:, : len(model.u0)])
-    return np.tile(effect * (effect + np.tile(_sizes(model.y0), horizon)[:, None] / _sizes(model.u0)), moves)
+    effect = np.abs(predict(model, horizon)[0].forced[:, : len(model.u0)])
+    sizes = np.tile(_sizes(model.y0[: model.outputs]), horizon.samples)
+    return np.tile(effect * (effect + sizes[:, None] / _sizes(model.u0)), horizon.moves)
 
 
-def _curved(hessian: Matrix, pull: Matrix) -> Matrix:
+def _curved(hessian: Matrix, flattest: Matrix) -> Matrix:
     """With no input weights, a move that barely reaches the outputs has no best value. Only then is a tiny rate
     weight added, which picks the smaller move."""
-    least = np.diag(np.where(pull + hessian.diagonal() > 0, _FLATTEST * pull, 1.0))
+    least = np.diag(np.where(flattest + hessian.diagonal() > 0, flattest, 1.0))
     try:
         np.linalg.cholesky(hessian - least)
     except np.linalg.LinAlgError:
@@ -87,35 +113,40 @@ def _curved(hessian: Matrix, pull: Matrix) -> Matrix:
     return hessian
 
 
-def _constraints(model: StateSpace, mpc: Mpc) -> Rows:
+def _constraints(model: StateSpace, mpc: Mpc, horizon: Horizon) -> Rows:
     """Equation 4, each row over the size of its signal. The inputs come first: the step reads them there."""
-    horizon, moves, m, p = mpc.prediction_horizon, mpc.control_horizon, len(model.u0), len(model.y0)
+    moves, m, p = horizon.moves, len(model.u0), model.outputs
     limits: list[Limit] = []
     for j, name in enumerate(mpc.drives() * moves):
         limits.append((j, mpc.inputs[name].min, mpc.highest(name), 0.0))
     for j, name in enumerate(mpc.drives() * moves, start=moves * m):
         if (moved := mpc.inputs[name]).rate_limited:
             limits.append((j, -_or(moved.max_fall, np.inf), _or(moved.max_rise, np.inf), 0.0))
-    for i, name in enumerate(mpc.reads()):
+    for i, name in enumerate(mpc.controlled()):
         if (output := mpc.outputs[name]).limited:
             soft = _or(output.min, -np.inf), _or(output.max, np.inf), 1 / output.limit_weight
-            limits.extend((2 * moves * m + k * p + i, *soft) for k in range(horizon))
-    return _rows(model, horizon, moves, tuple(limits))
+            limits.extend((2 * moves * m + k * p + i, *soft) for k in range(horizon.samples))
+    return _rows(model, horizon, mpc.forecasts(), tuple(limits))
 
 
 @lru_cache(maxsize=64)
-def _rows(model: StateSpace, horizon: int, moves: int, limits: tuple[Limit, ...]) -> Rows:
+def _rows(model: StateSpace, horizon: Horizon, forecasts: tuple[int, ...], limits: tuple[Limit, ...]) -> Rows:
     chosen, lower, upper, softness = np.array(limits).T
-    held, forced, size = (table[chosen.astype(int)] for table in _every_row(model, horizon, moves))
+    held, forced, size = (table[chosen.astype(int)] for table in _every_row(model, horizon, forecasts))
     return Rows(held, forced, lower / size, upper / size, softness / size**2)
 
 
-@lru_cache(maxsize=256)
-def _every_row(model: StateSpace, horizon: int, moves: int) -> tuple[Matrix, Matrix, Matrix]:
+@lru_cache(maxsize=64)
+def _every_row(model: StateSpace, horizon: Horizon, forecasts: tuple[int, ...]) -> tuple[Matrix, Matrix, Matrix]:
     """The inputs, the moves and the outputs over the horizon, each over its size; and those sizes."""
-    y, u = predict(model, horizon, moves)
-    size = np.concatenate([np.tile(_sizes(model.u0), 2 * moves), np.tile(_sizes(model.y0), horizon)])
+    y, u = predict(model, horizon)
+    size = np.concatenate(
+        [np.tile(_sizes(model.u0), 2 * horizon.moves), np.tile(_sizes(model.y0[: model.outputs]), horizon.samples)]
+    )
     held = np.vstack([u.held, np.zeros_like(u.held), y.held])
+    if forecasts:
+        ahead = anticipate(model, horizon.samples, forecasts)
+        held = np.hstack([held, np.vstack([np.zeros((2 * len(u.held), ahead.shape[1])), ahead])])
     forced = np.vstack([u.forced, np.eye(len(u.forced)), y.forced])
     return held / size[:, None], forced / size[:, None], size
 

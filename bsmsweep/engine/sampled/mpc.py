@@ -1,4 +1,4 @@
-"""The MPC's work at one sample: estimate the state, solve the QP, apply its first move."""
+"""The MPC's work at one sample: estimate the state, forecast, solve the QP, apply its first move."""
 
 from typing import NamedTuple
 
@@ -20,13 +20,18 @@ class Constants(NamedTuple):
 
     states: int  # x and d
     inputs: int
-    outputs: int
+    measurements: int
+    forecasts: int
+    horizon: int
+    day: int  # in samples
+    pattern_days: float
+    forecast: Pointer  # the place in [x, d] of each offset that is forecast
     lowest: Pointer
     highest: Pointer
     size: Pointer
     first_estimate: Pointer
     next_estimate: Pointer
-    unconstrained: Pointer  # from [x, d, u, 1] to the constraints' values at the unconstrained optimum
+    unconstrained: Pointer  # from [x, d, u, 1, forecasts] to the constraints' values at the unconstrained optimum
     problem: qp.Problem
 
 
@@ -35,6 +40,9 @@ class Memory(NamedTuple):
     estimate: Pointer
     free: Pointer
     values: Pointer
+    samples: Pointer  # so far; counted here, because a warm-up that is extended winds the day back
+    ahead: Pointer  # by forecast: its change from now to each sample of the horizon
+    pattern: Pointer  # by forecast: its value at each time of day
     active: qp.Active
 
 
@@ -47,6 +55,9 @@ def step(day: float, measured: Pointer, constants: Pointer, memory: Pointer, out
         # An input that starts outside its limits jumps to them, so that the rate limits can always be met.
         u[j] = _clipped(fixed, j, u[j])
     _multiply(kept.free, fixed.unconstrained, fixed.problem.width, known, fixed.states + fixed.inputs + 1)
+    if fixed.forecasts:
+        _forecast(fixed, kept)
+        _anticipate(fixed, kept)
     converged = qp.solve(fixed.problem, kept.active, kept.free, kept.values)
     for j in range(fixed.inputs):
         # The clip removes rounding only: the optimum is within the limits.
@@ -61,11 +72,32 @@ def _estimate(fixed: Constants, kept: Memory, measured: Pointer, inputs: Pointer
     for j in range(fixed.inputs):
         known[fixed.states + j] = inputs[j]
     known[one] = 1.0
-    for i in range(fixed.outputs):
+    for i in range(fixed.measurements):
         known[one + 1 + i] = measured[i]
-    _multiply(kept.estimate, matrix, padded(fixed.states), known, one + 1 + fixed.outputs)
+    _multiply(kept.estimate, matrix, padded(fixed.states), known, one + 1 + fixed.measurements)
     for i in range(fixed.states):
         known[i] = kept.estimate[i]
+
+
+@inline
+def _forecast(fixed: Constants, kept: Memory) -> None:
+    """Each offset will change as its daily pattern does. On the first day there is none, so it is held."""
+    days, now = divmod(int(kept.samples[0]), fixed.day)
+    kept.samples[0] += 1
+    for i in range(fixed.forecasts):
+        pattern, ahead, then = at(kept.pattern, i * fixed.day), at(kept.ahead, i * fixed.horizon), now
+        for j in range(fixed.horizon if days else 0):
+            then = then + 1 if then + 1 < fixed.day else 0
+            ahead[j] = pattern[then] - pattern[now]
+        pattern[now] += (kept.known[int(fixed.forecast[i])] - pattern[now]) / min(days + 1.0, fixed.pattern_days)
+
+
+@inline
+def _anticipate(fixed: Constants, kept: Memory) -> None:
+    width, count = fixed.problem.width, fixed.forecasts * fixed.horizon
+    matrix = at(fixed.unconstrained, width * (fixed.states + fixed.inputs + 1))
+    for i in range(0, width, BLOCK):
+        combine_block(at(kept.free, i), at(kept.free, i), at(matrix, i), width, None, kept.ahead, count)
 
 
 @inline
@@ -81,22 +113,29 @@ def _multiply(out: Pointer, matrix: Pointer, rows: int, vector: Pointer, columns
 
 @inline
 def _constants_at(numbers: Pointer) -> Constants:
-    states, inputs, outputs, rows = int(numbers[0]), int(numbers[1]), int(numbers[2]), int(numbers[3])
-    estimator_size = padded(states) * (states + inputs + 1 + outputs)
-    lowest = at(numbers, 4)
+    states, inputs, measurements, rows = int(numbers[0]), int(numbers[1]), int(numbers[2]), int(numbers[3])
+    forecasts, horizon, day, pattern_days = int(numbers[4]), int(numbers[5]), int(numbers[6]), numbers[7]
+    estimator_size = padded(states) * (states + inputs + 1 + measurements)
+    forecast = at(numbers, 8)
+    lowest = at(forecast, forecasts)
     highest = at(lowest, inputs)
     size = at(highest, inputs)
     first = at(size, inputs)
     later = at(first, estimator_size)
     unconstrained = at(later, estimator_size)
-    problem = qp.problem_at(at(unconstrained, padded(rows) * (states + inputs + 1)), rows)
-    return Constants(states, inputs, outputs, lowest, highest, size, first, later, unconstrained, problem)
+    problem = qp.problem_at(at(unconstrained, padded(rows) * (states + inputs + 1 + forecasts * horizon)), rows)
+    counts = (states, inputs, measurements, forecasts, horizon, day, pattern_days)
+    return Constants(*counts, forecast, lowest, highest, size, first, later, unconstrained, problem)
 
 
 @inline
 def _memory_at(known: Pointer, fixed: Constants) -> Memory:
     width = fixed.problem.width
-    estimate = at(known, padded(fixed.states + fixed.inputs + 1 + fixed.outputs))
+    estimate = at(known, padded(fixed.states + fixed.inputs + 1 + fixed.measurements))
     free = at(estimate, padded(fixed.states))
     values = at(free, width)
-    return Memory(known, estimate, free, values, qp.active_at(at(values, width), width))
+    samples = at(values, width)
+    ahead = at(samples, 1)
+    pattern = at(ahead, fixed.forecasts * fixed.horizon)
+    active = qp.active_at(at(samples, padded(1 + fixed.forecasts * (fixed.horizon + fixed.day))), width)
+    return Memory(known, estimate, free, values, samples, ahead, pattern, active)

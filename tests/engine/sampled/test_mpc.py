@@ -117,7 +117,7 @@ def test_setting_one_weight_keeps_the_other_defaults():
         ({"outputs.s_nh_effluent": {"min": 5, "max": 4}}, "min is 5; it must be at most max, 4"),
         ({"outputs.s_nh_effluent.enabled": False, "outputs.s_no_effluent.enabled": False}, "0 are enabled"),
         ({"inputs.kla_tank6.weight": 1}, "Did you mean 'kla_tank5'"),
-        ({"inputs.carbon_tank1.min": 6}, "at most max, 5"),
+        ({"inputs.carbon_tank1": {"min": 6, "max": 5}}, "at most max, 5"),
         ({"inputs.ammonium_setpoint.max": 4}, "neither a handle nor the set point of a running loop"),
         ({"inputs.oxygen_setpoint.max": None}, "max is required"),
         ({"identification.amplitudes.oxygen": 1}, "not an input"),

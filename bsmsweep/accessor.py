@@ -36,7 +36,7 @@ class Accessor:
     """Questions about a cube, or about any part of it that `.sel` or `.isel` gives.
 
     `**question` stands for the options of `bsmsweep rank`: `by`, `pareto`, `axis`, `reduce`, `weights`,
-    `where`, `baseline`, `show` and `sludge_loss`. Each table's `attrs["notes"]` says what was done.
+    `where`, `baseline`, `show`, `sludge_loss` and `ignore_search`. Each table's `attrs["notes"]` says what was done.
     """
 
     def __init__(self, cube: xr.Dataset) -> None:

@@ -67,12 +67,13 @@ def report(
     by: q.By = None,
     pareto: Annotated[bool, typer.Option("--pareto", help="Recommend the knee of the Pareto front.")] = False,
     axis: q.Axis = None,
-    reduce: q.Reduce = "mean",
+    reduce: q.Reduce = None,
     weight: q.Weight = None,
     where: q.Where = None,
     baseline: q.Baseline = None,
     show: q.Show = None,
     sludge_loss: q.SludgeLoss = None,
+    ignore_search: q.IgnoreSearch = False,
     prices: q.Prices = None,
     no_replay: Annotated[bool, typer.Option("--no-replay", help="Leave out the parts that simulate.")] = False,
     allow_code: q.AllowCode = False,
@@ -87,7 +88,7 @@ def report(
     out = out or Path(f"{name.removesuffix('.zarr')}.html")
     asked = q.question(
         by=by, pareto=pareto, axis=axis, reduce=reduce, weight=weight, where=where, baseline=baseline, show=show,
-        sludge_loss=sludge_loss,
+        sludge_loss=sludge_loss, ignore_search=ignore_search,
     )  # fmt: skip
     ranking = write_report(cube, out, asked, replay=not no_replay, allow_code=allow_code, announce=note)
     say(commentary.recommendation(ranking))

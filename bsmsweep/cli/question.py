@@ -24,7 +24,7 @@ Axis = Annotated[
     Texts, option("--axis", "AXIS", "Axes to choose along (those that set controller or operating paths).")
 ]
 Reduce = Annotated[
-    str, option("--reduce", "HOW", "How to reduce the other axes: mean (default), worst, p90, cvar90, regret.")
+    str | None, option("--reduce", "HOW", "How to reduce the other axes: mean (default), worst, p90, cvar90, regret.")
 ]
 Weight = Annotated[Texts, option("--weight", "LABEL=W", "Weight of a scenario, as in dry=8. May be repeated.")]
 Where = Annotated[
@@ -38,6 +38,9 @@ Show = Annotated[Texts, option("--show", "METRIC", "Further metrics to show.")]
 SludgeLoss = Annotated[
     float | None,
     option("--sludge-loss", "PERCENT", "Solids over the weir above which a candidate goes last (20)."),
+]
+IgnoreSearch = Annotated[
+    bool, typer.Option("--ignore-search", help="On a search's store, leave out its objectives and constraints.")
 ]
 Prices = Annotated[
     Texts,

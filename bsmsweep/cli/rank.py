@@ -22,12 +22,13 @@ def rank(
     top: Annotated[int | None, q.option("--top", "N", "How many to list (10, or the whole front); 0 for all.")] = None,
     pareto: q.Pareto = False,
     axis: q.Axis = None,
-    reduce: q.Reduce = "mean",
+    reduce: q.Reduce = None,
     weight: q.Weight = None,
     where: q.Where = None,
     baseline: q.Baseline = None,
     show: q.Show = None,
     sludge_loss: q.SludgeLoss = None,
+    ignore_search: q.IgnoreSearch = False,
     prices: q.Prices = None,
     out: Annotated[
         Path | None,
@@ -45,7 +46,7 @@ def rank(
     out, plot = out and check_destination(out, TABLE_FORMATS), plot and check_destination(plot, PICTURE_FORMATS)
     asked = q.question(
         by=by, pareto=pareto, axis=axis, reduce=reduce, weight=weight, where=where, baseline=baseline, show=show,
-        sludge_loss=sludge_loss,
+        sludge_loss=sludge_loss, ignore_search=ignore_search,
     )  # fmt: skip
     ranking = Ranking(q.opened(store, prices), asked)
     (_print_json if as_json else _print_text)(ranking, 10 if top is None and not pareto else top)

@@ -4,7 +4,7 @@ import json
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import replace
-from itertools import cycle, islice
+from itertools import cycle, islice, permutations
 from pathlib import Path, PurePosixPath
 from typing import Any
 
@@ -19,17 +19,18 @@ from bsmsweep.flows.prefect.stages import attach, in_flow, stage
 from bsmsweep.flows.progress import ConsoleProgress, Progress
 from bsmsweep.flows.sweep import conduct, store_for
 from bsmsweep.identification.identify import provide_models
-from bsmsweep.query.contents import is_choice, shown, sign_of
+from bsmsweep.query.contents import is_choice, is_seed
 from bsmsweep.query.export.destination import check_destination
-from bsmsweep.query.ranking.commentary import spoken
+from bsmsweep.query.ranking.contest import Contest
 from bsmsweep.query.ranking.ranking import Ranking
+from bsmsweep.query.ranking.search import beats_baseline
 from bsmsweep.schemas.errors import InputError
 from bsmsweep.schemas.files import Files, is_url
 from bsmsweep.schemas.paths import overlap
 from bsmsweep.schemas.scenario import Scenario
 from bsmsweep.schemas.status import Status
 from bsmsweep.schemas.sweep import load_spec
-from bsmsweep.schemas.tuning import Tuning
+from bsmsweep.schemas.tuning import BASELINE, BASELINE_STRATEGY, STRATEGY, Tuning
 from bsmsweep.simulation.batch import warm_up
 from bsmsweep.simulation.prepare import check_scenario
 from bsmsweep.storage.manifest import digest_of
@@ -38,13 +39,14 @@ from bsmsweep.sweep.identity import identity_of
 from bsmsweep.sweep.plan import Plan, combined
 from bsmsweep.sweep.preflight import needs_models, preflight
 from bsmsweep.sweep.representatives import Representatives
-from bsmsweep.tuning.goal import Goal, beats_baseline, breach_of, scores_of
-from bsmsweep.tuning.optimiser import Optimiser
-from bsmsweep.tuning.result import Tuned
+from bsmsweep.tuning.generations import Generations
+from bsmsweep.tuning.goal import Goal
+from bsmsweep.tuning.result import Finalist, Tuned
 from bsmsweep.tuning.scenario_file import FORMATS, write_scenario
-from bsmsweep.tuning.space import BASELINE, SearchTrials, Space
-from bsmsweep.tuning.unseen import unseen_by
-from bsmsweep.tuning.verdict import judge
+from bsmsweep.tuning.space import Space
+from bsmsweep.tuning.trials import entrant_plans, origin_of, search_plan
+from bsmsweep.tuning.unseen import sensed_plan, unseen_by
+from bsmsweep.tuning.verdict import Checked
 
 FLOW = "bsmsweep-tune"
 _REPORTS = 10  # of progress, in a search
@@ -80,23 +82,29 @@ def run_tuning(
 def plan_tuning(spec: TuningSpec, settings: Mapping[str, Any] | None = None) -> Plan:
     tuning, files, origin = load_spec(Tuning, spec)
     tuning = tuning.with_settings(settings or {})
-    for path in settings or {}:
-        for part, paths in (("search", tuning.search), ("strategy", tuning.strategy)):
-            if path in paths:
+    for name, entrant in tuning.entrants().items():
+        own = tuning.strategies.get(name)
+        parts = {f"strategies.{name}.search": own.search, f"strategies.{name}.settings": own.settings} if own else {}
+        for part, paths in (parts | {"search": entrant.search, "strategy": entrant.strategy}).items():
+            for path in (settings or {}).keys() & paths.keys():
                 raise InputError(
                     f"--set {path}: `{part}` sets this path in every trial. Change that with --set {part}.{path}=..., "
                     f"or change the baseline alone with --set base.{path}=..."
                 )
     plan = tuning_plan(tuning, files, origin)
-    plan.refuse_swept(tuning.scenario_settings(settings or {}).keys() - {*tuning.search, *tuning.strategy})
+    tuned = {path for entrant in tuning.entrants().values() for path in (*entrant.search, *entrant.strategy)}
+    plan.refuse_swept(tuning.scenario_settings(settings or {}).keys() - tuned)
     return plan
 
 
 def tuning_plan(tuning: Tuning, files: Files, origin: str = "") -> Plan:
     """Checks whatever can be checked quickly. Afterwards `files` holds those of the check, too."""
-    space = Space(tuning)
-    _check_paths(tuning, space, origin)
-    plan = Plan(tuning, files, origin, SearchTrials(tuning, space))
+    for name, entrant in tuning.entrants().items():
+        _check_paths(entrant, origin_of(name, origin), "settings" if name else "strategy")
+    for own in entrant_plans(tuning, files, origin):
+        Representatives(own).each()
+        own.read_files()
+    plan = search_plan(tuning, files, origin)
     Goal(tuning, plan)
     # The search must not end on a baseline or a check that cannot run.
     check = unseen_by(tuning, plan).plan(plan, {})
@@ -106,15 +114,20 @@ def tuning_plan(tuning: Tuning, files: Files, origin: str = "") -> Plan:
     return plan
 
 
-def _check_paths(tuning: Tuning, space: Space, origin: str) -> None:
+def _check_paths(tuning: Tuning, origin: str, fixed: str) -> None:
     prefix = f"{origin}: " * bool(origin)
-    for path in space.fixed:
-        if not is_choice(path) and not path.startswith("controller.instruments"):
+    for path in Space(tuning).fixed:
+        if not is_choice(path) and not path.startswith(("controller.instruments", "controller.mpc.")):
             raise InputError(
-                f"{prefix}strategy.{path}: the baseline would be run or scored under other conditions than the "
+                f"{prefix}{fixed}.{path}: the baseline would be run or scored under other conditions than the "
                 "trials. Put this under `base:`."
             )
     for one in tuning.search:
+        if is_seed(one):
+            raise InputError(
+                f"{prefix}search.{one}: a seed is chance, not a setting, and the best one is only the luckiest. "
+                "Put it under `axes:`, so that every trial meets several."
+            )
         for other in tuning.search:
             if one != other and overlap(one, other):
                 raise InputError(f"{prefix}search: {min(one, other)} is searched twice.")
@@ -129,15 +142,20 @@ def scenario_path(plan: Plan, store: str, out: str | Path | None) -> Path:
     """Beside the store, or in this folder if the store is remote."""
     usual = _beside(store.removeprefix("file://"), "-recommended.yaml")
     path = check_destination(out or (PurePosixPath(usual).name if is_url(usual) else usual), FORMATS)
-    if plan.origin and path.resolve() == Path(plan.origin).expanduser().resolve():
-        raise InputError(f"{path}: this is the spec. Give another name for the recommended scenario.")
+    for written in (path, *(_file_of(name, path) for name in getattr(plan.study, "strategies", ()))):
+        if plan.origin and written.resolve() == Path(plan.origin).expanduser().resolve():
+            raise InputError(f"{written}: this is the spec. Give another name for the recommended scenario.")
     return path
+
+
+def _file_of(strategy: str, recommended: Path) -> Path:
+    return recommended.with_stem(f"{recommended.stem}-{strategy}")
 
 
 def estimate_search(campaign: Campaign) -> Estimate:
     """As if every generation were like the first. The check is left out."""
     search = _Search(campaign)
-    first = search.optimiser().ask(search.trials.generation)
+    first = search.generations().ask()
     search.trials.points = list(islice(cycle(first[BASELINE + 1 :] or first), search.trials.length))
     return estimate(campaign)
 
@@ -149,14 +167,32 @@ def tune(campaign: Campaign, out: Path | None = None) -> Tuned:
     campaign.prepare()
     stage("search", search.run)
     tuned = search.conclude(campaign.finish())
-    if out and tuned.scenario and tuned.check:
-        remarks = [f"Written by `bsmsweep tune` from {campaign.store}.", tuned.recommendation(), tuned.check.sentence()]
-        remarks += ["The search's influent is synthetic."] * bool(tuned.cube.attrs["synthetic_influent"])
-        write_scenario(out, tuned.scenario, campaign.plan.files, remarks)
-        tuned = replace(tuned, file=out)
+    if out:
+        tuned = _written(tuned, out, campaign)
     if in_flow():
         stage("report", lambda: attach(tuned.markdown(), "The front and the recommendation"))
     return tuned
+
+
+def _written(tuned: Tuned, out: Path, campaign: Campaign) -> Tuned:
+    def write(path: Path, scenario: Scenario, *remarks: str) -> Path:
+        synthetic = ["The search's influent is synthetic."] * bool(tuned.cube.attrs["synthetic_influent"])
+        origin = f"Written by `bsmsweep tune` from {campaign.store}."
+        write_scenario(path, scenario, campaign.plan.files, [origin, *remarks, *synthetic])
+        return path
+
+    finalists = {
+        name: replace(
+            best,
+            file=write(
+                _file_of(name, out), best.scenario, f"The best of {name}: trial {best.trial}.", best.check.sentence()
+            ),
+        )
+        for name, best in tuned.strategies.items()
+    }
+    if tuned.scenario and tuned.check:
+        tuned = replace(tuned, file=write(out, tuned.scenario, tuned.recommendation(), tuned.check.sentence()))
+    return replace(tuned, strategies=finalists)
 
 
 class _Search:
@@ -165,14 +201,16 @@ class _Search:
         assert isinstance(self.plan.study, Tuning)
         assert self.plan.trials is not None
         self.tuning, self.trials = self.plan.study, self.plan.trials
-        self.space, self.goal = Space(self.tuning), Goal(self.tuning, self.plan)
+        self.goal = Goal(self.tuning, self.plan)
 
     def identify(self) -> None:
         """Where the baseline and the trials have different controllers, each MPC gets a model of its own plant."""
-        base, files = self.plan.base, self.plan.files
-        scenarios = [base] if self.space.fixed or "controller.kind" in self.tuning.search else []
-        with suppress(InputError):  # a strategy may be whole only with the searched paths
-            scenarios += [base.with_values(self.tuning.strategy)] * bool(scenarios)
+        base, files, entrants = self.plan.base, self.plan.files, self.tuning.entrants().values()
+        differing = [own for own in entrants if Space(own).fixed or "controller.kind" in own.search]
+        scenarios = [base] * bool(differing)
+        for own in differing:
+            with suppress(InputError):  # a strategy may be whole only with the searched paths
+                scenarios.append(base.with_values(own.strategy))
 
         def provide_all() -> None:
             for scenario in scenarios:
@@ -182,37 +220,52 @@ class _Search:
             warm_up(self.campaign.progress.note)
             stage("identify", provide_all)
 
-    def optimiser(self) -> Optimiser:
-        return Optimiser(self.space, len(self.goal.objectives), self.trials.generation, self.tuning.seed)
+    def generations(self) -> Generations:
+        return Generations(self.tuning, self.trials, self.goal)
 
     def run(self) -> None:
-        trials, goal, note = self.trials, self.goal, self.campaign.progress.note
-        optimiser = self.optimiser()
-        starts, best = range(0, trials.length, trials.generation), np.full(len(goal.objectives), np.inf)
-        for generation, start in enumerate(starts):
+        generations, count = self.generations(), -(-self.trials.length // self.trials.generation)
+        for number in range(count):
             solved = self.campaign.counts.total()
-            asked = optimiser.ask(min(trials.generation, trials.length - start))
-            points, part = self.campaign.try_out(generation, asked)
+            points, part = self.campaign.try_out(number, generations.ask())
             is_new = self.campaign.counts.total() > solved
-            if generation == 0:
-                if is_new:
-                    _stop_if_hopeless(part)
-                limits = goal.limits(part)
-            ranking = goal.ranking(part, limits)
-            scores, breach = scores_of(ranking), breach_of(ranking)
-            optimiser.tell(points, scores, breach)
-            best = np.minimum(best, scores[breach == 0].min(axis=0, initial=np.inf))
-            if is_new and (generation + 1) % -(-len(starts) // _REPORTS) == 0:
-                note(f"Generation {generation + 1} of {len(starts)}: {_so_far(ranking, best)}.")
+            if number == 0 and is_new:
+                _stop_if_hopeless(part)
+            generations.tell(points, part)
+            if is_new and (number + 1) % -(-count // _REPORTS) == 0:
+                self.campaign.progress.note(f"Generation {number + 1} of {count}: {generations.so_far()}.")
 
     def conclude(self, cube: xr.Dataset) -> Tuned:
-        ranking, trial = self.goal.recommend(cube)
-        if trial is None:
-            return Tuned(cube, ranking, self.space)
-        settings, unseen = self.trials.points[trial], unseen_by(self.tuning, self.plan)
-        claims = [name for name, won in zip(ranking.by, beats_baseline(ranking)[trial], strict=True) if won]
-        check = judge(self._check(unseen.plan(self.plan, settings)), self.goal, claims, unseen.novelties)
-        return Tuned(cube, ranking, self.space, trial, settings, self._scenario(settings), check)
+        ranking = Ranking(cube)
+        if (trial := ranking.winner) is None:
+            return Tuned(cube, ranking, self.tuning)
+        contest, points = Contest(ranking), self.trials.points
+        rows = {name: row for name in contest.names if (row := contest.best(name)) is not None}
+        name = str(cube[STRATEGY].values[trial]) if contest.names else "recommended" if trial else BASELINE_STRATEGY
+        rows |= {name: trial}
+        checked = self._checked({name: points[row] for name, row in rows.items() if row != BASELINE})
+        finalists = {
+            name: Finalist(row, points[row], self._scenario(points[row]), checked.verdict(name, _claims(ranking, row)))
+            for name, row in rows.items()
+        }
+        best, rivals = finalists[name], {name: finalists[name] for name in contest.names if name in finalists}
+        leads = [
+            checked.rivalry(one, other, metric)
+            for one, other in permutations(rivals, 2)
+            for metric in ranking.by
+            if ranking.lead(metric, rows[one], rows[other]).outcome in ("clear", "chance")
+            and (name in (one, other) or trial == BASELINE)
+        ]
+        return Tuned(cube, ranking, self.tuning, trial, best.settings, best.scenario, best.check, None, rivals, leads)
+
+    def _checked(self, finalists: dict[str, Point]) -> Checked:
+        unseen = unseen_by(self.tuning, self.plan)
+        cube = self._check(unseen.plan(self.plan, finalists))
+        try:
+            plan = sensed_plan(self.tuning, self.plan, finalists)
+            return Checked(cube, self.goal, unseen.novelties, self._check(plan) if plan else None)
+        except InputError as error:
+            return Checked(cube, self.goal, unseen.novelties, str(error))
 
     def _check(self, plan: Plan) -> xr.Dataset:
         """Each different check has its own store, so a longer search never overwrites an earlier one's."""
@@ -249,8 +302,5 @@ def _stop_if_hopeless(part: xr.Dataset) -> None:
         )
 
 
-def _so_far(ranking: Ranking, best: np.ndarray) -> str:
-    if np.isinf(best).any():
-        return "no trial may be chosen yet"
-    signs = (sign_of(ranking.cube, name) for name in ranking.by)
-    return ", ".join(f"best {spoken(n)} {shown(s * b)}" for n, s, b in zip(ranking.by, signs, best, strict=True))
+def _claims(ranking: Ranking, row: int) -> list[str]:
+    return [name for name, won in zip(ranking.by, beats_baseline(ranking)[row], strict=True) if won]

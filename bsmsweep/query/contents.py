@@ -1,12 +1,13 @@
 """What a cube holds: its axes, swept paths and metrics. All of it still works after `.sel`."""
 
 import json
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
+from bsmsweep.schemas.cautions import MOST_SOLIDS_LOST, loses_sludge
 from bsmsweep.schemas.errors import InputError, shorten, suggest
 from bsmsweep.schemas.protocol import FIRST_RULES, PREDATES
 from bsmsweep.schemas.scenario import Scenario
@@ -15,10 +16,12 @@ Names = str | Iterable[str] | None
 
 # What happens to a plant, as opposed to what its engineer chooses.
 _CONDITIONS = (
-    "kinetics.", "influent.", "controller.noise", "plant.temperature", "plant.oxygen_saturation",
+    "kinetics.", "influent.", "faults.", "plant.temperature", "plant.oxygen_saturation",
     "plant.tss_per_cod", "plant.settler.v0", "plant.settler.r_", "plant.settler.f_ns", "plant.settler.x_",
 )  # fmt: skip
 _NEITHER = ("controller.sensors", "controller.instruments", "protocol.", "evaluation.", "solver.")
+_OUTDATED = "A query needs `--where` for that."  # in older stores of searches
+_ACRONYMS = ("eqi", "oc", "oci", "iq")
 
 
 def axes_of(cube: xr.Dataset) -> tuple[str, ...]:
@@ -73,12 +76,16 @@ def selected_labels(cube: xr.Dataset) -> dict[str, Any]:
     return {name: coord.item() for name, coord in fixed.items()}
 
 
+def is_seed(path: str) -> bool:
+    return path == "controller.noise" or path.endswith(".seed")
+
+
 def is_condition(path: str) -> bool:
-    return path.startswith(_CONDITIONS)
+    return path.startswith(_CONDITIONS) or is_seed(path)
 
 
 def is_choice(path: str) -> bool:
-    return not path.startswith(_CONDITIONS + _NEITHER)
+    return not is_condition(path) and not path.startswith(_NEITHER)
 
 
 def decision_axes(cube: xr.Dataset) -> tuple[str, ...]:
@@ -126,9 +133,17 @@ def base_scenario(cube: xr.Dataset) -> Scenario:
     return Scenario.parse(json.loads(cube.attrs.get("base_scenario", "{}")), "the cube's base scenario")
 
 
+def losing_sludge(cube: xr.Dataset, values: Callable[[str], np.ndarray], most: float = MOST_SOLIDS_LOST) -> Any:
+    """Which runs have a failing settler. Without effluent solids to go by, the share that is lost decides alone."""
+    if "solids_lost_percent" not in cube or not ((lost := values("solids_lost_percent")) > most).any():
+        return np.False_
+    others = {name: values(name) for name in ("tss_mean", "high_blanket_percent") if name in cube}
+    return loses_sludge({"solids_lost_percent": lost, "tss_mean": np.inf} | others, most)
+
+
 def stored_notes(cube: xr.Dataset) -> list[str]:
     """What the sweep said about itself. It always includes whether the influent is synthetic."""
-    notes = list(json.loads(cube.attrs.get("notes", "[]")))
+    notes = [note for note in json.loads(cube.attrs.get("notes", "[]")) if not note.endswith(_OUTDATED)]
     if cube.attrs.get("synthetic_influent") and not any("synthetic" in note.lower() for note in notes):
         notes.append("The influent is synthetic.")
     if "versions" in cube.attrs and cube.attrs.get("rules", FIRST_RULES) == FIRST_RULES:
@@ -144,6 +159,10 @@ def short_names(paths: Iterable[str]) -> dict[str, str]:
         path: tail if taken.count(tail) == 1 and not path.startswith("influent.") else path
         for path, tail in tails.items()
     }
+
+
+def spoken(metric: str) -> str:
+    return metric.upper() if metric in _ACRONYMS else metric
 
 
 def shown(value: Any) -> str:

@@ -7,6 +7,8 @@ import numpy as np
 import pandas as pd
 
 from bsmsweep.query import contents
+from bsmsweep.query.ranking.bootstrap import CONFIDENCE
+from bsmsweep.query.ranking.contest import Contest
 from bsmsweep.query.ranking.ranking import Ranking, Rows
 from bsmsweep.query.sensitivity.drivers import MEANINGS
 from bsmsweep.schemas.metrics import LIMITED
@@ -76,6 +78,26 @@ def result_columns(ranking: Ranking, rows: Rows, *, brief: bool = False) -> list
     return columns + [Column("note", "", remarks, remarks)] * any(remarks)
 
 
+def column_of(heading: str, values: list[Any]) -> Column:
+    return Column(heading, "", values, [contents.shown(value) if value == value else "-" for value in values])
+
+
+def contest_columns(contest: Contest) -> list[Column]:
+    """Each strategy's best in the first objective, at each limit on the second."""
+    ranking, duels = contest.ranking, contest.duels
+    if not duels:
+        return []
+    value, metric = ranking.value(ranking.by[0]), contents.spoken(ranking.by[0])
+    columns = [column_of(contest.limit_heading, [duel.limit for duel in duels])] if ranking.question.pareto else []
+    for name in contest.names:
+        columns.append(
+            column_of(f"{metric} of {name}", [value[d.rows[name]] if name in d.rows else np.nan for d in duels])
+        )
+    verdicts = [duel.winner or ("tie" if duel.lead and duel.lead.outcome == "tie" else "unclear") for duel in duels]
+    leads = column_of(f"lead [{CONFIDENCE:.0%} interval]", [*map(contest.lead_text, duels)])
+    return [*columns, column_of("winner", verdicts), leads]
+
+
 def _with_intervals(held: dict[str, list[Any]], name: str, form: str) -> list[str]:
     lows, highs = (held.get(f"{name}_{end}", [math.nan] * len(held[name])) for end in ("low", "high"))
     return [
@@ -94,11 +116,11 @@ def _difference(ranking: Ranking, metric: str, results: dict[str, list[Any]]) ->
 
 
 def _remark(results: dict[str, list[Any]], i: int) -> str:
-    words: list[str] = [mark for mark in ("knee", "baseline") if mark in results and results[mark][i]]
+    words: list[str] = [mark for mark in ("knee", "baseline", "tie") if mark in results and results[mark][i]]
     words += [f"{n} {what}" for what in ("failed", "pending") if (n := results[f"runs_{what}"][i])]
     if results["standing"][i] == "loses sludge" or (results["standing"][i] == "no result" and results["runs_ok"][i]):
         words.append(results["standing"][i])
-    return ", ".join(words)
+    return ", ".join(filter(None, [*words, results["cautions"][i]]))
 
 
 def ranking_columns(ranking: Ranking, rows: Rows, *, places: Rows | None = None, brief: bool = False) -> list[Column]:

@@ -38,7 +38,9 @@ def find_run(cube: xr.Dataset, run: Run = None, like: Mapping[str, Any] | None =
     if word == "worst" and not np.isnan(eqi).all():
         row, column = divmod(int(np.nanargmax(eqi)), eqi.shape[1])
     else:
-        chosen = {"knee": ranking.winner, "baseline": ranking.baseline}.get(word, ranking.order[0])
+        chosen = {"knee": ranking.winner, "baseline": ranking.baseline}.get(
+            word, ranking.order[0] if ranking.winner is None else ranking.winner
+        )
         if chosen is None:
             raise InputError(f"This cube has no {word}. Name a run by its labels, as `bsmsweep rank` shows them.")
         row = int(chosen)

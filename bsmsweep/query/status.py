@@ -10,8 +10,8 @@ from numpy.typing import NDArray
 
 from bsmsweep.query import contents
 from bsmsweep.query.contents import counted, shown
-from bsmsweep.query.ranking.comparison import SLUDGE_LOSS_PERCENT
 from bsmsweep.query.run_selection import as_arguments
+from bsmsweep.schemas.cautions import MOST_SOLIDS_LOST
 from bsmsweep.schemas.errors import InputError
 from bsmsweep.schemas.status import Status
 from bsmsweep.storage.claim import is_being_written
@@ -64,7 +64,7 @@ class Progress:
         remarks = list(self.damage)
         if self.losing_sludge:
             remarks.append(
-                f"In {counted(self.losing_sludge, 'ok run')}, over {SLUDGE_LOSS_PERCENT:g}% of the solids leave "
+                f"In {counted(self.losing_sludge, 'ok run')}, over {MOST_SOLIDS_LOST:g}% of the solids leave "
                 "over the weir. Rankings put those candidates last."
             )
         if self.state == "interrupted":
@@ -84,7 +84,6 @@ def progress_of(cube: xr.Dataset, *, verify: bool = False) -> Progress:
     status = np.zeros(0) if "status" in damage else np.nan_to_num(cube["status"].values)
     counts = np.bincount(status.astype(np.uint8).ravel(), minlength=len(Status))
     readable = cube.drop_vars(list(damage.keys() - {"status"}))
-    lost = readable["solids_lost_percent"].values if "solids_lost_percent" in readable else np.zeros(0)
     state, store = "damaged" if damage else "finished", cube.attrs.get("store")
     if not damage and not cube.attrs.get("finished", not counts[Status.PENDING]):
         state = "running" if store and is_being_written(store) else "interrupted"
@@ -98,7 +97,7 @@ def progress_of(cube: xr.Dataset, *, verify: bool = False) -> Progress:
         ok=int(counts[Status.OK]),
         failed=int(counts[Status.OK + 1 :].sum()),
         pending=int(counts[Status.PENDING]),
-        losing_sludge=int((lost > SLUDGE_LOSS_PERCENT).sum()),
+        losing_sludge=int(contents.losing_sludge(readable, lambda name: readable[name].values).sum()),
         failures=[_failure(readable, status, cause) for cause in Status if cause > Status.OK and counts[cause]],
         damage=problems[:3] + [f"{len(problems) - 3} more variables are damaged."] * (len(problems) > 3),
         synthetic_influent=bool(cube.attrs.get("synthetic_influent")),

@@ -2,7 +2,7 @@
 
 import re
 import shlex
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import xarray as xr
 
@@ -16,11 +16,11 @@ from bsmsweep.schemas.status import Status
 @dataclass(frozen=True)
 class Summary:
     title: str
-    method: str
-    columns: list[Column]
-    findings: list[str]
-    notes: list[str]
-    commands: list[str]
+    method: str = ""
+    columns: list[Column] = field(default_factory=list)
+    findings: list[str] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+    commands: list[str] = field(default_factory=list)
 
     def __repr__(self) -> str:
         return self.text()

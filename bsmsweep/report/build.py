@@ -14,11 +14,11 @@ import yaml
 
 from bsmsweep import __version__
 from bsmsweep.query import contents, display
+from bsmsweep.query.contents import spoken
 from bsmsweep.query.export.destination import check_destination, replacing
 from bsmsweep.query.plots import candidates, drivers, runs
 from bsmsweep.query.plots.points import Front, Lines, leaders, thinned
 from bsmsweep.query.ranking import commentary
-from bsmsweep.query.ranking.commentary import spoken
 from bsmsweep.query.ranking.ranking import Question, Ranking
 from bsmsweep.query.repricing import RESCORED
 from bsmsweep.query.sensitivity.drivers import sensitivity
@@ -28,6 +28,7 @@ from bsmsweep.report import charts
 from bsmsweep.report.replays import Replays
 from bsmsweep.schemas.base import unit_of
 from bsmsweep.schemas.metrics import LIMITED
+from bsmsweep.schemas.protocol import PREDATES
 from bsmsweep.schemas.signals import CONCENTRATIONS
 
 MOST_ROWS, MOST_SPEC_CHARACTERS = 200, 100_000
@@ -100,9 +101,8 @@ def _verdict(ranking: Ranking) -> dict[str, Any]:
 
 
 def _carried_over(ranking: Ranking) -> list[str]:
-    """Stored notes that change what the recommendation means: other prices, or a search's constraints."""
-    notes = contents.stored_notes(ranking.cube)
-    return [note for note in notes if note.startswith(RESCORED) or ("--where" in note and not ranking.constraints)]
+    """Stored notes that change what the recommendation means."""
+    return [note for note in contents.stored_notes(ranking.cube) if note.startswith((RESCORED, PREDATES))]
 
 
 def _charts(ranking: Ranking, replays: Replays | None, thinning: list[str]) -> dict[str, Any]:
@@ -152,8 +152,7 @@ def _table(ranking: Ranking, thinning: list[str]) -> dict[str, Any]:
 
 
 def _drivers(ranking: Ranking, thinning: list[str]) -> dict[str, Any]:
-    filters = [condition for condition in ranking.conditions if condition not in ranking.constraints]
-    part = select(ranking.cube, filters)
+    part = select(ranking.cube, ranking.filters)
     found = [sensitivity(part, metric) for metric in list(dict.fromkeys([*ranking.by, "oc", "eqi"]))[:2]]
     found = [one for one in found if not one.table.empty]
     if any(one.table["share"].count() > drivers.MOST_FACTORS for one in found):

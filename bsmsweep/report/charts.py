@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from bsmsweep.query import contents
+from bsmsweep.query.contents import spoken
 from bsmsweep.query.plots import style
 from bsmsweep.query.plots.points import Front, Lines
-from bsmsweep.query.ranking.commentary import spoken
 from bsmsweep.query.ranking.comparison import Standing
 from bsmsweep.query.ranking.ranking import Ranking, Rows
 

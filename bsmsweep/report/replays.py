@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from bsmsweep.query import contents
+from bsmsweep.query.contents import spoken
 from bsmsweep.query.plots.points import leaders
-from bsmsweep.query.ranking.commentary import spoken
 from bsmsweep.query.ranking.ranking import Ranking
 from bsmsweep.query.replay import DIFFERS, replay, store_of
 from bsmsweep.query.repricing import REPRICEABLE

@@ -1,9 +1,10 @@
 """A search for the best settings, as a spec declares it."""
 
 import json
-from typing import Any, Self
+import re
+from typing import Annotated, Any, Self
 
-from pydantic import Field, field_validator, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, field_validator, model_validator
 
 from bsmsweep.schemas.axes import Axis, Pair, Values
 from bsmsweep.schemas.base import Model, part, quantity
@@ -11,7 +12,9 @@ from bsmsweep.schemas.errors import shorten, suggest
 from bsmsweep.schemas.paths import flatten, is_whole_number
 from bsmsweep.schemas.sweep import Study
 
-MOST_TRIALS = 100_000
+MOST_TRIALS, MOST_STRATEGIES = 100_000, 8
+TRIAL, BASELINE = "trial", 0  # the cube's first axis, and the baseline's label on it
+STRATEGY, BASELINE_STRATEGY = "strategy", "baseline"  # the same for a contest's coordinate along it
 _FORMS = "{linear: [low, high]}, {log: [low, high]} or {choice: [a, b, ...]}"
 
 
@@ -60,13 +63,50 @@ class Check(Model):
     )
 
 
+def _by_path(search: Any) -> Any:
+    if not isinstance(search, dict):
+        return search
+    return {path: span for path, span in _spans(search).items() if span is not None}
+
+
+def _check_whole_numbers(search: dict[str, Span]) -> dict[str, Span]:
+    for path, span in search.items():
+        if is_whole_number(path) and any(end != int(end) for end in span.ends):
+            raise ValueError(f"{path} takes whole numbers, and its range is {span.ends}.")
+    return search
+
+
+Spans = Annotated[dict[str, Span], BeforeValidator(_by_path), AfterValidator(_check_whole_numbers)]
+Settings = Annotated[dict[str, Any], BeforeValidator(lambda v: {} if v is None else v), AfterValidator(flatten)]
+
+
+class Strategy(Model):
+    """One entry in a contest. It adds to the spec's own `strategy` and `search`."""
+
+    settings: Settings = Field(default_factory=dict, description="what its trials have, and the baseline does not")
+    search: Spans = Field(default_factory=dict, max_length=200, description="what is searched, by scenario path")
+
+    @model_validator(mode="before")
+    @classmethod
+    def _either_name(cls, data: Any) -> Any:
+        if not isinstance(data, dict):
+            return data
+        renamed = {re.sub(r"^strategy\b", "settings", str(key)): value for key, value in data.items()}
+        if len(renamed) < len(data):
+            raise ValueError("`strategy` is another name for `settings`. Give only `settings`.")
+        return renamed
+
+
 class Tuning(Study):
     """A search over scenario paths. Each trial is scored over all the axes, and the base is the one to beat."""
 
     name: str = Field("tuning", min_length=1, max_length=200, description="if not set, the file's name")
-    search: dict[str, Span] = Field(min_length=1, max_length=200, description="what is searched, by scenario path")
-    strategy: dict[str, Any] = Field(
+    search: Spans = Field(default_factory=dict, max_length=200, description="what is searched, by scenario path")
+    strategy: Settings = Field(
         default_factory=dict, description="settings that every trial has, and the baseline does not"
+    )
+    strategies: dict[str, Strategy] = Field(
+        default_factory=dict, max_length=MOST_STRATEGIES, description="by name: rivals, each with the same budget"
     )
     objectives: tuple[str, ...] = Field(("eqi", "oc"), min_length=1, max_length=8, description="metrics to improve")
     constraints: tuple[str, ...] = Field(
@@ -75,35 +115,34 @@ class Tuning(Study):
     reduce: str = Field("mean", description="over the axes: mean, worst, a percentile such as p90, or cvar90")
     weights: dict[str, Any] = Field(default_factory=dict, description="of the labels of an axis; equal if not set")
     sludge_loss: float = quantity(20.0, "%", "most solids that a run may lose over the weir", ge=0, le=100)
-    population: int = quantity(32, "", "trials in a generation", ge=6, le=2000)
+    margin: float | None = quantity(
+        2.0, "%", "how much worse than the baseline a trial may be and still be pursued; null for the whole front", ge=0
+    )
+    population: int = quantity(32, "", "trials in a generation, for each strategy", ge=6, le=2000)
     generations: int = quantity(20, "", "may be raised to go on with a finished search", ge=1, le=10_000)
     seed: int = quantity(1, "", "the same seed gives the same trials", ge=0, lt=2**63)
     check: Check = part(Check)
 
-    @field_validator("search", mode="before")
-    @classmethod
-    def _by_path(cls, search: Any) -> Any:
-        if not isinstance(search, dict):
-            return search
-        return {path: span for path, span in _spans(search).items() if span is not None}
-
-    @field_validator("search")
-    @classmethod
-    def _check_whole_numbers(cls, search: dict[str, Span]) -> dict[str, Span]:
-        for path, span in search.items():
-            if is_whole_number(path) and any(end != int(end) for end in span.ends):
-                raise ValueError(f"{path} takes whole numbers, and its range is {span.ends}.")
-        return search
-
-    @field_validator("strategy", "weights", "check", mode="before")
+    @field_validator("weights", "check", mode="before")
     @classmethod
     def _nothing_is_empty(cls, value: Any) -> Any:
         return {} if value is None else value
 
-    @field_validator("strategy")
+    @field_validator("strategies", mode="before")
     @classmethod
-    def _flat(cls, strategy: dict[str, Any]) -> dict[str, Any]:
-        return flatten(strategy)
+    def _check_names(cls, strategies: Any) -> Any:
+        if not isinstance(strategies, dict):
+            return {} if strategies is None else strategies
+        kept, taken = {name: entry for name, entry in strategies.items() if entry is not None}, {BASELINE_STRATEGY}
+        for name in map(str, kept):
+            # Each is also part of a file's name.
+            if not re.fullmatch(r"[^\W_][\w -]{0,39}", name) or name.lower() in taken:
+                raise ValueError(
+                    f"{shorten(name)} cannot name a strategy. Each needs its own name, other than "
+                    f"{BASELINE_STRATEGY}, of up to 40 letters, digits, spaces, _ and -."
+                )
+            taken.add(name.lower())
+        return kept
 
     @field_validator("objectives", mode="before")
     @classmethod
@@ -119,12 +158,28 @@ class Tuning(Study):
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        if (trials := self.population * self.generations) > MOST_TRIALS:
-            raise ValueError(f"population x generations makes {trials:,} trials; the limit is {MOST_TRIALS:,}.")
+        for name, entrant in self.entrants().items():
+            if not entrant.search:
+                place = f"strategies.{name}." * bool(name)
+                raise ValueError(f"{place}search: name at least one path to search, with its range.")
+        if (trials := self.population * self.generations * len(self.entrants())) > MOST_TRIALS:
+            factors = "population x generations" + " x strategies" * bool(self.strategies)
+            raise ValueError(f"{factors} makes {trials:,} trials; the limit is {MOST_TRIALS:,}.")
+        if self.strategies and STRATEGY in self.axes:
+            raise ValueError(f"axes.{STRATEGY}: a contest has a coordinate of that name. Call the axis something else.")
         for name, axis in self.check.axes.items():
             if axis is None and name not in self.axes:
                 raise ValueError(f"check.axes.{name}: there is no such axis to drop. {suggest(name, self.axes)}")
         return self
+
+    def entrants(self) -> "dict[str, Tuning]":
+        """Each strategy as a search of its own. A spec without strategies is its own only entrant, called ""."""
+        entrants: dict[str, Tuning] = {}
+        for name, own in self.strategies.items():
+            shared = {path: span for path, span in self.search.items() if path not in own.settings}
+            update = {"strategies": {}, "strategy": self.strategy | own.settings, "search": shared | own.search}
+            entrants[name] = self.model_copy(update=update)
+        return entrants or {"": self}
 
 
 def _spans(search: dict[Any, Any], prefix: str = "") -> dict[str, Any]:

@@ -40,7 +40,7 @@ def _order(axes: list[Points]) -> tuple[list[int], int]:
 
 def _extent(axis: Points, room: int, lanes: int) -> int:
     """How much of an axis to take, so that the fewest lanes stay empty."""
-    length = axis.generation if isinstance(axis, Trials) else axis.length
+    length = axis.alike if isinstance(axis, Trials) else axis.length
     if isinstance(axis, Trials):
         choices = [size for size in range(1, min(room, length) + 1) if length % size == 0]
     else:

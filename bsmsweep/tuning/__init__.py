@@ -1,5 +1,5 @@
 """Searching for the best settings, and checking what is found.
 
-Start at `space`, in which `optimiser` proposes trials and `goal` judges them. `unseen` plans the check, `verdict`
-reads it, and `result` is what the user gets. `flows.tuning` runs these in turn.
+Start at `generations`, where an `optimiser` proposes `trials` in each strategy's `space`, and `goal` judges them.
+`unseen` plans the check, `verdict` reads it, and `result` is what the user gets. `flows.tuning` runs these in turn.
 """

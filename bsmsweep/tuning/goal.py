@@ -1,26 +1,23 @@
 """Objectives and constraints. The optimiser, the recommendation and `bsmsweep rank` all judge by one Ranking."""
 
-import re
 from dataclasses import replace
 
 import numpy as np
 import xarray as xr
 
 from bsmsweep.query.ranking.comparison import Standing
-from bsmsweep.query.ranking.pareto import knee
+from bsmsweep.query.ranking.question import baseline_factor, conditions_in
 from bsmsweep.query.ranking.ranking import Question, Ranking
 from bsmsweep.query.reductions import Floats, Reduction
-from bsmsweep.query.where import Condition, parse_conditions
+from bsmsweep.query.where import Condition
 from bsmsweep.schemas.errors import InputError
 from bsmsweep.schemas.status import Status
-from bsmsweep.schemas.tuning import Tuning
+from bsmsweep.schemas.tuning import BASELINE, TRIAL, Tuning
 from bsmsweep.simulation.prepare import metrics_of
 from bsmsweep.sweep.axes.points import Point
 from bsmsweep.sweep.plan import Plan
 from bsmsweep.sweep.representatives import Representatives
-from bsmsweep.tuning.space import BASELINE, TRIAL
 
-_RELATIVE = re.compile(r"(?:(\d*\.?\d+)\*)?baseline")
 _UNSOUND = 1e9  # beyond any breach of a constraint
 
 
@@ -37,7 +34,9 @@ class Goal:
         """Raises InputError for a metric, constraint, reduction or weight that the search could not use."""
         cube, field = blank_cube(plan), "objectives"
         try:
-            self.question = Question(tuning.objectives, pareto=True, axis=[TRIAL], sludge_loss=tuning.sludge_loss)
+            self.question = Question(
+                tuning.objectives, pareto=True, axis=[TRIAL], sludge_loss=tuning.sludge_loss, ignore_search=True
+            )
             self.objectives = Ranking(cube, self.question).by[: len({name.lower() for name in tuning.objectives})]
             field = "reduce"
             _refuse_regret(Reduction.parse(tuning.reduce))
@@ -46,8 +45,7 @@ class Goal:
             self.question = replace(self.question, reduce=tuning.reduce, weights=tuning.weights)
             Ranking(cube, self.question)
             field = "constraints"
-            texts = [re.sub(r"\s*\*\s*", "*", text) for text in tuning.constraints]
-            self.constraints = [_checked(condition, cube) for condition in parse_conditions(cube, texts)]
+            self.constraints = [_checked(condition, cube) for condition in conditions_in(cube, tuning.constraints)]
             self._check_baseline(plan)
         except InputError as error:
             raise plan.error(f"{field}: {error}") from None
@@ -57,55 +55,25 @@ class Goal:
             name for axis in plan.axes[1:] for point in axis.take(0, 1) for name in _metrics_if_possible(plan, point)
         }
         for constraint in self.constraints:
-            if _factor(constraint) is not None and constraint.name not in scored:
+            if baseline_factor(constraint) is not None and constraint.name not in scored:
                 raise InputError(f"{constraint}: the baseline has no {constraint.name}. Give a number.")
 
     def limits(self, cube: xr.Dataset, question: Question | None = None) -> list[Condition]:
         """The constraints, with a number in place of `baseline`: its result in this cube, reduced alike."""
-        if all(_factor(constraint) is None for constraint in self.constraints):
-            return self.constraints
-        question = question or self.question
-        baseline = Ranking(cube.isel({next(iter(question.axis or ())): [BASELINE]}), question)
-        limits = []
-        for constraint in self.constraints:
-            if (factor := _factor(constraint)) is not None:
-                value = baseline.constrained(constraint)[0]
-                if not np.isfinite(value) or (baseline.comparison.asked != Status.OK).any():
-                    raise InputError(
-                        f"constraints: {constraint}: runs of the baseline failed, so it has no {constraint.name}. "
-                        f"`bsmsweep status` gives the cause. Give a number, or another base."
-                    )
-                constraint = replace(constraint, values=(f"{factor * value:.12g}",))
-            limits.append(constraint)
-        return limits
+        try:
+            return list(self.ranking(cube, self.constraints, question, has_baseline=True).constraints)
+        except InputError as error:
+            raise InputError(
+                f"constraints: {error} Runs of the baseline failed, and `bsmsweep status` gives the cause. "
+                "Give a number, or another base."
+            ) from None
 
-    def ranking(self, cube: xr.Dataset, limits: list[Condition], question: Question | None = None) -> Ranking:
-        ranking = Ranking(cube, replace(question or self.question, where=[*map(str, limits)]))
-        # A ranking forgives a scenario that every candidate fails in. A search does not.
-        incomplete = (ranking.comparison.asked != Status.OK).any(axis=1)
-        ranking.standing[incomplete & (ranking.standing == Standing.OK)] = Standing.FAILED_RUNS
-        return ranking
-
-    def recommend(self, cube: xr.Dataset) -> tuple[Ranking, int | None]:
-        """The ranking of all trials, and the knee of those that beat the baseline in every objective, if any do."""
-        ranking = self.ranking(cube, self.limits(cube), replace(self.question, baseline={TRIAL: BASELINE}))
-        ahead = beats_baseline(ranking).all(axis=1) & ranking.allowed & (ranking.standing == Standing.OK)
-        if not ahead.any() or not self.question.pareto:
-            return ranking, ranking.winner
-        front = ranking.front(ranking.by)[0]
-        rows = front[ahead[front]]
-        return ranking, int(rows[knee(scores_of(ranking)[rows])])
-
-
-def scores_of(ranking: Ranking) -> Floats:
-    """(candidate, objective), where lower is better."""
-    return np.column_stack([ranking.score(metric) for metric in ranking.by])
-
-
-def beats_baseline(ranking: Ranking) -> np.ndarray:
-    """(candidate, objective). Nothing beats a baseline whose own results are not whole."""
-    scores = scores_of(ranking)
-    return (scores < scores[BASELINE]) & (ranking.comparison.asked[BASELINE] == Status.OK).all()
+    def ranking(
+        self, cube: xr.Dataset, limits: list[Condition], question: Question | None = None, *, has_baseline: bool = False
+    ) -> Ranking:
+        """Of a part of the search's cube, or with `question` of a check's."""
+        question = question or replace(self.question, baseline={TRIAL: BASELINE} if has_baseline else None)
+        return Ranking(cube, replace(question, where=[*map(str, limits)]), strict=True)
 
 
 def breach_of(ranking: Ranking) -> Floats:
@@ -117,7 +85,16 @@ def breach_of(ranking: Ranking) -> Floats:
         breach += np.where(constraint.holds(values), 0, np.clip(gap, 1e-12, _UNSOUND / 1000))
     failed = (ranking.comparison.asked != Status.OK).mean(axis=1)
     lost = np.nan_to_num(np.fmax.reduce(ranking.comparison.values("solids_lost_percent"), axis=1), nan=100) / 100
-    return np.where(ranking.standing == Standing.OK, breach, _UNSOUND * (1 + failed + lost))
+    return np.where(ranking.standing <= Standing.UNSETTLED, breach, _UNSOUND * (1 + failed + lost))
+
+
+def unrest_of(ranking: Ranking) -> Floats:
+    """0 for a candidate that has settled; else how far its worst run is from that."""
+    comparison, unrest = ranking.comparison, np.zeros(len(ranking.comparison))
+    for caution, runs in comparison.cautions.items():
+        if caution.last_resort:
+            unrest += np.where(runs, abs(comparison.values(caution.metric) - caution.bound), 0).max(axis=1)
+    return unrest
 
 
 def _metrics_if_possible(plan: Plan, point: Point) -> list[str]:
@@ -125,11 +102,6 @@ def _metrics_if_possible(plan: Plan, point: Point) -> list[str]:
         return list(metrics_of(plan.base.with_values(point)))
     except InputError:
         return []
-
-
-def _factor(constraint: Condition) -> float | None:
-    match = _RELATIVE.fullmatch(constraint.values[0])
-    return float(match[1] or 1) if match else None
 
 
 def _refuse_regret(reduction: Reduction | None) -> None:
@@ -141,7 +113,7 @@ def _checked(constraint: Condition, cube: xr.Dataset) -> Condition:
     if constraint.name not in cube.data_vars or constraint.operator[0] not in "<>":
         raise InputError(f"{constraint}: a constraint compares a metric with a limit, by <, <=, > or >=.")
     _refuse_regret(constraint.reduction)
-    if _factor(constraint) is None:
+    if baseline_factor(constraint) is None:
         try:
             constraint.numbers  # noqa: B018
         except InputError:

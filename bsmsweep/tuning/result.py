@@ -10,24 +10,34 @@ import pandas as pd
 import xarray as xr
 
 from bsmsweep.query import contents
-from bsmsweep.query.contents import counted, listed, shown
-from bsmsweep.query.display import Column, result_columns
-from bsmsweep.query.ranking import commentary
+from bsmsweep.query.contents import counted, listed, shown, spoken
+from bsmsweep.query.display import Column, column_of, contest_columns, result_columns
+from bsmsweep.query.ranking import commentary, contest, doubts, search
 from bsmsweep.query.ranking.bootstrap import CONFIDENCE
-from bsmsweep.query.ranking.commentary import spoken
 from bsmsweep.query.ranking.comparison import Standing
 from bsmsweep.query.ranking.ranking import Ranking, Rows
 from bsmsweep.query.status import progress_of
 from bsmsweep.query.summary import Summary
 from bsmsweep.schemas.scenario import Scenario
 from bsmsweep.schemas.status import Status
-from bsmsweep.tuning.goal import beats_baseline
+from bsmsweep.schemas.tuning import BASELINE, STRATEGY, TRIAL, Tuning
 from bsmsweep.tuning.scenario_file import as_yaml
-from bsmsweep.tuning.space import BASELINE, TRIAL, Space
-from bsmsweep.tuning.verdict import Verdict
+from bsmsweep.tuning.space import Dimension, Space
+from bsmsweep.tuning.verdict import Rivalry, Verdict
 
-_ROWS_SHOWN = 10
+_ROWS_SHOWN = 6
 _EDGE = 0.02  # of a range
+
+
+@dataclass(frozen=True)
+class Finalist:
+    """The best trial of one strategy, checked against the baseline."""
+
+    trial: int
+    settings: dict[str, Any]
+    scenario: Scenario
+    check: Verdict
+    file: Path | None = None
 
 
 @dataclass(frozen=True, repr=False)
@@ -36,12 +46,23 @@ class Tuned:
 
     cube: xr.Dataset
     _ranking: Ranking
-    _space: Space
+    _tuning: Tuning
     trial: int | None = None
     settings: dict[str, Any] = field(default_factory=dict)  # that make the base the recommendation
     scenario: Scenario | None = None
     check: Verdict | None = None
     file: Path | None = None
+    strategies: dict[str, Finalist] = field(default_factory=dict)
+    leads: list[Rivalry] = field(default_factory=list)  # between the recommended strategy and the others
+
+    @property
+    def strategy(self) -> str | None:
+        """The name of the recommended trial's strategy, in a contest."""
+        return next((name for name, best in self.strategies.items() if best.trial == self.trial), None)
+
+    @property
+    def _dimensions(self) -> list[Dimension]:
+        return Space(self._tuning.entrants()[self.strategy or ""]).dimensions if self.settings else []
 
     @property
     def front(self) -> pd.DataFrame:
@@ -63,47 +84,59 @@ class Tuned:
         ranking, trial = self._ranking, self.trial
         if trial is None:
             return f"No trial can be recommended: {self._obstacle()}."
+        return " ".join([self._choice(trial), *doubts.about(ranking, trial)])
+
+    def _choice(self, trial: int) -> str:
+        ranking = self._ranking
         results, objectives = commentary.figures(ranking, trial, ranking.by), listed(map(spoken, ranking.by))
         if trial == BASELINE:
-            return f"Keep the baseline, with {results}: no trial that may be chosen beats it in {objectives}."
-        sentence = f"Recommended: trial {trial}, with {results}."
+            return f"Keep the baseline, with {results}: no trial that may be chosen clearly beats it in {objectives}."
+        sentence = f"Recommended: trial {trial}{f' ({self.strategy})' * bool(self.strategy)}, with {results}."
         if not ranking.has_baseline:
             return f"{sentence} Runs of the baseline failed, so there is no comparison."
-        if not beats_baseline(ranking)[trial].all():
-            sentence += f" It is a trade-off: no trial that may be chosen beats the baseline in {objectives}."
+        if not search.beats_baseline(ranking)[trial].all():
+            sentence += f" It is a trade-off: no trial that may be chosen clearly beats the baseline in {objectives}."
             sentence += " The baseline loses its sludge." * bool(ranking.standing[BASELINE] == Standing.LOSES_SLUDGE)
-            return sentence + " The baseline breaks the constraints." * (not ranking.allowed[BASELINE])
-        return sentence + " It is the knee of the trials that beat the baseline in each." * ranking.question.pareto
+            sentence += " The baseline breaks the constraints." * (not ranking.allowed[BASELINE])
+        return sentence
 
     def _obstacle(self) -> str:
-        sound = (self._ranking.standing == Standing.OK).any()
-        return "none meets the constraints" if sound else "each has failed runs, loses sludge or lacks an objective"
+        if (self._ranking.standing <= Standing.UNSETTLED).any():
+            return "none meets the constraints" + " and settles" * bool(self._ranking.allowed.any())
+        return "each has failed runs, loses sludge or lacks an objective"
 
-    def _table(self) -> list[Column]:
-        """The front, thinned, with the recommendation and the baseline. For one objective, the best few."""
+    def _front_part(self) -> list[Summary]:
+        """The acceptable part of the front, thinned, with the recommendation and the baseline."""
         ranking = self._ranking
-        rows = self._front_rows() if ranking.question.pareto else ranking.sound[: _ROWS_SHOWN // 2]
-        if not len(rows):
+        front = ranking.front(ranking.by, search.acceptable(ranking))[0]
+        if not ranking.question.pareto or not len(front):
             return []
-        spread = rows[np.linspace(0, len(rows) - 1, min(len(rows), _ROWS_SHOWN)).round().astype(int)]
-        rows = np.r_[rows[np.isin(rows, [*spread, self.trial]) & (rows != BASELINE)], BASELINE]
+        spread = front[np.linspace(0, len(front) - 1, min(len(front), _ROWS_SHOWN)).round().astype(int)]
+        rows = np.r_[front[np.isin(front, [*spread, self.trial]) & (front != BASELINE)], BASELINE]
         marks = [
             ", ".join(["recommended"] * (row == self.trial) + ["baseline"] * (row == BASELINE)) for row in rows.tolist()
         ]
         results = [column for column in result_columns(ranking, rows, brief=True) if column.heading != "note"]
-        return [_column(TRIAL, rows.tolist()), *results, _column("note", marks)]
+        names = [column_of(STRATEGY, self.cube[STRATEGY].values[rows].tolist())] if self.strategies else []
+        heading = f"Front of {counted(len(self._front_rows()), 'trial')}, {self._how(len(ranking.comparison.columns))}."
+        return [
+            Summary("Front", heading, [column_of(TRIAL, rows.tolist()), *names, *results, column_of("note", marks)])
+        ]
+
+    def _how(self, scenarios: int) -> str:
+        return f"by the {self._ranking.reduction.meaning} over {counted(scenarios, 'scenario')}"
 
     def _settings(self) -> list[Column]:
-        paths = [dimension.path for dimension in self._space.dimensions]
+        paths = [dimension.path for dimension in self._dimensions]
         before = [shown(self.cube[path].values[BASELINE]) or "not set" for path in paths]
         after = [str(self.settings[path]).removesuffix(".0") for path in paths]
-        return [_column("path", paths), _column("recommended", after), _column("baseline", before)]
+        return [column_of("path", paths), column_of("recommended", after), column_of("baseline", before)]
 
     def _edges(self) -> list[str]:
         """Ends that are the schema's own, such as 0, are no reason to search further."""
         edges = []
-        for dimension in self._space.dimensions:
-            if self.settings and not dimension.is_choice:
+        for dimension in self._dimensions:
+            if not dimension.is_choice:
                 share, (low, high) = dimension.share(value := self.settings[dimension.path]) or 0, dimension.options
                 if (share < _EDGE or value == low) and low != 0:
                     edges.append(f"{dimension.path} (from {shown(float(low))})")
@@ -111,62 +144,57 @@ class Tuned:
                     edges.append(f"{dimension.path} (to {shown(float(high))})")
         return [f"At the edge of the range searched, so a wider one may do better: {listed(edges)}."] * bool(edges)
 
-    def _check_heading(self, check: Verdict) -> str:
-        how = f"the {self._ranking.reduction.meaning} over {counted(check.scenarios, 'scenario')}"
-        return f"Check: {how}, with {listed(check.novelties) or 'nothing new'}."
-
-    def _check_table(self, check: Verdict) -> list[Column]:
-        gains = check.gains
+    def _check_part(self, check: Verdict) -> Summary:
+        checks = {name: best.check for name, best in self.strategies.items()} or {"": check}
+        names, gains = zip(*((name, gain) for name, own in checks.items() for gain in own.gains), strict=True)
+        intervals = [f"{_change(g.low, g.baseline)} to {_change(g.high, g.baseline)}" for g in gains]
         columns = [
-            _column("metric", [gain.metric for gain in gains]),
-            _column("recommended", [gain.recommended for gain in gains]),
-            _column("baseline", [gain.baseline for gain in gains]),
-            _column("change", [_change(g.recommended - g.baseline, g.baseline) for g in gains]),
-            _column(
-                f"{CONFIDENCE:.0%} interval",
-                [
-                    f"{_change(g.low, g.baseline)} to {_change(g.high, g.baseline)}".replace("- to -", "-")
-                    for g in gains
-                ],
-            ),
-            _column("better in", [f"{gain.better_in:,} of {check.scenarios:,}" for gain in gains]),
+            column_of("metric", [gain.metric for gain in gains]),
+            column_of("its best" if self.strategies else "recommended", [gain.recommended for gain in gains]),
+            column_of("baseline", [gain.baseline for gain in gains]),
+            column_of("change", [_change(g.recommended - g.baseline, g.baseline) for g in gains]),
+            column_of(f"{CONFIDENCE:.0%} interval", ["-" if text == "- to -" else text for text in intervals]),
+            column_of("better in", [f"{gain.better_in:,} of {check.scenarios:,}" for gain in gains]),
         ]
-        return columns[:2] if self.trial == BASELINE else columns
+        if self.strategies:
+            columns = [
+                column_of(STRATEGY, [*names]),
+                *columns,
+                column_of("verdict", [checks[n].outcome for n in names]),
+            ]
+        elif self.trial == BASELINE:
+            columns = columns[:2]
+        heading = f"Check: {self._how(check.scenarios)}, with {listed(check.novelties) or 'nothing new'}."
+        return Summary("Check", heading, columns)
 
     def _commands(self) -> list[str]:
-        ranking, store = self._ranking, str(self.cube.attrs["store"])
-        question = ["--by", ",".join(ranking.by), *["--pareto"] * ranking.question.pareto]
-        question += ["--reduce", str(ranking.reduction)] * (ranking.reduction.kind != "mean")
-        question += ["--axis", TRIAL] * (contents.decision_axes(self.cube) != (TRIAL,))
-        for axis, weights in ranking.comparison.given_weights.items():
-            labels = self.cube[axis].values.tolist()
-            question += [w for k, v in zip(labels, weights, strict=True) for w in ("--weight", f"{axis}.{k}={v:g}")]
-        question += [word for constraint in ranking.constraints for word in ("--where", str(constraint))]
-        loss = ranking.question.sludge_loss
-        question += ["--sludge-loss", f"{loss:g}"] * (loss != type(ranking.question).sludge_loss)
-        commands = [["simulate", str(self.file)]] * bool(self.file) + [["rank", store, *question]]
-        commands += [["status", store]] * bool(ranking.comparison.failed_share.any())
+        store = str(self.cube.attrs["store"])
+        commands = [["simulate", str(self.file)]] * bool(self.file)
+        commands += [["rank", store, *["--pareto"] * self._ranking.question.pareto]]
+        commands += [["status", store]] * bool(self._ranking.comparison.failed_share.any())
         return [shlex.join(["bsmsweep", *words]) for words in commands]
 
     def notes(self) -> list[str]:
-        notes = self._edges() + commentary.cautions(self._ranking) + contents.stored_notes(self.cube)
+        ranking = self._ranking
+        is_exhausted = self.cube.sizes[TRIAL] < self._tuning.population * self._tuning.generations
+        notes = ([] if is_exhausted else contest.progress_sentences(ranking)) + self._edges()
+        notes += commentary.cautions(ranking, brief=self.trial is not None) + contents.stored_notes(self.cube)
         checked = self.check.notes if self.check else []
         return notes + [f"In the check, which includes the baseline: {note}" for note in checked if note not in notes]
 
     def _parts(self) -> list[Summary]:
-        ranking, name = self._ranking, str(self.cube.attrs["name"])
-        table, front = self._table(), len(self._front_rows())
-        method = commentary.method(ranking)
-        method += f" {len(table[0].cells) - 1} of its {front:,} trials are shown." if front > _ROWS_SHOWN + 1 else ""
-        parts = [Summary(name, method, table, [], [], [])] * bool(table)
-        settings = self._settings() if self.settings else []
-        findings = [] if settings else [self.recommendation()]
-        parts.append(Summary("Recommendation", self.recommendation(), settings, findings, [], []))
-        if check := self.check:
-            parts.append(
-                Summary("Check", self._check_heading(check), self._check_table(check), [check.sentence()], [], [])
-            )
-        return [*parts, Summary("Notes", "", [], [], self.notes(), self._commands())]
+        rivals = contest.Contest(self._ranking)
+        answer = [self.recommendation(), *([self.check.sentence()] if self.check else [])]
+        answer += rivals.sentences() + [lead.sentence for lead in self.leads]
+        parts = [Summary(str(self.cube.attrs["name"]), findings=answer)]
+        parts += [Summary("Settings", "", self._settings())] if self.settings else []
+        parts += [self._check_part(self.check)] if self.check else []
+        if self._ranking.question.pareto and rivals.duels:
+            heading = f"Strategies in the search, {self._how(len(self._ranking.comparison.columns))}."
+            parts.append(Summary("Strategies", heading, contest_columns(rivals)))
+        else:
+            parts += self._front_part()
+        return [*parts, Summary("Notes", notes=self.notes(), commands=self._commands())]
 
     def text(self) -> str:
         return "\n\n".join(part.text().strip() for part in self._parts())
@@ -183,10 +211,23 @@ class Tuned:
         def results(row: int) -> dict[str, float]:
             return {metric: ranking.value(metric)[row] for metric in ranking.metrics}
 
-        recommended = None
-        if trial is not None:
-            file = str(self.file) if self.file else None
-            recommended = {"trial": trial, "settings": self.settings, "metrics": results(trial), "file": file}
+        def described(best: "Finalist | Tuned") -> dict[str, Any]:
+            assert best.trial is not None
+            file = str(best.file) if best.file else None
+            return {"trial": best.trial, "settings": best.settings, "metrics": results(best.trial), "file": file}
+
+        def moving(shortfalls: np.ndarray) -> dict[str, Any]:
+            moved, has_stopped = search.movement(shortfalls)
+            return {"has_stopped": bool(has_stopped), "moved_percent": moved, "shortfall_percent": shortfalls.tolist()}
+
+        recommended = (
+            None if trial is None else described(self) | ({STRATEGY: self.strategy} if self.strategies else {})
+        )
+        convergence = {name: moving(shortfalls) for name, shortfalls in contest.progress(ranking).items()}
+        strategies = {
+            name: described(best) | {"check": asdict(best.check), "convergence": convergence.get(name)}
+            for name, best in self.strategies.items()
+        }
         return {
             **{key: getattr(progress, key) for key in ("name", "store", "axes", "runs", "ok", "failed")},
             "failures": {failure.cause: failure.runs for failure in progress.failures},
@@ -197,13 +238,11 @@ class Tuned:
             "baseline": results(BASELINE) if (ranking.comparison.asked[BASELINE] == Status.OK).all() else None,
             "recommended": recommended,
             "check": self.check and asdict(self.check),
+            "convergence": convergence.get(self.strategy or ""),
+            **({"strategies": strategies, "leads": [*map(asdict, self.leads)]} if self._tuning.strategies else {}),
             "front": self.front.reset_index().to_dict("records"),
             "notes": self.notes(),
         }
-
-
-def _column(heading: str, values: list[Any]) -> Column:
-    return Column(heading, "", values, [shown(value) if value == value else "-" for value in values])
 
 
 def _change(difference: float, baseline: float) -> str:

@@ -1,7 +1,6 @@
-"""The searched paths as a unit cube, and the axis of trials that a search fills."""
+"""The searched paths as a unit cube."""
 
 import math
-import re
 from collections.abc import Sequence
 from contextlib import suppress
 from functools import cached_property
@@ -11,10 +10,9 @@ from bsmsweep.schemas.errors import InputError
 from bsmsweep.schemas.paths import is_whole_number, overlap, plain
 from bsmsweep.schemas.scenario import Scenario
 from bsmsweep.schemas.tuning import Span, Tuning
-from bsmsweep.sweep.axes.points import Option, Point, Trials
+from bsmsweep.sweep.axes.points import Point
 from bsmsweep.sweep.representatives import is_number
 
-TRIAL, BASELINE = "trial", 0
 _DIGITS = 3  # of a range. Values are rounded before they run, so what is printed is what was scored.
 
 
@@ -97,26 +95,3 @@ class Space:
     def size(self) -> float:
         """How many different trials there can be, with the baseline."""
         return math.prod(float(d.levels) for d in self.dimensions) + (not self.baseline)
-
-
-class SearchTrials(Trials):
-    """The strategy is checked and stored with the trials, but only searched paths become coordinates."""
-
-    def __init__(self, tuning: Tuning, space: Space) -> None:
-        length = int(min(tuning.population * tuning.generations, space.size))
-        goal = {"search", "objectives", "constraints", "reduce", "weights", "sludge_loss", "seed"}
-        identity = tuning.model_dump(mode="json", include=goal)
-        # The values of a choice count among the options, where files are known by their content.
-        identity["search"] = [next(iter(span.model_dump(exclude_none=True))) for span in tuning.search.values()]
-        identity["start"] = space.shares(space.start) if space.start else None
-        super().__init__({}, length, min(tuning.population, length), identity, TRIAL)
-        self._searched = [[Option(f"search.{d.path}", {d.path: v}) for v in d.options] for d in space.dimensions]
-        self._factors = [[Option("strategy", space.fixed)]] * bool(space.fixed) + self._searched
-        self.paths = [d.path for d in space.dimensions]
-        parts = dict.fromkeys(re.sub(r"^(controller\.loops\.\w+|\w+\.\w+).*", r"\1", path) for path in space.fixed)
-        shared = f" Every other trial has the spec's strategy, which sets {', '.join(parts)}." * bool(parts)
-        self.notes = [f"Trial {BASELINE} is the baseline.{shared}"]
-        if tuning.constraints:
-            self.notes.append(
-                f"The search required {' and '.join(tuning.constraints)}. A query needs `--where` for that."
-            )

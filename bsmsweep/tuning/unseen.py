@@ -2,10 +2,11 @@
 
 from typing import Any, NamedTuple
 
+from bsmsweep.query.contents import is_seed
 from bsmsweep.schemas.axes import Axis
 from bsmsweep.schemas.errors import InputError
 from bsmsweep.schemas.influent import GENERATED
-from bsmsweep.schemas.paths import overlap
+from bsmsweep.schemas.paths import flatten, overlap
 from bsmsweep.schemas.sweep import Sweep
 from bsmsweep.schemas.tuning import Tuning
 from bsmsweep.sweep.axes.from_spec import points_of
@@ -14,7 +15,9 @@ from bsmsweep.sweep.plan import Plan, may_name_a_file
 from bsmsweep.sweep.representatives import Representatives, is_number
 
 CANDIDATE, UNSEEN = "candidate", "unseen"
-NOISE, WEATHER = "controller.noise", "influent.generator.seed"
+NOISE, WEATHER, TEST = "controller.noise", "influent.generator.seed", "controller.mpc.identification.seed"
+SENSORS = "controller.sensors"
+_MOST_SENSED = 8  # draws with realistic sensors
 _SEEDS = 1_000_000  # in the block that new seeds are drawn from
 # What is varied when the spec leaves nothing else new. Ranges are ours, and illustrative.
 _KINETICS, _SPREAD = ("mu_A", "b_A", "K_NH", "mu_H", "b_H", "eta_g"), 0.05
@@ -26,9 +29,9 @@ class Unseen(NamedTuple):
     axes: dict[str, Any]
     novelties: list[str]
 
-    def plan(self, search: Plan, recommended: Point) -> Plan:
-        """Files and identified models are the search's."""
-        cases: dict[str, Point] = {"baseline": {}} | ({"recommended": recommended} if recommended else {})
+    def plan(self, search: Plan, finalists: dict[str, Point]) -> Plan:
+        """The baseline, then the trials to check, by name. Files and identified models are the search's."""
+        cases: dict[str, Point] = {"baseline": {}} | finalists
         spec = {"name": f"{search.study.name[:190]} check", "base": search.base}
         origin = ": ".join(filter(None, (search.origin, "check")))
         return Plan(
@@ -53,12 +56,34 @@ def unseen_by(tuning: Tuning, search: Plan) -> Unseen:
     factors = free({path: factor for sample in samples for path, factor in sample.factors.items()} | _seeds(search))
     n = tuning.check.n
     novelties = [f"{n} new draws of {', '.join(factors)}"] * bool(factors)
+    retested = {axis.name: _new_tests(axis) for axis in kept if axis.paths == [TEST]}
+    novelties += [f"new seeds of {TEST}"] * bool(retested)
     novelties += [f"the check's own {name} axis" for name in own if own[name] != tuning.axes.get(name)]
     if not novelties and (factors := free(_kinetics(tuning))):
         novelties = [f"{n} draws of {', '.join(factors)} within {_SPREAD:.0%} of the base"]
     seed = min(set(range(2, len(search.axes) + 3)) - {sample.seed for sample in samples})
     drawn = {UNSEEN: Axis.parse({"sample": {"n": n, "seed": seed, "factors": factors}})} if factors else {}
-    return Unseen(drawn | {axis.name: tuning.axes[axis.name] for axis in kept} | own, novelties)
+    return Unseen(drawn | {axis.name: tuning.axes[axis.name] for axis in kept} | retested | own, novelties)
+
+
+def sensed_plan(tuning: Tuning, search: Plan, finalists: dict[str, Point]) -> Plan | None:
+    """A shorter check with realistic sensors. None if the spec has them already, or if no finalist measures."""
+    swept = {path for axis in unseen_by(tuning, search).plan(search, finalists).axes for path in axis.paths}
+    if SENSORS in swept or search.base.controller.sensors == "realistic" or not finalists:
+        return None
+    controllers = [representative.scenario.controller for representative in Representatives(search).each()]
+    if not any(controller.active_loops() or controller.sampled for controller in controllers):
+        return None
+    check = tuning.check.model_copy(update={"n": min(tuning.check.n, _MOST_SENSED)})
+    tuning = tuning.model_copy(update={"base": search.base.with_values({SENSORS: "realistic"}), "check": check})
+    search = Plan(tuning, search.files, search.origin, search.trials)
+    return unseen_by(tuning, search).plan(search, finalists)
+
+
+def _new_tests(axis: Points) -> Axis:
+    """Each seed costs an identification, so there are no more than the search had."""
+    last = max(point.get(TEST, 0) for point in axis.take(0, axis.length))
+    return Axis.parse({"grid": {TEST: [last + 2 + i for i in range(axis.length)]}})
 
 
 def _own_axis(name: str, axis: Axis, search: Plan) -> Points:
@@ -77,10 +102,12 @@ def _own_axis(name: str, axis: Axis, search: Plan) -> Points:
 
 
 def _is_redrawn(axis: Points) -> bool:
+    if axis.paths == [TEST]:
+        return False
     if isinstance(axis, Sampled) and not all(factor.choice for factor in axis.sample.factors.values()):
         return True
     values = [item for factor in axis.factors for option in factor for item in option.point.items()]
-    return bool(values) and all(path in (NOISE, WEATHER) and is_number(value) for path, value in values)
+    return bool(values) and all(is_seed(path) and path != TEST and is_number(value) for path, value in values)
 
 
 def _seeds(search: Plan) -> dict[str, Any]:
@@ -91,9 +118,12 @@ def _seeds(search: Plan) -> dict[str, Any]:
         NOISE: any(c.sensors == "realistic" for c in controllers) and all(is_number(c.noise) for c in controllers),
         WEATHER: any(influent.source == GENERATED for influent in influents),
     }
+    values = [flatten(scenario.model_dump()) for scenario in scenarios]
+    others = [path for path in values[0] if is_seed(path) and path not in (*matters, TEST)]
+    matters |= {path: all(path in held for held in values) for path in others}
     factors = {}
     for path in filter(matters.__getitem__, matters):
-        used = [option.point.get(path) for factor in search.factors for option in factor] + [search.base.value_at(path)]
+        used = [point.get(path) for point in (*values, *(o.point for factor in search.factors for o in factor))]
         highest = max((seed for seed in used if seed is not None and seed < 2**52), default=0)  # draws are floats
         first = (int(highest) // _SEEDS + 1) * _SEEDS
         factors[path] = {"uniform": [first, first + _SEEDS - 1]}

@@ -1,26 +1,23 @@
 """Whether a recommendation holds up under conditions that its search never saw."""
 
 from dataclasses import dataclass, replace
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
 import xarray as xr
 
 from bsmsweep.query import contents
-from bsmsweep.query.contents import counted, listed, shown
+from bsmsweep.query.contents import counted, listed, shown, spoken
 from bsmsweep.query.ranking.bootstrap import CONFIDENCE
-from bsmsweep.query.ranking.commentary import spoken
+from bsmsweep.query.ranking.contest import change_text
+from bsmsweep.query.ranking.question import baseline_factor
 from bsmsweep.query.ranking.ranking import Question, Ranking
+from bsmsweep.query.ranking.ties import Lead
 from bsmsweep.schemas.errors import InputError
 from bsmsweep.schemas.status import Status
+from bsmsweep.schemas.tuning import BASELINE
 from bsmsweep.tuning.goal import Goal
-from bsmsweep.tuning.space import BASELINE
 from bsmsweep.tuning.unseen import CANDIDATE
-
-_ADVICE = {
-    "fails": "Search again over more samples, or with a margin in the constraints.",
-    "unclear": "Check it on more or other runs: see `check.n` and `check.axes`.",
-}
 
 
 @dataclass(frozen=True)
@@ -44,45 +41,119 @@ class Verdict:
     gains: list[Gain]
     store: str | None
     notes: list[str]
+    advice: str = ""
 
     def sentence(self) -> str:
         if self.outcome == "holds":
             return f"It holds up: {'; '.join(self.reasons)}."
         lead = "It does NOT hold up" if self.outcome == "fails" else "It is NOT confirmed"
-        return f"{lead}: {'; '.join(self.reasons)}. {_ADVICE[self.outcome]}"
+        return f"{lead}: {'; '.join(self.reasons)}. {self.advice}".strip()
 
 
-def judge(cube: xr.Dataset, goal: Goal, claims: list[str], novelties: list[str]) -> Verdict:
-    """`cube` has the baseline first and the recommendation last. `claims` are the objectives in which it led."""
-    question, notes = _question(cube, goal)
-    row, faults = cube.sizes[CANDIDATE] - 1, []
-    try:
-        limits = goal.limits(cube, question)
-    except InputError:
-        limits, faults = [], ["runs of the baseline failed, so the constraints cannot be checked"]
-    ranking = goal.ranking(cube, limits, question)
-    faults += _faults(ranking, row)
-    gains = [_gain(ranking, row, metric) for metric in goal.objectives]
-    doubts = ["the check has no condition that the search did not see"] * (not novelties)
-    for gain in (gain for gain in gains if gain.metric in claims):
-        sign, name = contents.sign_of(cube, gain.metric), spoken(gain.metric)
-        if not ranking.has_baseline:
-            doubts.append(f"runs of the baseline failed, so its {name} is not known")
-        elif sign * (gain.recommended - gain.baseline) >= 0:
-            faults.append(f"its {name} is no better than the baseline's")
-        elif sign * gain.low >= 0 or sign * gain.high >= 0:
-            doubts.append(f"its lead in {name} may be chance, as the {CONFIDENCE:.0%} interval includes 0")
-    merits = [f"it beats the baseline in {listed(map(spoken, claims))}"] * bool(claims)
-    merits += ["it meets the constraints"] * bool(limits) + ["no run failed or lost its sludge"]
-    return Verdict(
-        outcome="fails" if faults else "unclear" if doubts else "holds",
-        reasons=faults + doubts or merits,
-        novelties=novelties,
-        scenarios=len(ranking.comparison.columns),
-        gains=gains,
-        store=cube.attrs.get("store"),
-        notes=notes + contents.stored_notes(cube),
-    )
+@dataclass(frozen=True)
+class Rivalry:
+    """One strategy's best against another's in the check, in an objective that it led in the search."""
+
+    leader: str
+    rival: str
+    metric: str
+    difference: float
+    low: float
+    high: float
+    survives: bool
+    sentence: str
+
+
+class Finding(NamedTuple):
+    is_fault: bool  # or only a doubt
+    reason: str
+    advice: str = ""
+
+
+_AGAIN = "Search again over more samples, or with a margin in the constraints."
+_MORE = "Check it on more or other runs: see `check.n` and `check.axes`."
+_SENSE = "Search again with controller.sensors: realistic in the base."
+
+
+class Checked:
+    """The cubes of a check. Each has the baseline first, then the finalists. `sensed` has realistic sensors."""
+
+    def __init__(self, cube: xr.Dataset, goal: Goal, novelties: list[str], sensed: xr.Dataset | str | None = None):
+        """`sensed` may instead say why it could not be run."""
+        self._goal, self._novelties, self._lacks_limits = goal, novelties, False
+        question, self._notes = _question(cube, goal)
+        try:
+            limits = goal.limits(cube, question)
+        except InputError:
+            limits, self._lacks_limits = [], True
+        self._ranking = goal.ranking(cube, limits, question)
+        self._sensed = goal.ranking(sensed, [], _question(sensed, goal)[0]) if isinstance(sensed, xr.Dataset) else None
+        self._notes += [f"Realistic sensors were not tried: {sensed}"] if isinstance(sensed, str) else []
+
+    def _row(self, name: str) -> int:
+        return int(self._ranking.cube[CANDIDATE].values.tolist().index(name))
+
+    def verdict(self, name: str, claims: list[str]) -> Verdict:
+        """`claims` are the objectives in which this finalist led the baseline in the search."""
+        ranking, row = self._ranking, self._row(name)
+        findings = self._faults(row) + [f for metric in claims for f in _against_baseline(ranking, row, metric)]
+        findings += self._with_sensors(row, claims) if not any(f.is_fault for f in findings) else []
+        findings += [Finding(False, "the check has no condition that the search did not see", _MORE)] * (
+            not self._novelties
+        )
+        findings.sort(key=lambda finding: not finding.is_fault)
+        sensed = ", with realistic sensors too" * bool(self._sensed)
+        merits = [f"it beats the baseline in {listed(map(spoken, claims))}{sensed}"] * bool(claims)
+        merits += ["it meets the constraints"] * bool(ranking.constraints)
+        return Verdict(
+            outcome="holds" if not findings else "fails" if findings[0].is_fault else "unclear",
+            reasons=[finding.reason for finding in findings] or merits or ["no run failed or lost its sludge"],
+            novelties=self._novelties,
+            scenarios=len(ranking.comparison.columns),
+            gains=[_gain(ranking, row, metric) for metric in self._goal.objectives],
+            store=ranking.cube.attrs.get("store"),
+            notes=self._notes + contents.stored_notes(ranking.cube),
+            advice=findings[0].advice if findings else "",
+        )
+
+    def _faults(self, row: int) -> list[Finding]:
+        ranking, faults = self._ranking, _unsound(self._ranking, row)
+        if self._lacks_limits:
+            return [Finding(True, "runs of the baseline failed, so the constraints cannot be checked"), *faults]
+        for written, limit in zip(
+            self._goal.constraints, self._goal.limits(ranking.cube, ranking.question), strict=True
+        ):
+            values, (bound,) = ranking.constrained(limit), limit.numbers
+            # A search ends right on a limit. One that the baseline sets is not broken by a tie with it.
+            slack = 0 if baseline_factor(written) is None else ranking.tie_width(limit.name, BASELINE)[row]
+            if not limit.holds(values)[row] and not abs(values[row] - bound) < slack:
+                broken = replace(limit, values=(shown(bound),))
+                faults.append(Finding(True, f"it breaks {broken}, with {shown(values[row])}", _AGAIN))
+        return faults
+
+    def _with_sensors(self, row: int, claims: list[str]) -> list[Finding]:
+        findings = []
+        if self._sensed:
+            findings += _unsound(self._sensed, row)
+            findings += [f for metric in claims for f in _against_baseline(self._sensed, row, metric)]
+        findings = [Finding(f.is_fault, f"with realistic sensors {f.reason}", _SENSE) for f in findings]
+        return findings
+
+    def rivalry(self, leader: str, rival: str, metric: str) -> Rivalry:
+        ranking, row, other = self._ranking, self._row(leader), self._row(rival)
+        lead, objections = ranking.lead(metric, row, other), []
+        if lead.outcome != "clear":
+            objections.append(_why_not(lead, metric, rival))
+        elif self._sensed and (sensed := self._sensed.lead(metric, row, other)).outcome != "clear":
+            objections.append(f"with realistic sensors {_why_not(sensed, metric, rival)}")
+        objections += [finding.reason for finding in self._faults(row) if finding.is_fault]
+        objections += [f"runs of {rival} failed"] * bool((ranking.comparison.asked[other] != Status.OK).any())
+        objections += ["the check has nothing new"] * (not self._novelties)
+        outcome = "does NOT survive" if objections else "survives"
+        change = change_text(lead, ranking.value(metric)[other])
+        sentence = f"The lead of {leader} over {rival} in {spoken(metric)} {outcome} the check, at {change}"
+        sentence += f": {'; '.join(objections)}." if objections else "."
+        return Rivalry(leader, rival, metric, lead.difference, lead.low, lead.high, not objections, sentence)
 
 
 def _question(cube: xr.Dataset, goal: Goal) -> tuple[Question, list[str]]:
@@ -94,17 +165,35 @@ def _question(cube: xr.Dataset, goal: Goal) -> tuple[Question, list[str]]:
     return question, []
 
 
-def _faults(ranking: Ranking, row: int) -> list[str]:
-    comparison, faults = ranking.comparison, []
+def _unsound(ranking: Ranking, row: int) -> list[Finding]:
+    comparison, findings = ranking.comparison, []
     if failed := int((comparison.asked[row] != Status.OK).sum()):
-        faults.append(f"{failed:,} of its {counted(comparison.asked.shape[1], 'run')} failed")
-    if lost := int((comparison.values("solids_lost_percent")[row] > comparison.sludge_loss).sum()):
-        faults.append(f"it loses its sludge in {counted(lost, 'run')}")
-    for constraint in ranking.constraints:
-        if not constraint.holds(values := ranking.constrained(constraint))[row]:
-            limit = replace(constraint, values=(shown(constraint.numbers[0]),))
-            faults.append(f"it breaks {limit}, with {shown(values[row])}")
-    return faults
+        findings.append(Finding(True, f"{failed:,} of its {counted(comparison.asked.shape[1], 'run')} failed", _AGAIN))
+    if lost := int(comparison.loses_sludge[row].sum()):
+        findings.append(Finding(True, f"it loses its sludge in {counted(lost, 'run')}", _AGAIN))
+    for caution, runs in comparison.cautions.items():
+        if runs[row].any():
+            reason = f"it is {caution.mark} in {counted(int(runs[row].sum()), 'run')}"
+            findings.append(Finding(False, reason, caution.remedy))
+    return findings
+
+
+def _why_not(lead: Lead, metric: str, other: str) -> str:
+    return {
+        "behind": f"its {spoken(metric)} is no better than {other}'s",
+        "tie": f"its {spoken(metric)} ties with {other}'s, within {lead.cause}",
+        "chance": f"its lead in {spoken(metric)} may be chance, as the {CONFIDENCE:.0%} interval includes 0",
+    }[lead.outcome]
+
+
+def _against_baseline(ranking: Ranking, row: int, metric: str) -> list[Finding]:
+    if not ranking.has_baseline:
+        return [Finding(False, f"runs of the baseline failed, so its {spoken(metric)} is not known", _MORE)]
+    if (lead := ranking.lead(metric, row, BASELINE)).outcome == "clear":
+        return []
+    is_lost = ranking.sign(metric) * lead.difference >= 0 or lead.outcome == "behind"
+    reason = _why_not(lead._replace(outcome="behind") if is_lost else lead, metric, "the baseline")
+    return [Finding(is_lost, reason, _AGAIN if is_lost else _MORE)]
 
 
 def _gain(ranking: Ranking, row: int, metric: str) -> Gain:

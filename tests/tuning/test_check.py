@@ -7,7 +7,7 @@ from bsmsweep import open_cube
 from bsmsweep.flows.tuning import plan_tuning
 from bsmsweep.tuning.goal import Goal
 from bsmsweep.tuning.unseen import unseen_by
-from bsmsweep.tuning.verdict import judge
+from bsmsweep.tuning.verdict import Checked
 
 
 def check_of(spec):
@@ -63,10 +63,11 @@ def test_a_recommendation_that_only_suits_its_search_is_exposed(tune):
 @pytest.mark.parametrize(
     ("differences", "status", "outcome"),
     [
-        ([-3, -2, -4, -3], 1, "holds"),
-        ([-9, 5, -6, 7], 1, "unclear"),
+        ([-30, -20, -40, -30], 1, "holds"),
+        ([-3, -2, -4, -3], 1, "unclear"),
+        ([-190, 50, -60, 70], 1, "unclear"),
         ([1, 2, -1, 1], 1, "fails"),
-        ([-3] * 4, 4, "fails"),
+        ([-30] * 4, 4, "fails"),
     ],
 )
 def test_a_lead_counts_only_if_it_is_beyond_chance_and_no_run_failed(spec, differences, status, outcome):
@@ -80,4 +81,4 @@ def test_a_lead_counts_only_if_it_is_beyond_chance_and_no_run_failed(spec, diffe
         },
         {"candidate": ["baseline", "recommended"], "unseen": ("unseen", range(4), {"kind": "sample"})},
     )
-    assert judge(cube, Goal(plan.study, plan), ["eqi"], ["new draws"]).outcome == outcome
+    assert Checked(cube, Goal(plan.study, plan), ["new draws"]).verdict("recommended", ["eqi"]).outcome == outcome

@@ -6,6 +6,7 @@ import xarray as xr
 
 from bsmsweep import InputError, open_cube, simulate
 from bsmsweep.flows.campaign import AllRunsFailed, Campaign
+from bsmsweep.schemas.cautions import loses_sludge
 from bsmsweep.tuning.optimiser import Optimiser
 
 WEATHER = {"cases": {name: {"influent.source": f"synthetic:{name}"} for name in ("dry", "constant")}}
@@ -102,9 +103,9 @@ def test_a_metric_that_is_better_when_higher_is_raised(tune):
 
 def test_a_trial_that_loses_its_sludge_never_wins(tune):
     found = tune(objectives="sludge_cost", search={"plant.q_waste": {"linear": [20, 500]}}, generations=3)
-    lost, cost = found.cube["solids_lost_percent"].max("kinetics"), found.cube["sludge_cost"].mean("kinetics")
-    assert lost[cost.argmin("trial")] > 20
-    assert found.trial == cost.where(lost <= 20).argmin("trial")
+    lost, cost = loses_sludge(found.cube).any("kinetics"), found.cube["sludge_cost"].mean("kinetics")
+    assert lost[cost.argmin("trial")]
+    assert found.trial == cost.where(~lost).argmin("trial")
 
 
 def test_a_trial_with_one_failed_run_never_wins(tune):

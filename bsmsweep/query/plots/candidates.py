@@ -8,10 +8,10 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 
 from bsmsweep.query import contents
+from bsmsweep.query.contents import spoken
 from bsmsweep.query.plots import style
 from bsmsweep.query.plots.points import Front, Lines, leaders
 from bsmsweep.query.plots.style import Picture, literal
-from bsmsweep.query.ranking.commentary import spoken
 from bsmsweep.query.ranking.ranking import Ranking
 from bsmsweep.query.reductions import Reduction
 

@@ -5,9 +5,9 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from bsmsweep.query import contents
+from bsmsweep.query.contents import spoken
 from bsmsweep.query.plots import style
 from bsmsweep.query.plots.style import Picture, literal
-from bsmsweep.query.ranking.commentary import spoken
 from bsmsweep.query.sensitivity.drivers import Sensitivity
 
 MOST_FACTORS = 12

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from bsmsweep.query import contents
-from bsmsweep.query.ranking.commentary import spoken
+from bsmsweep.query.contents import spoken
 from bsmsweep.query.ranking.comparison import Standing
 from bsmsweep.query.ranking.ranking import Ranking, Rows
 from bsmsweep.query.reductions import Floats

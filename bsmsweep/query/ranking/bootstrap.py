@@ -91,7 +91,7 @@ class Bootstrap:
         return np.quantile(differences, [tail, 1 - tail], axis=0)
 
 
-def first_shares(scores: Floats) -> Floats:
-    """The share of draws in which each column is lowest. A tie is split."""
-    is_first = np.isclose(scores, scores.min(axis=1, keepdims=True), rtol=1e-12, atol=0)
+def first_shares(scores: Floats, ties: Floats | float = 0.0) -> Floats:
+    """The share of draws in which each column is lowest. A draw is split among those within `ties` of that."""
+    is_first = scores - scores.min(axis=1, keepdims=True) <= ties + 1e-12 * abs(scores)
     return (is_first / is_first.sum(axis=1, keepdims=True)).mean(axis=0)

@@ -3,18 +3,15 @@
 import numpy as np
 
 from bsmsweep.query import contents
-from bsmsweep.query.contents import counted, listed, shown
+from bsmsweep.query.contents import counted, listed, shown, spoken
+from bsmsweep.query.ranking import doubts
 from bsmsweep.query.ranking.bootstrap import CONFIDENCE
 from bsmsweep.query.ranking.comparison import Standing
 from bsmsweep.query.ranking.ranking import Ranking
 from bsmsweep.schemas.status import Status
+from bsmsweep.schemas.tuning import BASELINE, TRIAL
 
 _MOST_SETTINGS_NAMED = 8
-_ACRONYMS = ("eqi", "oc", "oci", "iq")
-
-
-def spoken(metric: str) -> str:
-    return metric.upper() if metric in _ACRONYMS else metric
 
 
 def method(ranking: Ranking) -> str:
@@ -22,7 +19,9 @@ def method(ranking: Ranking) -> str:
     cube, comparison = ranking.cube, ranking.comparison
     subject = counted(int(comparison.wanted.sum()), "candidate")
     subject += f" ({' x '.join(comparison.decision)})" if comparison.decision else ""
-    if ranking.question.pareto:
+    if ranking.question.pareto and not ranking.lists_front:
+        text = f"{subject} by {listed(map(spoken, ranking.by))}, the recommended one and the front first"
+    elif ranking.question.pareto:
         text = f"Pareto front of {listed(map(spoken, ranking.by))} among {subject}"
     else:
         end = "lowest" if contents.sign_of(cube, ranking.by[0]) > 0 else "highest"
@@ -36,8 +35,10 @@ def method(ranking: Ranking) -> str:
     text += "."
     if ranking.reduction.kind == "regret":
         text += " Metrics show their mean."
-    if ranking.conditions:
-        text += f" Only where {' and '.join(map(str, ranking.conditions))}."
+    if conditions := [*map(str, ranking.filters), *ranking.constraints.values()]:
+        text += f" Only where {' and '.join(conditions)}."
+    if ranking.search:
+        text += " The defaults are the search's; --ignore-search drops them."
     if fixed := contents.selected_labels(cube):
         text += f" Only {contents.name_of(fixed)}."
     return text
@@ -53,9 +54,10 @@ def _weighting(ranking: Ranking) -> str:
     return f"weighted {', '.join(parts)}" if parts else "weighted equally"
 
 
-def cautions(ranking: Ranking) -> list[str]:
-    """Whatever could make the ranking mislead."""
-    return [*_missing_runs(ranking), *_demotions(ranking), *_unmet(ranking), *_unlike(ranking)]
+def cautions(ranking: Ranking, *, brief: bool = False) -> list[str]:
+    """Whatever could make the ranking mislead. A search tries what it must not choose, so `brief` leaves that out."""
+    excluded = [] if brief else [*_demotions(ranking), *_unmet(ranking)]
+    return [*_missing_runs(ranking), *excluded, *_unlike(ranking)]
 
 
 def _missing_runs(ranking: Ranking) -> list[str]:
@@ -74,6 +76,7 @@ def _demotions(ranking: Ranking) -> list[str]:
     comparison, metric = ranking.comparison, ranking.by[0]
     filled = "a missing run counts as the worst result of its scenario"
     reasons = {
+        Standing.UNSETTLED: "with runs that have not settled",
         Standing.PENDING_RUNS: f"with runs still pending ({filled})",
         Standing.FAILED_RUNS: f"with failed runs ({filled})",
         Standing.LOSES_SLUDGE: f"losing sludge (over {comparison.sludge_loss:g}% of the solids leave over the "
@@ -81,7 +84,7 @@ def _demotions(ranking: Ranking) -> list[str]:
         Standing.NO_RESULT: f"lacking {listed(map(spoken, ranking.by))}",
     }
     place = "Kept off the front" if ranking.question.pareto else "Placed last"
-    counts = np.bincount(ranking.standing[ranking.allowed], minlength=len(Standing))
+    counts = np.bincount(ranking.standing[ranking.allowed & ~ranking.eligible], minlength=len(Standing))
     notes = [f"{place}: {counted(counts[s], 'candidate')} {why}." for s, why in reasons.items() if counts[s]]
     if notes and len(ranking.sound):
         score = np.where(ranking.allowed, ranking.score(metric), np.nan)
@@ -93,10 +96,10 @@ def _demotions(ranking: Ranking) -> list[str]:
 
 def _unmet(ranking: Ranking) -> list[str]:
     wanted, notes = ranking.comparison.wanted, []
-    for constraint in ranking.constraints:
+    for constraint, written in ranking.constraints.items():
         values = ranking.constrained(constraint)
         passing = int((constraint.holds(values) & wanted).sum())
-        text = f"{passing:,} of {counted(int(wanted.sum()), 'candidate')} meet {constraint}"
+        text = f"{passing:,} of {counted(int(wanted.sum()), 'candidate')} meet {written}"
         if ranking.comparison.others and not constraint.reduction:
             text += f", taken as its {ranking.usual_reduction.meaning}"
         gaps = np.where(wanted, abs(values - constraint.numbers[0]), np.nan)
@@ -105,7 +108,7 @@ def _unmet(ranking: Ranking) -> list[str]:
             text += f". The nearest is {contents.name_of(ranking.comparison.labels(nearest))}"
             text += f", at {shown(values[nearest])}"
         notes.append(f"{text}.")
-    return notes
+    return notes + [f"The search's {text} is not applied: its results are not here." for text in ranking.unapplied]
 
 
 def _unlike(ranking: Ranking) -> list[str]:
@@ -134,7 +137,8 @@ def certainty(ranking: Ranking) -> list[str]:
     notes, bootstrap = [], ranking.bootstrap
     if ranking.baseline is not None and len(ranking.comparison) > 1:
         lacking = "" if ranking.has_baseline else " It lacks results, so there are no differences from it."
-        notes.append(f"The baseline is {candidate(ranking, ranking.baseline)}.{lacking}")
+        if lacking or not ranking.search or ranking.question.baseline != {TRIAL: BASELINE}:  # else the store says so
+            notes.append(f"The baseline is {candidate(ranking, ranking.baseline)}.{lacking}")
     elif len(ranking.comparison) > 1:
         notes.append("No candidate has the base settings, so there are no differences (--baseline names one).")
     measured = [f"{CONFIDENCE:.0%} intervals"] * ranking.has_baseline
@@ -190,10 +194,21 @@ def figures(ranking: Ranking, row: int, metrics: list[str]) -> str:
 
 
 def recommendation(ranking: Ranking) -> str:
-    """What to choose, in a sentence; or why nothing can be recommended."""
+    """What to choose, and what could change that; or why nothing can be recommended."""
     comparison, row, metric = ranking.comparison, ranking.winner, ranking.by[0]
     if row is None:
         return f"No candidate can be recommended: {_obstacle(ranking)}."
+    if comparison.paths and all(map(contents.is_seed, comparison.paths)) and len(ranking.sound) > 1:
+        values = ranking.value(metric)[ranking.sound]
+        return (
+            f"There is nothing to choose: these differ only in seeds, which are chance. {spoken(metric)} is from "
+            f"{shown(values.min())} to {shown(values.max())}, with a mean of {shown(values.mean())}."
+        )
+    return " ".join([_choice(ranking, row), *doubts.about(ranking, row)])
+
+
+def _choice(ranking: Ranking, row: int) -> str:
+    comparison, metric = ranking.comparison, ranking.by[0]
     results = figures(ranking, row, [*ranking.by, "eqi", "oc"])
     if comparison.wanted.sum() == 1:
         subject = f"The only candidate, {candidate(ranking, row)}," if comparison.decision else "The only run"
@@ -244,6 +259,7 @@ def _obstacle(ranking: Ranking) -> str:
     if not ranking.allowed.any():
         return "none meets the constraints"
     reasons = {
+        Standing.UNSETTLED: "has not settled",
         Standing.PENDING_RUNS: "has runs pending",
         Standing.FAILED_RUNS: "has failed runs",
         Standing.LOSES_SLUDGE: "loses sludge over the weir",

@@ -14,11 +14,10 @@ from numpy.typing import NDArray
 from bsmsweep.query import contents
 from bsmsweep.query.reductions import MEAN, WORST, Floats, Reduction
 from bsmsweep.query.where import Condition, label_masks
+from bsmsweep.schemas.cautions import CAUTIONS, MOST_SOLIDS_LOST, Caution
 from bsmsweep.schemas.errors import InputError, shorten, suggest
 from bsmsweep.schemas.status import Status
 
-# Share of the solids leaving that go over the weir, %. The default plant stays near 10 in every weather.
-SLUDGE_LOSS_PERCENT = 20.0
 Weights = Mapping[str, float | Mapping[Any, float]]
 
 
@@ -26,10 +25,11 @@ class Standing(IntEnum):
     """Candidates are ordered by this first, and only then by their results."""
 
     OK = 0
-    PENDING_RUNS = 1
-    FAILED_RUNS = 2
-    LOSES_SLUDGE = 3
-    NO_RESULT = 4
+    UNSETTLED = 1
+    PENDING_RUNS = 2
+    FAILED_RUNS = 3
+    LOSES_SLUDGE = 4
+    NO_RESULT = 5
 
     @property
     def label(self) -> str:
@@ -49,7 +49,7 @@ class Comparison:
         axes: Sequence[str] = (),
         conditions: Iterable[Condition] = (),
         weights: Weights | None = None,
-        sludge_loss: float = SLUDGE_LOSS_PERCENT,
+        sludge_loss: float = MOST_SOLIDS_LOST,
     ) -> None:
         every = contents.axes_of(cube)
         if not cube["status"].size:
@@ -125,13 +125,25 @@ class Comparison:
         return (self.status > Status.OK) @ self.weights
 
     @cached_property
+    def loses_sludge(self) -> NDArray[np.bool_]:
+        """By candidate and scenario."""
+        lost = contents.losing_sludge(self.cube, self.values, self.sludge_loss)
+        return np.broadcast_to(lost, self.status.shape)
+
+    @cached_property
     def sludge_loss_share(self) -> Floats:
-        if "solids_lost_percent" not in self.cube:
-            return np.zeros(len(self))
-        return (self.values("solids_lost_percent") > self.sludge_loss) @ self.weights
+        return self.loses_sludge @ self.weights
+
+    @cached_property
+    def cautions(self) -> dict[Caution, NDArray[np.bool_]]:
+        """By candidate and scenario, each caution that some run raises."""
+        raised = {c: c.raised({c.metric: self.values(c.metric)}) for c in CAUTIONS if c.metric in self.cube}
+        return {caution: runs for caution, runs in raised.items() if runs.any()}
 
     def standing(self, metrics: Iterable[str]) -> NDArray[np.uint8]:
         standing = np.zeros(len(self), dtype=np.uint8)
+        for caution, runs in self.cautions.items():
+            standing[runs.any(axis=1) & caution.last_resort] = Standing.UNSETTLED
         standing[(self.status == Status.PENDING).any(axis=1)] = Standing.PENDING_RUNS
         standing[self.failed_share > 0] = Standing.FAILED_RUNS
         standing[self.sludge_loss_share > 0] = Standing.LOSES_SLUDGE

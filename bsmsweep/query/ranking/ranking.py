@@ -1,8 +1,9 @@
 """Rank candidates by one metric, or find the Pareto front of several."""
 
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, fields
-from functools import cached_property
+from collections.abc import Iterable
+from contextlib import suppress
+from dataclasses import replace
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -11,14 +12,17 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from bsmsweep.query import contents
-from bsmsweep.query.contents import Names
-from bsmsweep.query.ranking.baseline import Choice, find_baseline
+from bsmsweep.query.ranking import search
+from bsmsweep.query.ranking.baseline import find_baseline
 from bsmsweep.query.ranking.bootstrap import Bootstrap, first_shares
-from bsmsweep.query.ranking.comparison import SLUDGE_LOSS_PERCENT, Comparison, Standing, Weights
+from bsmsweep.query.ranking.comparison import Comparison, Standing
 from bsmsweep.query.ranking.pareto import knee, pareto_front
+from bsmsweep.query.ranking.question import Question, Search, baseline_factor, conditions_in
+from bsmsweep.query.ranking.ties import Lead, Resolution
 from bsmsweep.query.reductions import MEAN, Floats, Reduction
-from bsmsweep.query.where import Condition, parse_conditions
-from bsmsweep.schemas.errors import InputError, suggest
+from bsmsweep.query.where import Condition
+from bsmsweep.schemas.cautions import MOST_SOLIDS_LOST
+from bsmsweep.schemas.errors import InputError
 from bsmsweep.schemas.metrics import LIMITED
 from bsmsweep.schemas.status import Status
 
@@ -28,51 +32,62 @@ HEADLINE_METRICS = ("eqi", "oc", "oci")
 Rows = NDArray[np.intp]
 
 
-@dataclass(frozen=True)
-class Question:
-    """What to rank by, and how. The fields are the options of `bsmsweep rank`."""
-
-    by: Names = None
-    pareto: bool = False
-    axis: Names = None
-    reduce: str = "mean"
-    weights: Weights | None = None
-    where: Names = None
-    baseline: Choice | None = None
-    show: Names = None
-    sludge_loss: float = SLUDGE_LOSS_PERCENT
-
-    @classmethod
-    def of(cls, options: Mapping[str, Any]) -> "Question":
-        known = [field.name for field in fields(cls)]
-        for name in options.keys() - set(known):
-            raise InputError(f"There is no option {name!r}. {suggest(name, known)}")
-        return cls(**options)
-
-
 class Ranking:
-    """The answer to a question. Candidates are known by their row in `comparison`."""
+    """The answer to a question. Candidates are known by their row in `comparison`.
 
-    def __init__(self, cube: xr.Dataset, question: Question | None = None) -> None:
-        self.cube, self.question = cube, (question := question or Question())
+    A `strict` ranking, as a search's is, does not forgive a scenario in which every candidate fails.
+    """
+
+    def __init__(self, cube: xr.Dataset, question: Question | None = None, *, strict: bool = False) -> None:
+        asked = question or Question()
+        self.cube, self.search = cube, Search.behind(cube, asked)
+        self.question = question = self.search.completing(asked, cube) if self.search else asked
+        self.lists_front = asked.pareto
         self.by = _objectives(cube, question)
-        self.reduction = Reduction.parse(question.reduce)
+        self.reduction = Reduction.parse(question.reduce or "mean")
         # Regret belongs to what is ranked. Other metrics then show their mean.
         self.usual_reduction = MEAN if self.reduction.kind == "regret" else self.reduction
-        self.conditions = parse_conditions(cube, question.where)
-        self.constraints = [c for c in self.conditions if c.name in cube.data_vars]
+        conditions = conditions_in(cube, question.where)
+        self.filters = [c for c in conditions if c.name not in cube.data_vars]
+        self.comparison = self._compare()
+        self.baseline = find_baseline(self.comparison, question.baseline)
+        self._constrain([c for c in conditions if c not in self.filters])
         extra = [contents.metric_named(cube, name) for name in contents.names_in(question.show)]
         headline = [name for name in HEADLINE_METRICS if name in cube]
         self.metrics = list(dict.fromkeys([*self.by, *headline, *(c.name for c in self.constraints), *extra]))
-        self.comparison = Comparison(
-            cube, contents.names_in(question.axis), self.conditions, question.weights, question.sludge_loss
-        )
-        self.baseline = find_baseline(self.comparison, question.baseline)
         self.standing = self.comparison.standing(self.by)
-        self.allowed = self.comparison.wanted.copy()
-        for constraint in self.constraints:
-            self.allowed &= constraint.holds(self.constrained(constraint))
+        if strict or self.search:
+            failed = (self.comparison.asked > Status.OK).any(axis=1)
+            self.standing[failed] = np.maximum(self.standing[failed], Standing.FAILED_RUNS)
+        self.resolution = Resolution(self.comparison, self.reduction)
         self._values: dict[str, Floats] = {}
+
+    def _compare(self) -> Comparison:
+        question = self.question
+        loss = MOST_SOLIDS_LOST if question.sludge_loss is None else question.sludge_loss
+        compare = partial(Comparison, self.cube, contents.names_in(question.axis), self.filters, sludge_loss=loss)
+        if self.search and self.search.weights and not question.weights:
+            with suppress(InputError):  # they may not fit a part of the cube
+                return compare(self.search.weights)
+        return compare(question.weights)
+
+    def _constrain(self, asked: list[Condition]) -> None:
+        """`constraints` maps each, with a number in place of `baseline`, to how it was written."""
+        inherited, self.unapplied = self.search.constraints_beside(asked, self.cube) if self.search else ([], [])
+        self.constraints: dict[Condition, str] = {}
+        self.allowed = self.comparison.wanted.copy()
+        for written in (*inherited, *asked):
+            values, limit = self.constrained(written), written
+            if (factor := baseline_factor(written)) is not None:
+                is_whole = self.baseline is not None and (self.comparison.asked[self.baseline] == Status.OK).all()
+                if not is_whole or np.isnan(values[self.baseline]):
+                    if written in asked:
+                        raise InputError(f"{written}: there is no baseline with {written.name} in every scenario.")
+                    self.unapplied.append(str(written))
+                    continue
+                limit = replace(written, values=(f"{factor * values[self.baseline]:.12g}",))
+            self.constraints[limit] = str(written)
+            self.allowed &= limit.holds(values)
 
     def value(self, metric: str) -> Floats:
         """A metric reduced over the scenarios, for every candidate."""
@@ -85,12 +100,31 @@ class Ranking:
         is_regret = self.reduction.kind == "regret"
         return self.comparison.reduced(metric, self.reduction) if is_regret else self.value(metric)
 
-    def _sign(self, metric: str) -> float:
+    def sign(self, metric: str) -> float:
         return 1.0 if self.reduction.kind == "regret" else contents.sign_of(self.cube, metric)
 
     def score(self, metric: str) -> Floats:
         """The measure, signed so that lower is better."""
-        return self._sign(metric) * self.measure(metric)
+        return self.sign(metric) * self.measure(metric)
+
+    @cached_property
+    def scores(self) -> Floats:
+        """(candidate, objective), where lower is better."""
+        return np.column_stack([self.score(metric) for metric in self.by])
+
+    def tie_width(self, metric: str, other: int) -> Floats:
+        """How far each candidate may be from `other` and still tie with it."""
+        return self.resolution.between(self.value(metric), other)
+
+    def lead(self, metric: str, row: int, other: int) -> Lead:
+        gain, ends = self.score(metric)[other] - self.score(metric)[row], np.full(2, np.nan)
+        if self.bootstrap.units:
+            draws = self.sign(metric) * self.bootstrap.scores(metric, self.reduction, np.array([row, other]))
+            ends = self.bootstrap.interval(draws[:, :1] - draws[:, 1:])[:, 0]
+        is_tie, is_chance = abs(gain) <= self.tie_width(metric, other)[row], ends[0] <= 0 <= ends[1]
+        outcome: Any = "tie" if is_tie else "behind" if not gain > 0 else "chance" if is_chance else "clear"
+        low, high = ends.tolist()
+        return Lead(float(-self.sign(metric) * gain), low, high, outcome, self.resolution.cause(row, other))
 
     def constrained(self, constraint: Condition) -> Floats:
         """The value that a constraint tests. Its bad side is the one that the constraint forbids."""
@@ -112,34 +146,58 @@ class Ranking:
         return rows
 
     @cached_property
+    def eligible(self) -> NDArray[np.bool_]:
+        """The candidates that may be recommended: unsettled ones only if there is no other.
+
+        A search could meet its constraints by not settling, so there no other trial at all may have settled.
+        """
+        settled = self.standing == Standing.OK
+        has_others = (settled if self.search else settled & self.allowed).any()
+        return self.allowed & (settled if has_others else self.standing == Standing.UNSETTLED)
+
+    @cached_property
     def sound(self) -> Rows:
         """The part of `order` that may be recommended."""
-        return self.order[self.standing[self.order] == Standing.OK]
+        return self.order[self.eligible[self.order]]
 
-    def front(self, metrics: Iterable[str]) -> tuple[Rows, int | None]:
+    def front(self, metrics: Iterable[str], among: NDArray[np.bool_] | bool = True) -> tuple[Rows, int | None]:
         """The sound candidates that no other beats in all of `metrics`, by the first of them; and the knee."""
-        rows = np.flatnonzero(self.allowed & (self.standing == Standing.OK))
+        rows = np.flatnonzero(self.eligible & among)
         points = np.column_stack([self.score(metric)[rows] for metric in metrics])
         on_front = np.flatnonzero(pareto_front(points))
         on_front = on_front[np.lexsort(points[on_front].T[::-1])]
         return rows[on_front], int(rows[on_front[knee(points[on_front])]]) if len(on_front) else None
 
     @cached_property
-    def _answer(self) -> tuple[Rows, int | None]:
-        if self.question.pareto:
-            return self.front(self.by)
-        return self.order, int(self.sound[0]) if len(self.sound) else None
-
-    @property
     def winner(self) -> int | None:
-        """The best sound candidate, or the knee of the front."""
-        return self._answer[1]
+        """The best sound candidate, the knee of the front, or what a search recommends."""
+        if self.search:
+            return search.recommended(self)
+        return self.front(self.by)[1] if self.question.pareto else int(self.sound[0]) if len(self.sound) else None
+
+    @cached_property
+    def tied(self) -> NDArray[np.bool_]:
+        """The other sound candidates that the simulation cannot tell from the winner."""
+        if self.winner is None or self.question.pareto:
+            return np.zeros(len(self.comparison), dtype=bool)
+        score = self.scores[:, 0]
+        is_near = abs(score - score[self.winner]) <= self.tie_width(self.by[0], self.winner)
+        return is_near & self.eligible & (np.arange(len(score)) != self.winner)
+
+    @cached_property
+    def _listed(self) -> Rows:
+        if self.lists_front:
+            return self.front(self.by)[0]
+        if not self.search or self.winner is None:
+            return self.order
+        first = self.front(self.by, search.acceptable(self))[0] if self.question.pareto else self.order[:0]
+        return pd.unique(np.r_[self.winner, first, self.order])
 
     def rows(self, top: int | None = None) -> Rows:
         """The answer's first `top` candidates; all of them for 0 or None."""
         if top is not None and top < 0:
             raise InputError(f"top is {top}. It must be 1 or more, or 0 for every candidate.")
-        return self._answer[0][: top or None]
+        return self._listed[: top or None]
 
     @cached_property
     def bootstrap(self) -> Bootstrap:
@@ -175,6 +233,8 @@ class Ranking:
             "runs_failed": (status > Status.OK).sum(axis=1),
             "runs_pending": (status == Status.PENDING).sum(axis=1),
             "baseline": rows == self.baseline,
+            "tie": self.tied[rows] | (self.tied.any() & (rows == self.winner)),
+            "cautions": [", ".join(c.mark for c, r in self.comparison.cautions.items() if r[i].any()) for i in rows],
         }
         return pd.DataFrame(columns | ({"knee": rows == self.winner} if self.question.pareto else {}))
 
@@ -213,12 +273,14 @@ class Ranking:
                 columns |= self._difference(metric, rows, whole)
         if len(self.contenders):
             shares = np.full(len(self.comparison), np.nan)
-            shares[self.contenders] = first_shares(self.bootstrap.scores(self.by[0], self.reduction, self.contenders))
+            draws = self.bootstrap.scores(self.by[0], self.reduction, self.contenders)
+            ties = self.tie_width(self.by[0], int(self.contenders[0]))[self.contenders]
+            shares[self.contenders] = first_shares(draws, ties)
             columns["first_share"] = shares[rows]
         return columns
 
     def _difference(self, metric: str, rows: Rows, whole: NDArray[np.bool_]) -> dict[str, Floats]:
-        sign, score = self._sign(metric), self.measure(metric)
+        sign, score = self.sign(metric), self.measure(metric)
         name = f"{metric}_difference"
         columns = {name: np.where(whole, score[rows] - score[self.baseline], np.nan)}
         if self.bootstrap.units and whole.any():

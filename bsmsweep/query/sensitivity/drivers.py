@@ -11,7 +11,6 @@ from numpy.typing import NDArray
 from bsmsweep.query import contents
 from bsmsweep.query.contents import Names, counted, listed
 from bsmsweep.query.ranking.bootstrap import block_size
-from bsmsweep.query.ranking.comparison import SLUDGE_LOSS_PERCENT
 from bsmsweep.query.reductions import Floats
 from bsmsweep.query.sensitivity import indices
 from bsmsweep.query.where import parse_conditions, select
@@ -65,7 +64,7 @@ def sensitivity(cube: xr.Dataset, metric: str = "eqi", *, axis: Names = None, wh
         return Sensitivity(metric, pd.DataFrame(columns=["axis", "factor", "share", "axis_share"]), notes, synthetic)
     if len(known) < values.size:
         notes.append(f"{values.size - len(known):,} of {values.size:,} runs have no {metric}, which may bias this.")
-    if "solids_lost_percent" in cube and (lost := (cube["solids_lost_percent"].values > SLUDGE_LOSS_PERCENT).sum()):
+    if lost := contents.losing_sludge(cube, lambda name: cube[name].values).sum():
         notes.append(f"The plant loses its sludge in {counted(int(lost), 'run')}, which may outweigh all else.")
     rows = []
     for name in axes:

@@ -204,6 +204,7 @@ class Trials(Points):
         self, options: dict[str, Sequence[Any]], length: int, generation: int, identity: Any, name: str = "trial"
     ) -> None:
         self.name, self.length, self.generation, self.identity = name, length, generation, identity
+        self.alike = generation  # trials in a row that have one form
         self.points: list[Point] = []
         self._factors = [[Option(name, {path: v}) for v in values] for path, values in options.items()]
 

@@ -1,0 +1,70 @@
+"""What must be said in the same breath as a recommendation."""
+
+import numpy as np
+
+from bsmsweep.query import contents
+from bsmsweep.query.contents import listed, spoken
+from bsmsweep.query.ranking.bootstrap import CONFIDENCE
+from bsmsweep.query.ranking.ranking import Ranking
+
+_MOST_NAMED = 3
+
+
+def about(ranking: Ranking, row: int) -> list[str]:
+    return [*_cautions(ranking, row), *_close_rivals(ranking, row), *_cheaper_by_fines(ranking, row)]
+
+
+def _cautions(ranking: Ranking, row: int) -> list[str]:
+    """Those that the candidate raises, and those of the baseline that it is measured against."""
+    comparison, sentences = ranking.comparison, []
+    for caution, runs in comparison.cautions.items():
+        subject, at = "it", row
+        if not runs[row].any() and ranking.baseline is not None and ranking.has_baseline:
+            subject, at = "the baseline", ranking.baseline
+        if count := int(runs[at].sum()):
+            values = comparison.values(caution.metric)[at][runs[at]]
+            where = f"in {count:,} of {len(runs[at]):,} scenarios " * (count < len(runs[at]))
+            worst = values.min() if caution.below else values.max()
+            sentences.append(caution.sentence(f"Warning: {where}{subject}", float(worst)))
+    return sentences
+
+
+def _close_rivals(ranking: Ranking, row: int) -> list[str]:
+    """A search's best trials are all alike, so there only the baseline counts as a rival."""
+    if ranking.question.pareto:
+        return _ties_with_baseline(ranking, row)
+    rivals, metric = ranking.sound[ranking.sound != row], ranking.by[0]
+    if ranking.search or not len(rivals):
+        return []
+
+    def name(other: int) -> str:
+        return contents.name_of(ranking.comparison.labels(other)) + " (the baseline)" * bool(other == ranking.baseline)
+
+    if len(tied := rivals[ranking.tied[rivals]]):
+        tied = tied[np.argsort(tied != ranking.baseline, kind="stable")]
+        named = [*map(name, tied[:_MOST_NAMED]), *[f"{len(tied) - _MOST_NAMED:,} more"] * (len(tied) > _MOST_NAMED)]
+        cause = ranking.resolution.cause(int(tied[-1]), row)
+        return [f"It is a tie with {listed(named)}: the lead in {spoken(metric)} is within {cause}."]
+    if ranking.bootstrap.is_random and ranking.lead(metric, row, int(rivals[0])).outcome == "chance":
+        return [f"Its lead over {name(rivals[0])} may be chance: the {CONFIDENCE:.0%} interval includes 0."]
+    return []
+
+
+def _ties_with_baseline(ranking: Ranking, row: int) -> list[str]:
+    if ranking.baseline is None or not ranking.has_baseline or row == ranking.baseline:
+        return []
+    gaps = abs(ranking.scores[row] - ranking.scores[ranking.baseline])
+    tied = [m for m, gap in zip(ranking.by, gaps, strict=True) if gap <= ranking.tie_width(m, ranking.baseline)[row]]
+    cause = ranking.resolution.cause(row, ranking.baseline)
+    return [f"In {listed(map(spoken, tied))} it is a tie with the baseline, within {cause}."] * bool(tied)
+
+
+def _cheaper_by_fines(ranking: Ranking, row: int) -> list[str]:
+    names = ("oc", "oci", "effluent_fines")
+    if ranking.baseline is None or not ranking.has_baseline or not all(name in ranking.cube for name in names):
+        return []
+    oc, oci, fines = (ranking.value(name)[row] - ranking.value(name)[ranking.baseline] for name in names)
+    if not (fines <= oc < 0 and oci > ranking.tie_width("oci", ranking.baseline)[row]):
+        return []
+    dearer = oci / abs(ranking.value("oci")[ranking.baseline])
+    return [f"OC falls only because the fines do: by OCI, which has none, it is {dearer:.1%} dearer than the baseline."]

@@ -1,0 +1,107 @@
+"""What a ranking is asked. On a search's cube, whatever the user leaves open is as the search had it."""
+
+import json
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass, fields, replace
+from typing import Any
+
+import xarray as xr
+
+from bsmsweep.query import contents
+from bsmsweep.query.contents import Names
+from bsmsweep.query.ranking.baseline import Choice
+from bsmsweep.query.ranking.comparison import Weights
+from bsmsweep.query.where import Condition, parse_conditions
+from bsmsweep.schemas.errors import InputError, suggest
+from bsmsweep.schemas.tuning import BASELINE, TRIAL
+
+_RELATIVE = re.compile(r"(?:(\d*\.?\d+)\*)?baseline")
+
+
+@dataclass(frozen=True)
+class Question:
+    """What to rank by, and how. The fields are the options of `bsmsweep rank`."""
+
+    by: Names = None
+    pareto: bool = False
+    axis: Names = None
+    reduce: str | None = None
+    weights: Weights | None = None
+    where: Names = None
+    baseline: Choice | None = None
+    show: Names = None
+    sludge_loss: float | None = None
+    ignore_search: bool = False
+
+    @classmethod
+    def of(cls, options: Mapping[str, Any]) -> "Question":
+        known = [field.name for field in fields(cls)]
+        for name in options.keys() - set(known):
+            raise InputError(f"There is no option {name!r}. {suggest(name, known)}")
+        return cls(**options)
+
+
+def conditions_in(cube: xr.Dataset, where: Names) -> list[Condition]:
+    """As `parse_conditions`, but a limit may be a multiple of the baseline's result."""
+    texts = [where] if isinstance(where, str) else where or ()
+    return parse_conditions(cube, [re.sub(r"\s{0,9}\*\s{0,9}baseline", "*baseline", text) for text in texts])
+
+
+def baseline_factor(constraint: Condition) -> float | None:
+    """The 0.95 of `oci <= 0.95 * baseline`. None for a limit that is a number."""
+    match = _RELATIVE.fullmatch(constraint.values[0])
+    return float(match[1] or 1) if match else None
+
+
+@dataclass(frozen=True)
+class Search:
+    """The goal of the search that filled a cube."""
+
+    objectives: list[str]
+    constraints: list[str]
+    reduce: str
+    weights: Weights
+    sludge_loss: float
+    margin: float | None
+    generation: int  # trials, of all strategies together
+
+    @classmethod
+    def behind(cls, cube: xr.Dataset, question: Question) -> "Search | None":
+        """None unless the question is about the trials of a search."""
+        has_trials = TRIAL in contents.axes_of(cube) and cube[TRIAL].attrs.get("kind") == TRIAL
+        if question.ignore_search or not has_trials or contents.names_in(question.axis) not in ([], [TRIAL]):
+            return None
+        spec = json.loads(cube.attrs.get("spec", "{}"))
+        if "objectives" not in spec:
+            return None
+        held = {name.lower() for name in contents.metric_names(cube)}
+        return cls(
+            [name for name in spec["objectives"] if name.lower() in held],
+            **{key: spec[key] for key in ("constraints", "reduce", "weights", "sludge_loss")},
+            margin=spec.get("margin"),
+            generation=spec["population"] * max(len(spec.get("strategies", ())), 1),
+        )
+
+    def completing(self, question: Question, cube: xr.Dataset) -> Question:
+        is_open = not contents.names_in(question.by)
+        own_baseline = {TRIAL: BASELINE} if BASELINE in cube[TRIAL].values else None
+        return replace(
+            question,
+            by=self.objectives if is_open else question.by,
+            pareto=question.pareto or (is_open and len({name.lower() for name in self.objectives}) > 1),
+            axis=[TRIAL],
+            reduce=question.reduce or self.reduce,
+            baseline=own_baseline if question.baseline is None else question.baseline,
+            sludge_loss=self.sludge_loss if question.sludge_loss is None else question.sludge_loss,
+        )
+
+    def constraints_beside(self, asked: list[Condition], cube: xr.Dataset) -> tuple[list[Condition], list[str]]:
+        """Those on metrics that the user does not limit; and those that this part of the cube has no metric for."""
+        usable, unusable = [], []
+        for text in self.constraints:
+            try:
+                usable += conditions_in(cube, text)
+            except InputError:
+                unusable.append(text)
+        return [c for c in usable if all(c.name != own.name for own in asked)], unusable

@@ -1,0 +1,107 @@
+"""The axis of trials that a search fills, for one strategy or a contest of several."""
+
+import re
+from collections.abc import Sequence
+from itertools import islice, product
+from typing import Any
+
+import numpy as np
+
+from bsmsweep.schemas.errors import InputError
+from bsmsweep.schemas.files import Files
+from bsmsweep.schemas.scenario import Scenario
+from bsmsweep.schemas.tuning import BASELINE, BASELINE_STRATEGY, STRATEGY, TRIAL, Tuning
+from bsmsweep.sweep.axes.points import Option, Point, Trials
+from bsmsweep.sweep.plan import Plan
+from bsmsweep.tuning.space import Space
+
+_MOST_FORMS = 64  # of one strategy's choices, that are checked in every combination
+
+
+def search_plan(tuning: Tuning, files: Files, origin: str = "") -> Plan:
+    return Plan(tuning, files, origin, ContestTrials(tuning) if tuning.strategies else SearchTrials(tuning))
+
+
+def entrant_plans(tuning: Tuning, files: Files, origin: str = "") -> list[Plan]:
+    """A contest's strategies as searches of their own, which is how their settings are checked."""
+    entrants = tuning.entrants() if tuning.strategies else {}
+    return [search_plan(own, files, origin_of(name, origin)) for name, own in entrants.items()]
+
+
+def origin_of(strategy: str, origin: str) -> str:
+    return ": ".join(filter(None, (origin, strategy and f"strategies.{strategy}")))
+
+
+def _goal_identity(tuning: Tuning) -> dict[str, Any]:
+    goal = {"objectives", "constraints", "reduce", "weights", "sludge_loss", "seed"}
+    goal |= {"margin"} if tuning.margin != Tuning.model_fields["margin"].default else set()
+    return tuning.model_dump(mode="json", include=goal)
+
+
+def _space_identity(tuning: Tuning, space: Space) -> dict[str, Any]:
+    """The values of a choice count among the axis's options, where files are known by their content."""
+    forms = [next(iter(span.model_dump(exclude_none=True))) for span in tuning.search.values()]
+    return {"search": forms, "start": space.shares(space.start) if space.start else None}
+
+
+class SearchTrials(Trials):
+    """The strategy is checked and stored with the trials, but only searched paths become coordinates."""
+
+    def __init__(self, tuning: Tuning) -> None:
+        space = Space(tuning)
+        length = int(min(tuning.population * tuning.generations, space.size))
+        identity = _goal_identity(tuning) | _space_identity(tuning, space)
+        super().__init__({}, length, min(tuning.population, length), identity, TRIAL)
+        searched = [[Option(f"search.{d.path}", {d.path: v}) for v in d.options] for d in space.dimensions]
+        self._factors = [[Option("strategy", space.fixed)]] * bool(space.fixed) + searched
+        self.paths = [d.path for d in space.dimensions]
+        parts = dict.fromkeys(re.sub(r"^(controller\.loops\.\w+|\w+\.\w+).*", r"\1", path) for path in space.fixed)
+        shared = f" Every other trial has the spec's strategy, which sets {', '.join(parts)}." * bool(parts)
+        self.notes = [f"Trial {BASELINE} is the baseline.{shared}"]
+
+
+class ContestTrials(Trials):
+    """Each generation has `population` trials of each strategy in turn. The baseline has the very first place."""
+
+    def __init__(self, tuning: Tuning) -> None:
+        entrants, population = tuning.entrants(), tuning.population
+        spaces = {name: Space(own) for name, own in entrants.items()}
+        generations = int(min(tuning.generations, np.ceil(max(space.size for space in spaces.values()) / population)))
+        identity = _goal_identity(tuning) | {"strategies": list(entrants)}
+        for name, own in entrants.items():
+            ends = {path: span.ends for path, span in own.search.items()}
+            identity[f"strategies.{name}"] = _space_identity(own, spaces[name]) | {"ends": ends}
+        generation = population * len(entrants)
+        super().__init__({}, generation * generations, generation, identity, TRIAL)
+        self.alike, self._names = population, list(entrants)
+        self._factors = [[Option(f"strategies.{n}", p) for n in spaces for p in _stand_ins(spaces[n], tuning.base)]]
+        self.paths = [STRATEGY, *dict.fromkeys(d.path for space in spaces.values() for d in space.dimensions)]
+        self.notes = [f"Trial {BASELINE} is the baseline."]
+
+    def column(self, path: str, start: int, stop: int, otherwise: Any) -> Sequence[Any]:
+        if path != STRATEGY:
+            return super().column(path, start, stop, otherwise)
+        names = [self._names[trial % self.generation // self.alike] for trial in range(start, stop)]
+        return [BASELINE_STRATEGY, *names[1:]] if start == BASELINE else names
+
+
+def _stand_ins(space: Space, base: Scenario) -> list[Point]:
+    """Whole trials that show each form of a strategy, and each end of its ranges.
+
+    A range's end may be impossible beside the others' values, and such a trial is left out if the strategy has any.
+    """
+
+    def is_possible(point: Point) -> bool:
+        try:
+            base.with_values(point)
+        except InputError:
+            return False
+        return True
+
+    shares = [[0.5] * len(space.dimensions), *np.random.default_rng(0).random((50, len(space.dimensions))).tolist()]
+    middle = next(filter(is_possible, map(space.point, shares)), space.point(shares[0]))
+    choices = {d.path: d.options for d in space.dimensions if d.is_choice}
+    forms = [dict(zip(choices, values, strict=True)) for values in islice(product(*choices.values()), _MOST_FORMS)]
+    ends = [{d.path: value} for d in space.dimensions for value in d.options]
+    points = list({repr(middle | change): middle | change for change in (*forms, *ends)}.values())
+    return list(filter(is_possible, points)) or points

@@ -110,7 +110,9 @@ class ManifestMaker:
         return arrays
 
     def _declared(self, axis: Points, path: str) -> tuple[str, dict[str, str]]:
-        factor = next(f for f in axis.factors if any(path in option.point for option in f))
+        factor = next((f for f in axis.factors if any(path in option.point for option in f)), None)
+        if factor is None:  # a name for each point, such as a trial's strategy
+            return "string", {"long_name": path}
         values = [self._value(option.point, path) for option in factor]
         field = declaration(path)[1]
         attrs = {"long_name": (field and field.description) or path}

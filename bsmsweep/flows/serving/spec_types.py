@@ -13,7 +13,7 @@ from bsmsweep.schemas.files import Files
 from bsmsweep.schemas.sweep import Study, Sweep
 from bsmsweep.schemas.tuning import Tuning
 from bsmsweep.sweep.plan import Plan
-from bsmsweep.tuning.space import SearchTrials, Space
+from bsmsweep.tuning.trials import entrant_plans, search_plan
 from bsmsweep.tuning.unseen import unseen_by
 
 
@@ -36,8 +36,8 @@ def _run_sweep(sweep: Sweep, files: Files, store: str, options: RunOptions) -> E
 
 def _search_plans(spec: Tuning, files: Files, origin: str) -> list[Plan]:
     # Not `tuning_plan`, whose checks compile a custom controller.
-    search = Plan(spec, files, origin, SearchTrials(spec, Space(spec)))
-    return [search, unseen_by(spec, search).plan(search, {})]
+    search = search_plan(spec, files, origin)
+    return [search, *entrant_plans(spec, files, origin), unseen_by(spec, search).plan(search, {})]
 
 
 def _run_search(spec: Tuning, files: Files, store: str, options: RunOptions) -> Ending:
@@ -50,4 +50,4 @@ TUNE = SpecType(tuning.FLOW, Tuning, tuning.plan_tuning, _search_plans, _run_sea
 
 
 def spec_type_of(document: Mapping[str, Any]) -> SpecType:
-    return TUNE if any(key.partition(".")[0] == "search" for key in document) else SWEEP
+    return TUNE if any(key.partition(".")[0] in ("search", "strategies") for key in document) else SWEEP

@@ -119,6 +119,14 @@ def test_an_mpc_on_handles_leaves_no_offset_on_a_plant_it_was_not_made_for():
     assert alone.contents == held.contents
 
 
+def test_realistic_sensors_do_not_make_the_mpc_move_between_its_samples(files):
+    ramp = {"inputs.oxygen_setpoint": {"target": 5, "weight": 1e6, "max_rise": 0.01}}
+    short = {"warmup_days": 0, "days": 1}
+    scenario = STANDARD.with_values({"controller": {"sensors": "realistic", "mpc": ramp}, "protocol": short})
+    setpoint = run_one(scenario, files, series=True).series["oxygen_setpoint"].values
+    assert np.diff(setpoint) == pytest.approx(0.01, abs=1e-5)
+
+
 def test_a_run_is_the_same_in_any_batch(files):
     tunings = [STANDARD.with_values({"controller.mpc.prediction_horizon": horizon}) for horizon in (5, 10, 30)]
     together = run_batch([Scenario(), *tunings], files).metrics

@@ -49,7 +49,7 @@ class Accessor:
         """The candidates, best first, with their settings and results."""
         ranking = self._ranking({"by": by, **question})
         table = ranking.table(top)
-        table.attrs["notes"] = commentary.notes(ranking)
+        table.attrs["notes"] = [*commentary.notes(ranking), commentary.recommendation(ranking)]
         return table
 
     def pareto(self, *metrics: str, **question: Any) -> pd.DataFrame:

@@ -66,16 +66,19 @@ def _print_json(ranking: "Ranking", top: int | None) -> None:
     from bsmsweep.query.ranking import commentary
 
     print_json(ranking.records(top).to_dict("records"))
-    note("\n".join(commentary.notes(ranking)))
+    note("\n".join([commentary.recommendation(ranking), *commentary.notes(ranking)]))
 
 
 def _print_text(ranking: "Ranking", top: int | None) -> None:
-    from bsmsweep.query.display import as_text, legend, ranking_columns
-    from bsmsweep.query.ranking import commentary
+    from bsmsweep.query.display import as_text, contest_columns, legend, ranking_columns
+    from bsmsweep.query.ranking import commentary, contest
 
     rows = ranking.rows(top)
     columns = ranking_columns(ranking, rows)
     method, *remarks = commentary.notes(ranking)
-    say(f"{method}\n\n{as_text(columns)}\n" if len(rows) else method)
-    say(commentary.recommendation(ranking))
+    rivals = contest.Contest(ranking)
+    say("\n".join([commentary.recommendation(ranking), *rivals.sentences(), ""]))
+    if ranking.question.pareto and rivals.duels:
+        say(f"{as_text(contest_columns(rivals))}\n")
+    say(f"{method}\n\n{as_text(columns)}" if len(rows) else method)
     note("\n".join(["", *filter(None, [legend(columns) if len(rows) else "", *remarks])]))

@@ -88,12 +88,18 @@ def is_choice(path: str) -> bool:
     return not is_condition(path) and not path.startswith(_NEITHER)
 
 
+def _is_other_condition(path: str) -> bool:
+    """Than a seed, which a ranking takes off its axis."""
+    return is_condition(path) and not is_seed(path)
+
+
 def decision_axes(cube: xr.Dataset) -> tuple[str, ...]:
-    """The axes that set controller or operating paths, or else the first."""
+    """The axes that set controller or operating paths, or else the first that sets more than seeds."""
     paths = {axis: paths_along(cube, axis) for axis in axes_of(cube)}
     choosing = tuple(axis for axis in paths if any(map(is_choice, paths[axis])))
-    pure = tuple(axis for axis in choosing if not any(map(is_condition, varying_paths(cube, axis))))
-    return pure or choosing or tuple(paths)[:1]
+    pure = tuple(axis for axis in choosing if not any(map(_is_other_condition, varying_paths(cube, axis))))
+    unseeded = tuple(axis for axis in paths if not (paths[axis] and all(map(is_seed, paths[axis]))))
+    return pure or choosing or (unseeded or tuple(paths))[:1]
 
 
 def resolve(name: str, known: Iterable[str], what: str) -> str:

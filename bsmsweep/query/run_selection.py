@@ -10,6 +10,7 @@ import xarray as xr
 from bsmsweep.query import contents
 from bsmsweep.query.ranking.baseline import choice_conditions
 from bsmsweep.query.ranking.ranking import Question, Ranking
+from bsmsweep.query.ranking.seeds import stored_labels
 from bsmsweep.query.where import Condition, label_masks
 from bsmsweep.schemas.errors import InputError, shorten
 
@@ -45,7 +46,7 @@ def find_run(cube: xr.Dataset, run: Run = None, like: Mapping[str, Any] | None =
             raise InputError(f"This cube has no {word}. Name a run by its labels, as `bsmsweep rank` shows them.")
         row = int(chosen)
         column = int(np.argsort(eqi[row])[max(np.isfinite(eqi[row]).sum() - 1, 0) // 2])
-    labels = comparison.labels(row, column)
+    labels = stored_labels(ranking.cube, comparison.labels(row, column))
     return contents.selected_labels(cube) | {axis: labels[axis] for axis in masks}
 
 

@@ -28,7 +28,7 @@ class Summary:
     def text(self) -> str:
         table = [self.method, as_text(self.columns)] if self.columns else []
         commands = ["\n  ".join(["Next:", *self.commands])] if self.commands else []
-        return "\n\n".join([*table, "\n".join(self.findings + self.notes), *commands])
+        return "\n\n".join(filter(None, ["\n".join(self.findings), *table, "\n".join(self.notes), *commands]))
 
     def markdown(self) -> str:
         parts = [f"# {_literal(self.title)}", *map(_literal, self.findings)]

@@ -18,7 +18,7 @@ from bsmsweep.query.contents import spoken
 from bsmsweep.query.export.destination import check_destination, replacing
 from bsmsweep.query.plots import candidates, drivers, runs
 from bsmsweep.query.plots.points import Front, Lines, leaders, thinned
-from bsmsweep.query.ranking import commentary
+from bsmsweep.query.ranking import commentary, contest
 from bsmsweep.query.ranking.ranking import Question, Ranking
 from bsmsweep.query.repricing import RESCORED
 from bsmsweep.query.sensitivity.drivers import sensitivity
@@ -52,6 +52,7 @@ def write_report(
     if np.isfinite(ranking.value(ranking.by[0])[ranking.comparison.wanted]).any():
         replays = Replays(ranking, allow_code, announce) if replay else None
         page |= _charts(ranking, replays, thinning) | _table(ranking, thinning) | _drivers(ranking, thinning)
+        page |= _search(ranking, page["charts"])
         page |= {"limits": _limits(ranking)} | (_replayed(replays, thinning) if replays else {})
     with replacing(path) as partial:
         partial.write_text(_filled(page), encoding="utf-8")
@@ -84,13 +85,13 @@ def _verdict(ranking: Ranking) -> dict[str, Any]:
                 f"baseline: {over[ranking.baseline]:.1f}%" if ranking.has_baseline and row != ranking.baseline else ""
             )
             tiles.append(("Ammonium over its limit", f"{over[row]:.1f}%", "of the time", remark))
-        if len(ranking.contenders):
+        if len(ranking.contenders) and not ranking.search:
             share = display.percent(ranking.results(np.array([row]))["first_share"].item())
             tiles.append(("Stays first in", share, "of redraws", f"of {contents.listed(ranking.bootstrap.units)}"))
     return {
         "recommendation": commentary.recommendation(ranking),
         "is_recommended": row is not None,
-        "alternatives": commentary.alternatives(ranking),
+        "alternatives": contest.Contest(ranking).sentences() + commentary.alternatives(ranking),
         "tiles": tiles,
         "method": commentary.method(ranking),
         "cautions": commentary.cautions(ranking) + _carried_over(ranking),
@@ -128,15 +129,23 @@ def _charts(ranking: Ranking, replays: Replays | None, thinning: list[str]) -> d
         "base": contents.listed(
             f"{spoken(m)} {contents.shown(v)} {contents.unit_of(ranking.cube, m)}".strip() for m, v in base.items()
         ),
-        "front_hides": bool(front.hidden),
+        "front_hides": contents.listed(front.hidden),
+        "front_zooms": front.window is not None,
         "pictures": {name: charts.image(picture) for name, picture in pictures.items()},
     }
+
+
+def _search(ranking: Ranking, drawn: dict[str, Any]) -> dict[str, Any]:
+    """Adds a search's chart to `drawn`."""
+    if shortfalls := contest.progress(ranking):
+        drawn["approach"] = charts.approach_chart(shortfalls)
+    return {"duels": display.contest_columns(contest.Contest(ranking)), "movement": contest.progress_sentences(ranking)}
 
 
 def _table(ranking: Ranking, thinning: list[str]) -> dict[str, Any]:
     every = ranking.rows()
     places = np.arange(len(every))
-    places = thinned(places, MOST_ROWS) if ranking.question.pareto else places[:MOST_ROWS]
+    places = thinned(places, MOST_ROWS) if ranking.lists_front else places[:MOST_ROWS]
     marked = [row for row in (ranking.winner, ranking.baseline) if row is not None]
     places = np.union1d(places, np.flatnonzero(np.isin(every, marked)))
     if len(places) < len(every):
@@ -147,12 +156,15 @@ def _table(ranking: Ranking, thinning: list[str]) -> dict[str, Any]:
     if settings > _MOST_SETTINGS_FIRST:  # or they would push the results out of sight
         columns = columns[:start] + columns[start + settings :] + columns[start : start + settings]
     marks = ["winner" if row == ranking.winner else "baseline" if row == ranking.baseline else "" for row in rows]
-    marks = ["unsound" if ranking.standing[row] else mark for row, mark in zip(rows, marks, strict=True)]
+    marks = [
+        "unsound" if ranking.standing[row] and row != ranking.winner else mark
+        for row, mark in zip(rows, marks, strict=True)
+    ]
     return {"columns": columns, "marks": marks}
 
 
 def _drivers(ranking: Ranking, thinning: list[str]) -> dict[str, Any]:
-    part = select(ranking.cube, ranking.filters)
+    part = select(ranking.stored, ranking.filters)
     found = [sensitivity(part, metric) for metric in list(dict.fromkeys([*ranking.by, "oc", "eqi"]))[:2]]
     found = [one for one in found if not one.table.empty]
     if any(one.table["share"].count() > drivers.MOST_FACTORS for one in found):
@@ -210,6 +222,6 @@ def _provenance(cube: xr.Dataset, thinning: list[str]) -> dict[str, Any]:
         "Reported on": f"{datetime.now(UTC).isoformat(timespec='seconds')}, with bsmsweep {__version__}",
         "EQI weights": leaves("weights"),
         "Prices": leaves("prices"),
-        "Fines": f"{leaves('fines')}. The default constants of the fines are unconfirmed.",
+        "Fines": leaves("fines"),
     }
     return {"facts": {name: fact for name, fact in facts.items() if fact}, "spec": spec}

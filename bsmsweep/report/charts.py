@@ -12,19 +12,24 @@ from bsmsweep.query.plots import style
 from bsmsweep.query.plots.points import Front, Lines
 from bsmsweep.query.ranking.comparison import Standing
 from bsmsweep.query.ranking.ranking import Ranking, Rows
+from bsmsweep.query.reductions import Floats
 
 MOST_SETTINGS_ON_HOVER = 20
 _LONGEST_VALUE = 40
 _FONT = "system-ui, -apple-system, 'Segoe UI', Roboto, Helvetica, Arial, sans-serif"
 _LAYOUT = {"font": {"family": _FONT, "size": 13, "color": style.INK}, "paper_bgcolor": "white", "plot_bgcolor": "white"}
+_AXIS = {"gridcolor": style.GRID, "linecolor": style.FAINT, "zeroline": False, "exponentformat": "none"}
+_LEGEND = {"orientation": "h", "x": 0, "y": 1.01, "yanchor": "bottom"}
 _MARKERS: dict[str, dict[str, Any]] = {
     "Breaks a constraint": {"symbol": "circle-open", "color": style.FAINT},
+    "Unsettled": {"symbol": "square-open", "color": style.ORANGE},
     "Runs missing": {"symbol": "triangle-up-open", "color": style.PINK},
     "Loses sludge": {"symbol": "x", "color": style.RED},
     "Other candidates": {"color": style.FAINT},
     "Pareto front": {"color": style.BLUE},
     "Baseline": {"symbol": "diamond", "color": style.INK, "size": 15},
     "Knee": {"symbol": "star", "color": style.ORANGE, "size": 21},
+    "Recommended": {"symbol": "star", "color": style.ORANGE, "size": 21},
     "Best": {"symbol": "square", "color": style.GREEN, "size": 14},
 }
 
@@ -62,19 +67,20 @@ def _hover(ranking: Ranking, rows: Rows, metrics: list[str]) -> list[str]:
 def front_chart(ranking: Ranking, front: Front, base: dict[str, float]) -> dict[str, Any]:
     """`base` holds the metrics of a baseline that is not among the candidates."""
     traces, metrics = [], list(dict.fromkeys([*front.metrics, *ranking.by]))
+    markers = _MARKERS | {name: {"color": colour} for name, colour in zip(front.rivals, style.RIVALS, strict=False)}
     for name, rows in (front.groups | {name: np.array([row]) for name, row in front.marks.items()}).items():
-        marker = {"size": 9 if len(rows) < 300 else 5} | _MARKERS[
-            name if name in front.groups else name.split()[0].rstrip(",")
-        ]
+        kind = name if name in front.groups else name.split()[0].rstrip(",")
+        marker = {"size": 9 if len(rows) < 300 else 5} | markers[kind]
+        is_line = name in ("Pareto front", *front.rivals) and len(front.metrics) == 2
         traces.append(
             {
                 "type": "scatter",
                 "name": _literal(name),
-                "mode": "lines+markers" if name == "Pareto front" and len(front.metrics) == 2 else "markers",
+                "mode": "lines+markers" if is_line else "markers",
                 "x": front.x[rows].tolist(),
                 "y": front.y[rows].tolist(),
                 "marker": marker | ({"line": {"color": "white", "width": 1}} if name in front.marks else {}),
-                "line": {"color": style.BLUE, "width": 1.5},
+                "line": {"color": marker["color"], "width": 1.5},
                 "hovertext": _hover(ranking, rows, metrics),
                 "hoverinfo": "text",
                 "visible": "legendonly" if name in front.hidden else True,
@@ -87,20 +93,41 @@ def front_chart(ranking: Ranking, front: Front, base: dict[str, float]) -> dict[
         )
         point = {"name": "Baseline", "mode": "markers", "x": [x], "y": [y], "marker": _MARKERS["Baseline"]}
         traces.append(point | {"type": "scatter", "hovertext": [text], "hoverinfo": "text"})
-    axis = {"gridcolor": style.GRID, "linecolor": style.FAINT, "zeroline": False, "exponentformat": "none"}
+    x_axis, y_axis = (_AXIS | {"range": ends} for ends in front.window) if front.window else (_AXIS, _AXIS)
     return {
         "data": traces,
         "layout": _LAYOUT
         | {
-            "xaxis": axis | {"title": {"text": escape(front.x_title)}},
-            "yaxis": axis | {"title": {"text": escape(front.y_title), "standoff": 16}, "automargin": True},
+            "xaxis": x_axis | {"title": {"text": escape(front.x_title)}},
+            "yaxis": y_axis | {"title": {"text": escape(front.y_title), "standoff": 16}, "automargin": True},
             "margin": {"l": 75, "r": 10, "t": 40, "b": 55},
             "showlegend": True,
-            "legend": {"orientation": "h", "x": 0, "y": 1.01, "yanchor": "bottom"},
+            "legend": _LEGEND,
             "hovermode": "closest",
             "hoverlabel": {"bgcolor": "white", "bordercolor": style.FAINT, "align": "left", "font": _LAYOUT["font"]},
         },
     }
+
+
+def approach_chart(shortfalls: dict[str, Floats]) -> dict[str, Any]:
+    """By generation, how far each strategy still was from where it ended."""
+    traces = [
+        {
+            "type": "scatter",
+            "name": _literal(name),
+            "x": [*range(1, len(values) + 1)],
+            "y": [value if np.isfinite(value) else None for value in values.tolist()],
+            "line": {"color": colour},
+        }
+        for (name, values), colour in zip(shortfalls.items(), style.RIVALS, strict=False)
+    ]
+    layout = {
+        "xaxis": _AXIS | {"title": {"text": "Generation"}},
+        "yaxis": _AXIS | {"title": {"text": "Short of the final result (%)"}, "rangemode": "tozero"},
+        "margin": {"l": 75, "r": 10, "t": 30, "b": 45},
+        "legend": _LEGEND,
+    }
+    return {"data": traces, "layout": _LAYOUT | layout}
 
 
 def parallel_chart(lines: Lines) -> dict[str, Any]:

@@ -3,7 +3,7 @@
 const charts = JSON.parse(document.getElementById("charts").textContent);
 
 function draw(name) {
-  const config = { responsive: true, displaylogo: false, modeBarButtons: [["resetScale2d", "toImage"]] };
+  const config = { responsive: true, doubleClick: "reset+autosize", displaylogo: false, modeBarButtons: [["resetScale2d", "toImage"]] };
   Plotly.newPlot(name, charts[name].data, charts[name].layout, { ...config, displayModeBar: name === "front" && "hover" });
 }
 
@@ -28,6 +28,7 @@ for (const heading of document.querySelectorAll("#ranking th")) {
 }
 
 draw("front");
+if (charts.approach) draw("approach");
 if (charts.parallel) {
   // Plotly's parallel coordinates need WebGL, which remote desktops often lack.
   if (document.createElement("canvas").getContext("webgl")) {

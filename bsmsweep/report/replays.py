@@ -10,6 +10,7 @@ from bsmsweep.query import contents
 from bsmsweep.query.contents import spoken
 from bsmsweep.query.plots.points import leaders
 from bsmsweep.query.ranking.ranking import Ranking
+from bsmsweep.query.ranking.seeds import stored_labels
 from bsmsweep.query.replay import DIFFERS, replay, store_of
 from bsmsweep.query.repricing import REPRICEABLE
 from bsmsweep.schemas.errors import InputError
@@ -42,7 +43,7 @@ class Replays:
     def _run(self, labels: dict[str, Any]) -> "Result | None":
         cube = self.ranking.cube
         try:
-            at = contents.selected_labels(cube) | labels
+            at = contents.selected_labels(cube) | stored_labels(cube, labels)
             result = replay(store_of(cube), at, allow_code=self.allow_code, announce=self.announce)
         except InputError as error:
             self.problems.append(str(error))
@@ -97,7 +98,9 @@ class Replays:
             f"{spoken(m)} {contents.shown(comparison.values(m)[row, column])} {contents.unit_of(cube, m)}".strip()
             for m in dict.fromkeys([*self.ranking.by, "eqi", "oc"])
         ]
-        name = contents.name_of(labels) + " (recommended)" * (row == self.ranking.winner and len(comparison) > 1)
+        name = contents.name_of(stored_labels(cube, labels)) + " (recommended)" * (
+            row == self.ranking.winner and len(comparison) > 1
+        )
         return BadRun(name, ", ".join(settings), ", ".join(results), finding or "Not replayed.", bool(finding))
 
     def base_results(self, metrics: list[str]) -> dict[str, float]:
@@ -128,7 +131,8 @@ class Replays:
         paths = [str(name) for name in cube.coords if "." in str(name) and name not in chosen]
         base, row, scenarios = contents.base_scenario(cube), int(comparison.wanted.argmax()), []
         for column in range(len(comparison.columns)):
-            run, files = scenario_at(store_of(cube), contents.selected_labels(cube) | comparison.labels(row, column))
+            labels = stored_labels(cube, comparison.labels(row, column))
+            run, files = scenario_at(store_of(cube), contents.selected_labels(cube) | labels)
             at = cube.sel(comparison.labels(row, column))
             # Prices come from the cube, which may have been scored again.
             values = {p: at[p].item() if p.startswith(REPRICEABLE) else run.value_at(p) for p in paths}

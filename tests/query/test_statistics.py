@@ -79,7 +79,9 @@ def test_the_interval_is_paired_and_close_to_students():
 
 def test_the_share_of_first_places_is_the_chance_that_the_mean_difference_is_negative():
     differences = stats.zscore(np.random.default_rng(2).normal(size=100)) - 0.05
-    assert paired(1000 * differences, np.full(100, 6000.0))["first_share"] == pytest.approx(stats.norm.cdf(0.5), abs=0.045)
+    assert paired(1000 * differences, np.full(100, 6000.0))["first_share"] == pytest.approx(
+        stats.norm.cdf(0.5), abs=0.045
+    )
 
 
 def test_intervals_from_ten_samples_cover_the_truth_95_times_in_100():

@@ -19,12 +19,14 @@ COSTS = {"energy_cost": "Energy", "sludge_cost": "Sludge", "carbon_cost": "Carbo
 _NO_RESULTS = "No candidate has a result."
 _GROUPS: dict[str, dict[str, Any]] = {
     "Breaks a constraint": {"marker": "o", "color": style.FAINT, "markerfacecolor": "none"},
+    "Unsettled": {"marker": "s", "color": style.ORANGE, "markerfacecolor": "none"},
     "Runs missing": {"marker": "^", "color": style.PINK, "markerfacecolor": "none"},
     "Loses sludge": {"marker": "x", "color": style.RED},
     "Other candidates": {"marker": "o", "color": style.FAINT, "markeredgewidth": 0},
     "Pareto front": {"marker": "o", "color": style.BLUE},
 }
 _MARKS = {"Baseline": ("D", 8, style.INK), "Knee": ("*", 16, style.ORANGE), "Best": ("s", 9, style.GREEN)}
+_MARKS["Recommended"] = _MARKS["Knee"]
 
 
 def _picture(ranking: Ranking, width: float, height: float) -> tuple[Picture, Axes]:
@@ -39,11 +41,12 @@ def plot_front(ranking: Ranking) -> Picture:
     if not front.groups:
         style.nothing_to_draw(panel, _NO_RESULTS)
         return figure
+    looks = _GROUPS | {name: {"marker": "o", "color": c} for name, c in zip(front.rivals, style.RIVALS, strict=False)}
     for name, rows in front.groups.items():
-        joined = "-" if name == "Pareto front" and len(front.metrics) == 2 else ""
+        joined = "-" if name in ("Pareto front", *front.rivals) and len(front.metrics) == 2 else ""
         rows, label = (rows[:0], f"{name} (not drawn)") if name in front.hidden else (rows, name)
         size = 5.5 if len(rows) < 300 else 3
-        panel.plot(front.x[rows], front.y[rows], linestyle=joined, markersize=size, label=label, **_GROUPS[name])
+        panel.plot(front.x[rows], front.y[rows], linestyle=joined, markersize=size, label=label, **looks[name])
     for name, row in front.marks.items():
         marker, size, colour = _MARKS[name.split()[0].rstrip(",")]
         label = f"{name}: {literal(contents.name_of(ranking.comparison.labels(row)), 30)}"
@@ -51,6 +54,8 @@ def plot_front(ranking: Ranking) -> Picture:
             front.x[row], front.y[row], marker, markersize=size, color=colour, markeredgecolor="white", label=label
         )
     panel.set(xlabel=front.x_title, ylabel=front.y_title)
+    if front.window:
+        panel.set(xlim=front.window[0], ylim=front.window[1])
     if front.drawn < front.total:
         remark = f"{front.drawn:,} of {front.total:,} drawn"
         panel.annotate(remark, (0.01, 0.97), xycoords="axes fraction", fontsize=8, color=style.MUTED)

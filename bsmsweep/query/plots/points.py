@@ -8,7 +8,9 @@ import pandas as pd
 from bsmsweep.query import contents
 from bsmsweep.query.contents import spoken
 from bsmsweep.query.ranking.comparison import Standing
+from bsmsweep.query.ranking.contest import Contest
 from bsmsweep.query.ranking.ranking import Ranking, Rows
+from bsmsweep.query.ranking.search import acceptable
 from bsmsweep.query.reductions import Floats
 
 MOST_POINTS, MOST_LINES, MOST_DIMENSIONS = 4000, 1000, 10
@@ -25,35 +27,65 @@ def axis_title(ranking: Ranking, metric: str) -> str:
     return f"{spoken(metric)}{how}" + f" ({unit})" * bool(unit)
 
 
+def _plane(ranking: Ranking) -> list[str]:
+    """A search of one objective trades it against its first constraint."""
+    if ranking.question.pareto:
+        return ranking.by
+    limited = [c.name for c in ranking.constraints if c.name != ranking.by[0] and not c.reduction]
+    return [ranking.by[0], limited[0]] if ranking.search and limited else ["eqi", "oc"]
+
+
 class Front:
     """Candidates in the plane of two metrics: those of the question's front, or else EQI and OC."""
 
     def __init__(self, ranking: Ranking) -> None:
-        self.metrics = ranking.by if ranking.question.pareto else ["eqi", "oc"]
+        self.metrics = _plane(ranking)
         self.y, self.x = (ranking.measure(metric) for metric in self.metrics[:2])
         self.y_title, self.x_title = (axis_title(ranking, metric) for metric in self.metrics[:2])
         front, knee = ranking.front(self.metrics)
         drawable = ranking.comparison.wanted & np.isfinite(self.x) & np.isfinite(self.y)
-        is_sound, others = ranking.standing == Standing.OK, drawable.copy()
-        others[front] = False
+        contest, others = Contest(ranking), drawable.copy()
+        fronts = {f"Front of {name}": contest.front(name, self.metrics) for name in contest.names}
+        fronts = fronts or {"Pareto front": front}
+        others[np.concatenate(list(fronts.values()))] = False
         whole = {
-            "Breaks a constraint": others & is_sound & ~ranking.allowed,
+            "Breaks a constraint": others & (ranking.standing <= Standing.UNSETTLED) & ~ranking.allowed,
+            "Unsettled": others & (ranking.standing == Standing.UNSETTLED) & ranking.allowed & ~ranking.eligible,
             "Runs missing": others & np.isin(ranking.standing, (Standing.PENDING_RUNS, Standing.FAILED_RUNS)),
             "Loses sludge": others & (ranking.standing == Standing.LOSES_SLUDGE),
         }
         groups = {name: np.flatnonzero(mask) for name, mask in whole.items()}
-        groups |= {"Other candidates": ranking.sound[others[ranking.sound]], "Pareto front": front}
+        groups |= {"Other candidates": ranking.sound[others[ranking.sound]], **fronts}
+        self.rivals = [name for name in fronts if contest.names]
         self.total = sum(map(len, groups.values()))
         self.groups = {name: thinned(rows, MOST_POINTS // 2) for name, rows in groups.items() if len(rows)}
         self.drawn = sum(map(len, self.groups.values()))
         best = f"Best {spoken(ranking.by[0])}"
         marks = {"Baseline": ranking.baseline, "Knee": knee if len(front) > 1 else None}
         marks |= {} if ranking.question.pareto else {best: ranking.winner}
+        marks = {"Baseline": ranking.baseline, "Recommended": ranking.winner} if ranking.search else marks
         names: dict[int, list[str]] = {}
         for name, row in marks.items():
             if row is not None and np.isfinite(self.x[row] + self.y[row]):
                 names[row] = [*names[row], name[0].lower() + name[1:]] if row in names else [name]
         self.marks = {contents.listed(roles): row for row, roles in names.items()}
+        self.window = self._window(ranking)
+
+    def _window(self, ranking: Ranking) -> tuple[list[float], list[float]] | None:
+        """The ranges of x and y around a search's acceptable front, if its other trials would dwarf that."""
+        if not ranking.search:
+            return None
+        rows = np.r_[ranking.front(self.metrics, acceptable(ranking))[0], list(self.marks.values())].astype(int)
+        ranges = []
+        for values in (self.x, self.y):
+            near = values[rows][np.isfinite(values[rows])]
+            if not len(near) or not (span := np.ptp(near)):
+                return None
+            ranges.append([float(near.min() - 0.3 * span), float(near.max() + 0.6 * span)])
+        is_wider = (
+            np.nanmax(v) - np.nanmin(v) > 2 * (r[1] - r[0]) for v, r in zip((self.x, self.y), ranges, strict=True)
+        )
+        return (ranges[0], ranges[1]) if any(is_wider) else None
 
     @property
     def hidden(self) -> list[str]:
@@ -101,7 +133,7 @@ def _dimension(name: str, unit: str, column: pd.Series) -> Dimension:
 
 def leaders(ranking: Ranking, most: int = 8) -> dict[int, str]:
     """The first few candidates of the answer and the baseline, with their names."""
-    rows = thinned(ranking.rows(), most) if ranking.question.pareto else ranking.rows(most)
+    rows = thinned(ranking.rows(), most) if ranking.lists_front else ranking.rows(most)
     chosen = [*rows.tolist(), *(row for row in (ranking.winner, ranking.baseline) if row is not None)]
     names = {}
     for row in filter(lambda row: ranking.standing[row] != Standing.NO_RESULT, chosen):

@@ -1,6 +1,9 @@
 """How sure a ranking is: a paired bootstrap over the scenarios (Efron and Tibshirani 1993)."""
 
+import json
+import math
 from collections.abc import Iterator
+from functools import cached_property
 from statistics import NormalDist
 
 import numpy as np
@@ -8,10 +11,16 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from bsmsweep.query import contents
+from bsmsweep.query.ranking import seeds
 from bsmsweep.query.ranking.comparison import Comparison
 from bsmsweep.query.reductions import Floats, Reduction
 
 CONFIDENCE = 0.95
+_Z = NormalDist().inv_cdf((1 + CONFIDENCE) / 2)
+# A few weathers often hold no bad storm, and then Student's interval misses one time in five. The error from skew
+# falls as the root of their number, and this factor on it comes from benchmarks/query/coverage.py.
+_STORMINESS = 3.0
+_WEATHER = ("influent.generator.seed", "influent.source")
 _FEWEST_DRAWS, _MOST_DRAWS = 200, 1000
 _FEWEST_ROWS_OF_A_SAMPLE = 10
 _CELLS_AT_ONCE = 1_000_000
@@ -25,14 +34,34 @@ def block_size(cube: xr.Dataset, axis: str) -> int:
     return {"saltelli": saltelli, "morris": factors + 1}.get(attrs.get("method", ""), 1)
 
 
-def _is_random(cube: xr.Dataset, axis: str) -> bool:
+def _is_sample(cube: xr.Dataset, axis: str) -> bool:
     kind = cube[axis].attrs.get("kind")
     is_long = kind in ("table", "files") and cube.sizes[axis] >= _FEWEST_ROWS_OF_A_SAMPLE
-    return kind == "sample" or is_long or contents.paths_along(cube, axis) == ["controller.noise"]
+    return kind in ("sample", seeds.KIND) or is_long
+
+
+def _random_units(cube: xr.Dataset, axis: str) -> dict[str, NDArray[np.intp]]:
+    """By name, what was drawn at random along an axis: for each point, the number of its draw."""
+    if _is_sample(cube, axis):
+        size = block_size(cube, axis)
+        return {axis: cube[axis].values // size if size > 1 else np.arange(cube.sizes[axis])}
+    paths = seeds.seed_paths(cube, axis)
+    if len(paths) > 1 and cube[axis].attrs.get("kind") == "grid":
+        return {path: seeds.codes_of(cube, [path]) for path in paths}
+    if not paths:
+        return {}
+    return {
+        axis if paths == contents.varying_paths(cube, axis) else contents.listed(paths): seeds.codes_of(cube, paths)
+    }
+
+
+def _varying(units: dict[str, NDArray[np.intp]]) -> dict[str, NDArray[np.intp]]:
+    numbered = {name: np.unique(unit, return_inverse=True)[1] for name, unit in units.items()}
+    return {name: unit for name, unit in numbered.items() if unit.max() > 0}
 
 
 class Bootstrap:
-    """Redraws the labels of the sampled axes, and keeps the others as they are.
+    """Redraws samples and seeds, and keeps all else as it is.
 
     Every candidate meets the same redrawn scenarios, so differences are paired. With no sampled axis, all
     the scenario axes are redrawn.
@@ -40,14 +69,15 @@ class Bootstrap:
 
     def __init__(self, comparison: Comparison) -> None:
         self.comparison = comparison
-        cube, units = comparison.cube, {}
-        for axis, position in comparison.scenario_positions.items():
-            size = block_size(cube, axis)
-            block = cube[axis].values[position] // size if size > 1 else position
-            units[axis] = np.unique(block, return_inverse=True)[1]
-        units = {axis: unit for axis, unit in units.items() if unit.max() > 0}
-        random = {axis: unit for axis, unit in units.items() if _is_random(cube, axis)}
-        self.units, self.is_random = random or units, bool(random)
+        cube, positions = comparison.cube, comparison.scenario_positions
+        drawn: dict[str, NDArray[np.intp]] = {}
+        self._weathers: set[str] = set()
+        for axis, at in positions.items():
+            drawn |= (own := {name: unit[at] for name, unit in _random_units(cube, axis).items()})
+            if set(json.loads(cube[axis].attrs.get("paths", "[]"))) & set(_WEATHER):
+                self._weathers |= own.keys()
+        random = _varying(drawn)
+        self.units, self.is_random = random or _varying(positions), bool(random)
         self.draws = int(np.clip(10_000_000 // len(comparison.columns), _FEWEST_DRAWS, _MOST_DRAWS))
 
     def capacity(self, reduction: Reduction) -> int:
@@ -81,14 +111,39 @@ class Bootstrap:
                 parts.append(reduction.under(table, weights if usable.all() else weights[usable]))
         return np.concatenate(parts)
 
+    @cached_property
+    def _reach(self) -> float:
+        """Half an interval, in standard deviations of the redraws, which fall short of the true one."""
+        reaches = []
+        for name, unit in self.units.items():
+            n = int(unit.max()) + 1
+            skew = 1 + _STORMINESS / n**0.5 * (name in self._weathers)
+            reaches.append(skew * _student(n - 1) * (n / (n - 1)) ** 0.5)
+        return max(reaches)
+
     def interval(self, differences: Floats) -> Floats:
-        """The two ends for each column of draws: Hesterberg's (2015) percentile interval for small samples."""
+        """The two ends for each column of draws.
+
+        It is Hesterberg's (2015) percentile interval for small samples. That cannot leave the range of a few
+        draws, so for a random sample it is joined with Student's.
+        """
         n = min(int(unit.max()) + 1 for unit in self.units.values())
-        # Student's quantile by Abramowitz and Stegun 26.7.5, because importing SciPy takes longer than a ranking.
-        z, freedom = NormalDist().inv_cdf((1 - CONFIDENCE) / 2), n - 1
-        t = z + (z**3 + z) / (4 * freedom) + (5 * z**5 + 16 * z**3 + 3 * z) / (96 * freedom**2)
-        tail = NormalDist().cdf(t * (n / freedom) ** 0.5)
-        return np.quantile(differences, [tail, 1 - tail], axis=0)
+        tail = NormalDist().cdf(-_student(n - 1) * (n / (n - 1)) ** 0.5)
+        low, high = np.quantile(differences, [tail, 1 - tail], axis=0)
+        middle, half = differences.mean(axis=0), self._reach * differences.std(axis=0) * self.is_random
+        return np.array([np.minimum(low, middle - half), np.maximum(high, middle + half)])
+
+    def widened(self, draws: Floats) -> Floats:
+        """Draws with the spread that the intervals allow for."""
+        middle = draws.mean(axis=0)
+        return middle + (draws - middle) * self._reach / _Z if self.is_random else draws
+
+
+def _student(freedom: int) -> float:
+    """Its quantile, by Abramowitz and Stegun 26.7.5, because importing SciPy takes longer than a ranking."""
+    series = _Z + (_Z**3 + _Z) / (4 * freedom) + (5 * _Z**5 + 16 * _Z**3 + 3 * _Z) / (96 * freedom**2)
+    exact = {1: math.tan(math.pi * CONFIDENCE / 2), 2: CONFIDENCE * (2 / (1 - CONFIDENCE**2)) ** 0.5}
+    return exact.get(freedom, series)
 
 
 def first_shares(scores: Floats, ties: Floats | float = 0.0) -> Floats:

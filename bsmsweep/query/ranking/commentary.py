@@ -4,7 +4,7 @@ import numpy as np
 
 from bsmsweep.query import contents
 from bsmsweep.query.contents import counted, listed, shown, spoken
-from bsmsweep.query.ranking import doubts
+from bsmsweep.query.ranking import doubts, seeds
 from bsmsweep.query.ranking.bootstrap import CONFIDENCE
 from bsmsweep.query.ranking.comparison import Standing
 from bsmsweep.query.ranking.ranking import Ranking
@@ -57,7 +57,7 @@ def _weighting(ranking: Ranking) -> str:
 def cautions(ranking: Ranking, *, brief: bool = False) -> list[str]:
     """Whatever could make the ranking mislead. A search tries what it must not choose, so `brief` leaves that out."""
     excluded = [] if brief else [*_demotions(ranking), *_unmet(ranking)]
-    return [*_missing_runs(ranking), *excluded, *_unlike(ranking)]
+    return [*_missing_runs(ranking), *excluded, *_unlike(ranking), *seeds.pooling_notes(ranking.cube)]
 
 
 def _missing_runs(ranking: Ranking) -> list[str]:
@@ -79,8 +79,8 @@ def _demotions(ranking: Ranking) -> list[str]:
         Standing.UNSETTLED: "with runs that have not settled",
         Standing.PENDING_RUNS: f"with runs still pending ({filled})",
         Standing.FAILED_RUNS: f"with failed runs ({filled})",
-        Standing.LOSES_SLUDGE: f"losing sludge (over {comparison.sludge_loss:g}% of the solids leave over the "
-        "weir in some scenario, which makes disposal look cheap; --sludge-loss moves that limit)",
+        Standing.LOSES_SLUDGE: f"losing sludge (in some scenario the settler fails and passes over "
+        f"{comparison.sludge_loss:g}% of the solids, which makes disposal look cheap; --sludge-loss moves that limit)",
         Standing.NO_RESULT: f"lacking {listed(map(spoken, ranking.by))}",
     }
     place = "Kept off the front" if ranking.question.pareto else "Placed last"
@@ -115,7 +115,7 @@ def _unlike(ranking: Ranking) -> list[str]:
     """Candidates that were not run or scored alike, and choices that were averaged away."""
     cube, comparison, notes = ranking.cube, ranking.comparison, []
     varying = contents.varying_among(cube, comparison.positions(np.flatnonzero(comparison.wanted)))
-    if luck := [path for path in varying if contents.is_condition(path)]:
+    if luck := [path for path in varying if contents.is_condition(path) and not contents.is_seed(path)]:
         notes.append(
             f"The candidates differ in {_some(luck)}, which an operator does not choose: "
             "the first may only have had the easiest conditions."
@@ -126,6 +126,11 @@ def _unlike(ranking: Ranking) -> list[str]:
         if choices := list(filter(contents.is_choice, contents.varying_among(cube, {axis: at}))):
             notes.append(f"{axis} is reduced, though it sets {_some(choices)}. `--axis` chooses what to rank.")
     return notes
+
+
+def _only_seeds(ranking: Ranking) -> bool:
+    paths = ranking.comparison.paths
+    return bool(paths) and all(map(contents.is_seed, paths)) and len(ranking.sound) > 1
 
 
 def _some(names: list[str]) -> str:
@@ -163,7 +168,7 @@ def candidate(ranking: Ranking, row: int) -> str:
     # Beside a numbered axis, a case's name stands for its settings.
     paths = [path for path in comparison.paths if cube[cube[path].dims[0]].dtype.kind in "fiu"] or comparison.paths
     values, names = comparison.settings(np.array([row])), contents.short_names(paths)
-    paths = [path for path in paths if values[path].notna().all()]
+    paths = [path for path in paths if values[path].notna().all() and not contents.is_seed(path)]
     parts = [f"{names[path]} = {shown(values[path].iloc[0])}" for path in paths[:_MOST_SETTINGS_NAMED]]
     parts += ["..."] * (len(paths) > _MOST_SETTINGS_NAMED)
     return contents.name_of(comparison.labels(row)) + (f" ({', '.join(parts)})" if parts else "")
@@ -195,10 +200,10 @@ def figures(ranking: Ranking, row: int, metrics: list[str]) -> str:
 
 def recommendation(ranking: Ranking) -> str:
     """What to choose, and what could change that; or why nothing can be recommended."""
-    comparison, row, metric = ranking.comparison, ranking.winner, ranking.by[0]
+    row, metric = ranking.winner, ranking.by[0]
     if row is None:
         return f"No candidate can be recommended: {_obstacle(ranking)}."
-    if comparison.paths and all(map(contents.is_seed, comparison.paths)) and len(ranking.sound) > 1:
+    if _only_seeds(ranking):
         values = ranking.value(metric)[ranking.sound]
         return (
             f"There is nothing to choose: these differ only in seeds, which are chance. {spoken(metric)} is from "
@@ -234,9 +239,13 @@ def _choice(ranking: Ranking, row: int) -> str:
 def alternatives(ranking: Ranking) -> list[str]:
     """What else to look at: the knee of EQI and OC, and settings beyond the range that was swept."""
     cube, winner, sentences = ranking.cube, ranking.winner, []
-    if winner is None:
+    if winner is None or _only_seeds(ranking):
         return []
-    if not ranking.question.pareto and (knee := ranking.front(["eqi", "oc"])[1]) not in (None, winner):
+    if (
+        not ranking.question.pareto
+        and not ranking.search
+        and (knee := ranking.front(["eqi", "oc"])[1]) not in (None, winner)
+    ):
         results = figures(ranking, knee, ["eqi", "oc"])
         sentences.append(f"For the best balance of EQI and OC, see {candidate(ranking, knee)}, with {results}.")
     edges, settings = [], ranking.comparison.settings(np.array([winner]))

@@ -11,7 +11,7 @@ _MOST_NAMED = 3
 
 
 def about(ranking: Ranking, row: int) -> list[str]:
-    return [*_cautions(ranking, row), *_close_rivals(ranking, row), *_cheaper_by_fines(ranking, row)]
+    return [*_cautions(ranking, row), *_luck(ranking), *_close_rivals(ranking, row), *_cheaper_by_fines(ranking, row)]
 
 
 def _cautions(ranking: Ranking, row: int) -> list[str]:
@@ -27,6 +27,11 @@ def _cautions(ranking: Ranking, row: int) -> list[str]:
             worst = values.min() if caution.below else values.max()
             sentences.append(caution.sentence(f"Warning: {where}{subject}", float(worst)))
     return sentences
+
+
+def _luck(ranking: Ranking) -> list[str]:
+    paths = list(filter(contents.is_seed, ranking.comparison.paths))
+    return [f"Warning: the candidates have different {listed(paths)}, so its lead may be luck."] * bool(paths)
 
 
 def _close_rivals(ranking: Ranking, row: int) -> list[str]:

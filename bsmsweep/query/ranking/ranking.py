@@ -18,6 +18,7 @@ from bsmsweep.query.ranking.bootstrap import Bootstrap, first_shares
 from bsmsweep.query.ranking.comparison import Comparison, Standing
 from bsmsweep.query.ranking.pareto import knee, pareto_front
 from bsmsweep.query.ranking.question import Question, Search, baseline_factor, conditions_in
+from bsmsweep.query.ranking.seeds import pooled
 from bsmsweep.query.ranking.ties import Lead, Resolution
 from bsmsweep.query.reductions import MEAN, Floats, Reduction
 from bsmsweep.query.where import Condition
@@ -40,7 +41,8 @@ class Ranking:
 
     def __init__(self, cube: xr.Dataset, question: Question | None = None, *, strict: bool = False) -> None:
         asked = question or Question()
-        self.cube, self.search = cube, Search.behind(cube, asked)
+        self.stored, self.search = cube, Search.behind(cube, asked)
+        self.cube = cube = cube if self.search or strict else pooled(cube)
         self.question = question = self.search.completing(asked, cube) if self.search else asked
         self.lists_front = asked.pareto
         self.by = _objectives(cube, question)
@@ -275,7 +277,7 @@ class Ranking:
             shares = np.full(len(self.comparison), np.nan)
             draws = self.bootstrap.scores(self.by[0], self.reduction, self.contenders)
             ties = self.tie_width(self.by[0], int(self.contenders[0]))[self.contenders]
-            shares[self.contenders] = first_shares(draws, ties)
+            shares[self.contenders] = first_shares(self.bootstrap.widened(draws), ties)
             columns["first_share"] = shares[rows]
         return columns
 

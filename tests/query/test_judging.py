@@ -1,0 +1,155 @@
+"""Rankings that would be believable and wrong: by seeds, ties, unsettled runs and fines."""
+
+import numpy as np
+import pytest
+from scipy import stats
+
+from bsmsweep import open_cube
+from bsmsweep.query.ranking.commentary import cautions, recommendation
+from bsmsweep.query.ranking.ranking import Question, Ranking
+from tests.cubes import axis, cube_of, samples, sweep_of, tunings, weathers
+
+OXYGEN, WEATHER = "controller.oxygen.setpoint", "influent.generator.seed"
+SEEDS = [WEATHER, "controller.noise", "controller.mpc.identification.seed", "faults.probe.seed"]
+
+
+def advice(cube, **question):
+    return recommendation(Ranking(cube, Question(**question)))
+
+
+def test_weak_sewage_is_not_a_failing_settler(swept):
+    """Half of the solids go over the weir in both, but only one has a dirty effluent."""
+    loads = {"grid": {"influent.load_scale": [0.45, 1]}}
+    cube = open_cube(swept(sweep_of(tuning={"grid": {"plant.q_waste": [130, 385]}}, load=loads)))
+    assert (cube["solids_lost_percent"][0] > 20).all()
+    assert cube["tss_mean"][0, 0] < 20 < 30 < cube["tss_mean"][0, 1]
+    assert "loses sludge" not in cube.isel(load=0).bsm.rank()["standing"].tolist()
+    assert cube.isel(load=1).bsm.rank()["standing"].iloc[-1] == "loses sludge"
+    assert cube.bsm.status().losing_sludge == 1
+
+
+@pytest.mark.parametrize("path", SEEDS)
+@pytest.mark.parametrize("kind", ["grid", "cases", "table"])
+def test_every_seed_is_redrawn_beside_a_sample(path, kind):
+    luck = np.array([-300, 200, -100, 150, -50])
+    eqi = 6000 + np.array([0, 1])[:, None, None] * np.broadcast_to(luck, (8, 5))
+    cube = cube_of({"tuning": tunings(2), "kinetics": samples(8), "luck": axis(kind, {path: range(5)})}, eqi=eqi)
+    row = cube.bsm.rank(baseline=0).iloc[0]
+    low, high = stats.ttest_1samp(luck, 0).confidence_interval()
+    assert row["eqi_difference_low"] < 0.9 * low < 0.9 * high < row["eqi_difference_high"]
+    assert row["first_share"] < 0.7
+    assert "may be chance" in advice(cube)
+
+
+def test_five_stormy_weathers_give_intervals_that_hold_the_truth():
+    """One week in ten has a storm that makes all the difference."""
+    random = np.random.default_rng(5)
+    eqi = 6000 + random.normal(0, 30, (1501, 5)) + 200 * (random.random((1501, 5)) < 0.1)
+    eqi[0] = 6000
+    cube = cube_of({"tuning": tunings(1501), "weather": axis("grid", {WEATHER: range(5)})}, eqi=eqi)
+    table = cube.bsm.rank(baseline=0).query("not baseline")
+    assert ((table["eqi_difference_low"] < 20) & (table["eqi_difference_high"] > 20)).mean() > 0.95
+
+
+@pytest.mark.parametrize("path", SEEDS)
+def test_a_seed_is_never_chosen(path):
+    seeds = axis("grid", {path: [1, 2, 3]})
+    assert "nothing to choose" in advice(cube_of({"seed": seeds}, eqi=[5000, 4000, 6000]))
+    both = cube_of({"seed": seeds, "tuning": tunings(2)}, eqi=[[5000, 5200], [5000, 4000], [5000, 6400]])
+    assert advice(both).startswith("Choose tuning 0 ")
+
+
+@pytest.mark.parametrize(
+    ("setpoints", "seeds", "eqi", "means"),
+    [
+        ([1, 1, 2, 2], [1, 2, 1, 2], [4000, 7000, 5000, 5200], [5100, 5500]),
+        ([1, 2, 1, 2], [1, 2, 3, 4], [4000, 5000, 7000, 5200], [5100, 5500]),
+        ([1, 1, 1, 2, 2], [1, 2, 3, 3, 2], [1000, 4000, 7000, 5000, 5200], [5100, 5500]),
+    ],
+    ids=["crossed", "own seeds", "ragged"],
+)
+def test_seeds_on_an_axis_of_choices_are_pooled(setpoints, seeds, eqi, means):
+    table = cube_of({"tuning": axis("table", {OXYGEN: setpoints, WEATHER: seeds})}, eqi=eqi).bsm.rank()
+    assert (table[OXYGEN].tolist(), table["eqi"].tolist()) == ([2, 1], means)
+    assert "eqi_difference_low" in table
+
+
+def test_candidates_with_one_seed_each_come_with_a_warning():
+    text = advice(cube_of({"tuning": axis("sample", {OXYGEN: [1, 2], WEATHER: [7, 8]})}, eqi=[4000, 5000]))
+    assert "may be luck" in text
+    assert "= 7" not in text
+
+
+def test_a_pooled_store_replays_and_reports(swept, tmp_path):
+    grid = {OXYGEN: [1, 2.5], WEATHER: [3, 4, 5]}
+    spec = sweep_of(tuning={"grid": grid}) | {"base": {"protocol": {"warmup_days": 0, "days": 2}}}
+    cube = open_cube(swept(spec))
+    eqi = cube["eqi"].values.reshape(2, 3)
+    assert cube.bsm.rank()["eqi"].tolist() == pytest.approx(sorted(eqi.mean(axis=1)))
+    assert cube.bsm.replay("best").metrics["eqi"] == np.median(eqi[eqi.mean(axis=1).argmin()])
+    assert cube.bsm.replay("worst").metrics["eqi"] == eqi.max()
+    assert cube.bsm.replay(tuning=4).metrics["eqi"] == eqi[1, 1]
+    cube.bsm.report(tmp_path / "r.html")
+    assert "Not replayed" not in (tmp_path / "r.html").read_text()
+
+
+@pytest.mark.parametrize(
+    ("lead", "metrics", "tolerance", "cause"),
+    [
+        (3, {}, 1, "the solver's error"),
+        (3, {}, 0.1, None),
+        (12, {}, 1, None),
+        (40, {"scatter_percent": [0.4, 0]}, 1, "the scatter of a chaotic loop"),
+        (80, {"scatter_percent": [0.4, 0]}, 1, None),
+        (30, {"drift_percent": [0.8, 0.1]}, 1, "what a longer warm-up could change"),
+        (30, {"drift_percent": [0.8, 0.8]}, 1, None),
+        (30, {"drift_percent": np.nan}, 1, None),
+    ],
+)
+def test_a_lead_within_what_the_simulation_can_show_is_a_tie(lead, metrics, tolerance, cause):
+    cube = cube_of({"tuning": tunings(2)}, eqi=[5000, 5000 + lead], **metrics)
+    cube.attrs["base_scenario"] = f'{{"solver": {{"tolerance": {tolerance}}}}}'
+    assert cube.bsm.rank()["tie"].tolist() == [bool(cause)] * 2
+    assert advice(cube).endswith(f"tie with tuning 1: the lead in EQI is within {cause}.") == bool(cause)
+
+
+def test_scatter_averages_out_over_many_scenarios():
+    cube = cube_of({"tuning": tunings(2), "kinetics": samples(25)}, eqi=[[5000], [5040]], scatter_percent=0.4)
+    assert not cube.bsm.rank()["tie"].any()
+    assert cube.bsm.rank(reduce="worst")["tie"].all()
+
+
+def test_an_unsettled_candidate_is_a_last_resort():
+    drift = [[0.2, 0.2, 9], [0.3, 0.3, 0.3]]
+    cube = cube_of({"tuning": tunings(2), "weather": weathers()}, eqi=[[5000], [6000]], drift_percent=drift)
+    assert cube.bsm.rank()[["tuning", "standing"]].to_numpy().tolist() == [[1, "ok"], [0, "unsettled"]]
+    assert cube.bsm.pareto()["tuning"].tolist() == [1]
+    assert "Warning" not in advice(cube)
+    assert "On EQI alone, tuning 0 (unsettled) would lead." in cautions(Ranking(cube))
+    assert "Warning: in 1 of 3 scenarios it has not settled" in advice(cube, where="eqi < 5500")
+
+
+@pytest.mark.parametrize(
+    ("metric", "values", "words"),
+    [("default_limit_percent", [90, 0], "upper limit"), ("s_alk_min", [-0.4, 4], "alkalinity, down to -0.40")],
+)
+def test_a_caution_comes_with_the_recommendation(metric, values, words):
+    cube = cube_of({"tuning": tunings(2)}, eqi=[5000, 6000], oc=[9, 8], **{metric: values})
+    assert words in advice(cube)
+    assert words not in advice(cube, by="oc")
+    assert "Warning: the baseline" in advice(cube, by="oc", baseline=0)
+    assert cube.bsm.rank()["cautions"].astype(bool).tolist() == [True, False]
+
+
+@pytest.mark.parametrize(
+    ("oc", "fines", "oci", "said"), [(2700, 600, 19200, True), (2700, 900, 19200, False), (2700, 600, 15000, False)]
+)
+def test_a_saving_that_is_only_in_fines_is_named(oc, fines, oci, said):
+    cube = cube_of({"tuning": tunings(2)}, oc=[3000, oc], effluent_fines=[1000, fines], oci=[16000, oci])
+    text = advice(cube, by="oc", baseline=0)
+    assert ("OC falls only because the fines do: by OCI, which has none, it is 20.0% dearer" in text) == said
+
+
+def test_a_limit_may_be_the_baselines_result():
+    cube = cube_of({"tuning": tunings(3)}, eqi=[6000, 5500, 5000], oci=[16000, 16300, 17000])
+    assert cube.bsm.rank(where="oci <= 1.02 * baseline", baseline=0)["tuning"].tolist() == [1, 0]

@@ -91,7 +91,7 @@ def report(
         sludge_loss=sludge_loss, ignore_search=ignore_search,
     )  # fmt: skip
     ranking = write_report(cube, out, asked, replay=not no_replay, allow_code=allow_code, announce=note)
-    say(commentary.recommendation(ranking))
+    say("\n".join(commentary.advice(ranking)))
     note("\n".join([*commentary.cautions(ranking), *contents.stored_notes(cube)]))
     say(f"Wrote {out}.")
 

@@ -77,7 +77,7 @@ def _print_text(ranking: "Ranking", top: int | None) -> None:
     columns = ranking_columns(ranking, rows)
     method, *remarks = commentary.notes(ranking)
     rivals = contest.Contest(ranking)
-    say("\n".join([commentary.recommendation(ranking), *rivals.sentences(), ""]))
+    say("\n".join([*commentary.advice(ranking), *rivals.sentences(), ""]))
     if ranking.question.pareto and rivals.duels:
         say(f"{as_text(contest_columns(rivals))}\n")
     say(f"{method}\n\n{as_text(columns)}" if len(rows) else method)

@@ -89,7 +89,8 @@ def _verdict(ranking: Ranking) -> dict[str, Any]:
             share = display.percent(ranking.results(np.array([row]))["first_share"].item())
             tiles.append(("Stays first in", share, "of redraws", f"of {contents.listed(ranking.bootstrap.units)}"))
     return {
-        "recommendation": commentary.recommendation(ranking),
+        "advice": commentary.advice(ranking),
+        "is_search": bool(ranking.search),
         "is_recommended": row is not None,
         "alternatives": contest.Contest(ranking).sentences() + commentary.alternatives(ranking),
         "tiles": tiles,

@@ -1,6 +1,5 @@
 """What a search ends with: its front, its recommendation, and the check of that."""
 
-import shlex
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Any
@@ -18,6 +17,7 @@ from bsmsweep.query.ranking.comparison import Standing
 from bsmsweep.query.ranking.ranking import Ranking, Rows
 from bsmsweep.query.status import progress_of
 from bsmsweep.query.summary import Summary
+from bsmsweep.schemas import shell
 from bsmsweep.schemas.scenario import Scenario
 from bsmsweep.schemas.status import Status
 from bsmsweep.schemas.tuning import BASELINE, STRATEGY, TRIAL, Tuning
@@ -85,6 +85,13 @@ class Tuned:
         if trial is None:
             return f"No trial can be recommended: {self._obstacle()}."
         return " ".join([self._choice(trial), *doubts.about(ranking, trial)])
+
+    def verdicts(self) -> dict[int, list[str]]:
+        """What the check says of each trial that it tried."""
+        found = {best.trial: [best.check.sentence()] for best in self.strategies.values()}
+        if self.trial is not None and self.check:
+            found[self.trial] = [self.check.sentence(), *(lead.sentence for lead in self.leads)]
+        return found
 
     def _choice(self, trial: int) -> str:
         ranking = self._ranking
@@ -172,7 +179,7 @@ class Tuned:
         commands = [["simulate", str(self.file)]] * bool(self.file)
         commands += [["rank", store, *["--pareto"] * self._ranking.question.pareto]]
         commands += [["status", store]] * bool(self._ranking.comparison.failed_share.any())
-        return [shlex.join(["bsmsweep", *words]) for words in commands]
+        return [shell.join(["bsmsweep", *words]) for words in commands]
 
     def notes(self) -> list[str]:
         ranking = self._ranking

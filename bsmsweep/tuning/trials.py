@@ -80,7 +80,9 @@ class ContestTrials(Trials):
 
     def column(self, path: str, start: int, stop: int, otherwise: Any) -> Sequence[Any]:
         if path != STRATEGY:
-            return super().column(path, start, stop, otherwise)
+            # Another strategy's path has no meaning in a trial, but the baseline has the base's value.
+            values = super().column(path, start, stop, None)
+            return [otherwise, *values[1:]] if start == BASELINE else values
         names = [self._names[trial % self.generation // self.alike] for trial in range(start, stop)]
         return [BASELINE_STRATEGY, *names[1:]] if start == BASELINE else names
 

@@ -168,7 +168,9 @@ def candidate(ranking: Ranking, row: int) -> str:
     # Beside a numbered axis, a case's name stands for its settings.
     paths = [path for path in comparison.paths if cube[cube[path].dims[0]].dtype.kind in "fiu"] or comparison.paths
     values, names = comparison.settings(np.array([row])), contents.short_names(paths)
-    paths = [path for path in paths if values[path].notna().all() and not contents.is_seed(path)]
+    paths = [
+        path for path in paths if shown(values[path].iloc[0]) not in ("", "not set") and not contents.is_seed(path)
+    ]
     parts = [f"{names[path]} = {shown(values[path].iloc[0])}" for path in paths[:_MOST_SETTINGS_NAMED]]
     parts += ["..."] * (len(paths) > _MOST_SETTINGS_NAMED)
     return contents.name_of(comparison.labels(row)) + (f" ({', '.join(parts)})" if parts else "")
@@ -199,17 +201,21 @@ def figures(ranking: Ranking, row: int, metrics: list[str]) -> str:
 
 
 def recommendation(ranking: Ranking) -> str:
-    """What to choose, and what could change that; or why nothing can be recommended."""
+    return " ".join(advice(ranking))
+
+
+def advice(ranking: Ranking) -> list[str]:
+    """What to choose, and then what could change that; or why nothing can be recommended."""
     row, metric = ranking.winner, ranking.by[0]
     if row is None:
-        return f"No candidate can be recommended: {_obstacle(ranking)}."
+        return [f"No candidate can be recommended: {_obstacle(ranking)}."]
     if _only_seeds(ranking):
         values = ranking.value(metric)[ranking.sound]
-        return (
+        return [
             f"There is nothing to choose: these differ only in seeds, which are chance. {spoken(metric)} is from "
             f"{shown(values.min())} to {shown(values.max())}, with a mean of {shown(values.mean())}."
-        )
-    return " ".join([_choice(ranking, row), *doubts.about(ranking, row)])
+        ]
+    return [_choice(ranking, row), *doubts.about(ranking, row), *doubts.checked(ranking, row)]
 
 
 def _choice(ranking: Ranking, row: int) -> str:

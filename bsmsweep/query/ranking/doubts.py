@@ -1,17 +1,33 @@
 """What must be said in the same breath as a recommendation."""
 
+from contextlib import suppress
+
 import numpy as np
 
 from bsmsweep.query import contents
 from bsmsweep.query.contents import listed, spoken
 from bsmsweep.query.ranking.bootstrap import CONFIDENCE
 from bsmsweep.query.ranking.ranking import Ranking
+from bsmsweep.schemas.tuning import TRIAL
+from bsmsweep.storage.place import place_at
+from bsmsweep.storage.verdicts import read_verdict
 
 _MOST_NAMED = 3
 
 
 def about(ranking: Ranking, row: int) -> list[str]:
     return [*_cautions(ranking, row), *_luck(ranking), *_close_rivals(ranking, row), *_cheaper_by_fines(ranking, row)]
+
+
+def checked(ranking: Ranking, row: int) -> list[str]:
+    """What the search's check said of this trial."""
+    if not ranking.search or "store" not in ranking.cube.attrs:
+        return []
+    trial = int(ranking.comparison.labels(row)[TRIAL])
+    with suppress(OSError):  # a cube in memory may outlive its store
+        if sentences := read_verdict(place_at(ranking.cube.attrs["store"]), trial):
+            return [f"From the search's check: {' '.join(sentences)}"]
+    return []
 
 
 def _cautions(ranking: Ranking, row: int) -> list[str]:

@@ -1,8 +1,9 @@
-"""Kill, damage and starve a sweep with real processes on loopback, resume it, and compare with an undisturbed one.
+"""Break sweeps and searches with real processes on loopback, resume them, and compare with undisturbed ones.
 
-    python -m benchmarks.flows.faults [--kills 50] [--seed 1]
+    python -m benchmarks.flows.faults [--faults 300] [--seed 1]
 
-Exits with 1 unless every resumed cube is identical. tests/flows/test_faults.py runs a few of the same trials.
+Exits with 1 unless every resumed cube is identical, and no command exited with 0 while work was missing. This file
+kills Dask's processes, damages chunks and fills the disk; `trials` has the other faults. The tests run one of each.
 """
 
 import argparse
@@ -16,16 +17,22 @@ import subprocess
 import sys
 import tempfile
 import time
+import traceback
 from collections import Counter
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from functools import partial
 from itertools import cycle, islice
 from pathlib import Path
-from typing import Any, Self
+from typing import Any
 
 import xarray as xr
 
+from benchmarks.flows import trials
+from benchmarks.flows.processes import PATIENCE, Cluster, Relay, end, wait_for
 from bsmsweep import run_sweep
+from bsmsweep.flows.prefect import embedded
+from tests.s3_server import s3_server
 
 SPEC = {
     "name": "faults",
@@ -44,62 +51,11 @@ KILLS = (
     ("submitter", "finishing"),
     ("submitter", "starting"),
 )
-PATIENCE = 240  # s
-
-
-def wait_for(condition: Callable[[], object], what: str) -> None:
-    deadline = time.monotonic() + PATIENCE
-    while not condition():
-        if time.monotonic() > deadline:
-            raise TimeoutError(f"waited {PATIENCE} s for {what}")
-        time.sleep(0.01)
-
-
-def end(process: subprocess.Popen) -> None:
-    process.kill()
-    process.communicate()
-
-
-class Cluster:
-    """A Dask scheduler and workers, each a process of its own."""
-
-    def __init__(self, folder: Path, workers: int = 2, env: dict[str, str] | None = None) -> None:
-        self._file, self._size, self._env = folder / "scheduler.json", workers, os.environ | (env or {})
-        self.scheduler: subprocess.Popen | None = None
-        self.workers: list[subprocess.Popen] = []
-
-    def _start(self, *arguments: str) -> subprocess.Popen:
-        loopback = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
-        command = [sys.executable, "-m", "dask", *arguments, *loopback]
-        return subprocess.Popen(command, env=self._env, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
-
-    def revive(self) -> None:
-        """Start whatever is not running."""
-        if self.scheduler is None or self.scheduler.poll() is not None:
-            self.close()
-            self._file.unlink(missing_ok=True)
-            self.scheduler = self._start("scheduler", "--port", "0", "--scheduler-file", str(self._file))
-            wait_for(lambda: self._file.exists() and self._file.read_text().endswith("}"), "the scheduler")
-            self.address = json.loads(self._file.read_text())["address"]
-        self.workers = [worker for worker in self.workers if worker.poll() is None]
-        while len(self.workers) < self._size:
-            self.workers.append(self._start("worker", self.address, "--nthreads", "1", "--no-nanny"))
-
-    def close(self) -> None:
-        for process in filter(None, (*self.workers, self.scheduler)):
-            end(process)
-
-    def __enter__(self) -> Self:
-        self.revive()
-        return self
-
-    def __exit__(self, *_: object) -> None:
-        self.close()
 
 
 def _groups(store: Path) -> list[xr.Dataset]:
     groups = [xr.open_zarr(store, group=group, chunks=None).load() for group in (None, "series")]
-    del groups[0].attrs["created"]
+    groups[0].attrs = trials.lasting(groups[0].attrs)
     return groups
 
 
@@ -220,31 +176,66 @@ def _small_disk(folder: Path, kilobytes: int) -> Iterator[Path | None]:
         subprocess.run(["umount", "--lazy", folder], check=True)
 
 
+def _kill(suite: Suite, cluster: Cluster, victim: str, phase: str, prefect: bool) -> None:
+    while not suite.kill(cluster, victim, phase, prefect=prefect):
+        pass  # it came too late, and does not count
+
+
+def _all_faults(folder: Path, seed: int, stack: ExitStack) -> list[tuple[str, Any]]:
+    """300, each as a name and a function."""
+    suite, cluster = Suite(folder, seed), Cluster(folder)
+    stack.callback(cluster.close)
+    faults: list[tuple[str, Any]] = [
+        # One round goes through Prefect, whose start would triple the time of the rest.
+        (f"sweep: {victim} killed while {phase}", partial(_kill, suite, cluster, victim, phase, number < len(KILLS)))
+        for number, (victim, phase) in enumerate(islice(cycle(KILLS), 25))
+    ]
+    faults += [("sweep: five damaged chunks", partial(suite.damage, finished=f)) for f in (False, True) * 2]
+    faults += [("sweep: full disk", partial(suite.fill_disk, kilobytes)) for kilobytes in (100, 1000, 2000)]
+    bucket = stack.enter_context(s3_server({"AWS_ACCESS_KEY_ID": "dummy", "AWS_SECRET_ACCESS_KEY": "dummy"}))[1]
+    relay = Relay(embedded.server().url())
+    stack.callback(relay.close)
+    for kind in trials.STUDIES:
+        study = trials.Trials(kind, folder / kind, seed)
+        for name, count, trial in (
+            ("stale listings", 24, study.stale_listings),
+            ("slow writes", 10, study.slow_writes),
+            ("writes that fail for a moment", 20, study.passing_failures),
+            ("writes that fail for good", 18, study.lasting_failure),
+            ("a batch lost without an error", 10, study.lost_batch),
+            ("killed at a write", 20, study.kill),
+            ("two writers racing in a folder without locks", 10, study.race),
+            ("two writers racing on S3", 6, partial(study.race, bucket)),
+            ("a writer that wakes after a takeover", 10, study.sleeper),
+            *((f"Prefect {how}", 2, partial(study.outage, relay, how)) for how in trials.OUTAGES),
+        ):
+            faults += [(f"{kind}: {name}", trial)] * count
+    return faults
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--kills", type=int, default=50)
+    parser.add_argument("--faults", type=int, default=300, help="how many of the 300 to run")
     parser.add_argument("--seed", type=int, default=1)
     arguments = parser.parse_args()
-    passed: Counter[str] = Counter()
-    with tempfile.TemporaryDirectory() as folder:
+    tried: Counter[str] = Counter()
+    failed: Counter[str] = Counter()
+    with tempfile.TemporaryDirectory() as folder, ExitStack() as stack:
         os.environ["PREFECT_HOME"] = f"{folder}/prefect"
         os.environ.pop("PREFECT_API_URL", None)
-        suite = Suite(Path(folder), arguments.seed)
-        with Cluster(Path(folder)) as cluster:
-            for number, (victim, phase) in enumerate(islice(cycle(KILLS), arguments.kills)):
-                prefect = number // len(KILLS) == 1  # one round; Prefect's start would triple the time of the rest
-                while not suite.kill(cluster, victim, phase, prefect=prefect):
-                    passed["kills that came too late, and were repeated"] += 1
-                passed[f"kills of the {victim} while {phase}"] += 1
-                print(f"kill {number + 1}: {victim} while {phase}: identical", file=sys.stderr, flush=True)
-        for finished in (False, True) * 2:
-            suite.damage(finished=finished)
-            passed[f"{'finished' if finished else 'interrupted'} stores with five damaged chunks"] += 1
-        for kilobytes in (100, 1000, 2000):
-            passed[f"full disks, by {suite.fill_disk(kilobytes)}"] += 1
-    for trial, count in passed.items():
-        print(f"{count:4d}  {trial}")
-    print("Every resumed cube is identical to the undisturbed one.")
+        faults = _all_faults(Path(folder), arguments.seed, stack)
+        for name, trial in random.Random(arguments.seed).sample(faults, min(arguments.faults, len(faults))):
+            tried[name] += 1
+            try:
+                trial()
+            except Exception:
+                failed[name] += 1
+                traceback.print_exc()
+            print(f"{tried.total()} tried, {failed.total()} failed: {name}", file=sys.stderr, flush=True)
+    for name, count in sorted(tried.items()):
+        print(f"{count - failed[name]:4d} of {count:3d}  {name}")
+    print(f"{tried.total() - failed.total()} of {tried.total()} ended identical, with no false success.")
+    sys.exit(bool(failed))
 
 
 if __name__ == "__main__":

@@ -23,7 +23,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import psutil
 
-from benchmarks.flows.faults import Cluster, end
+from benchmarks.flows.processes import Cluster, end
 from bsmsweep.engine.solve import solve
 from bsmsweep.flows.campaign import Campaign
 from bsmsweep.flows.dask.pool import DaskPool

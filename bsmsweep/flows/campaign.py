@@ -8,7 +8,7 @@ with Campaign(plan, store, options) as campaign:   # quick checks; claims the st
 
 from collections import Counter
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from itertools import chain
 from typing import Self
 
@@ -29,7 +29,7 @@ from bsmsweep.simulation.models import IDENTIFIED
 from bsmsweep.storage.arrays import shape_of
 from bsmsweep.storage.cube import open_region
 from bsmsweep.storage.manifest import Manifest
-from bsmsweep.storage.place import place_at
+from bsmsweep.storage.place import StorageError, place_at
 from bsmsweep.storage.writer import Writer, existing_manifest, read_file, read_trials
 from bsmsweep.sweep import worker
 from bsmsweep.sweep.axes.points import Point, Trials
@@ -38,6 +38,7 @@ from bsmsweep.sweep.manifest import ManifestMaker
 from bsmsweep.sweep.plan import Plan
 from bsmsweep.sweep.preflight import Preflight, identify_models, needs_models, preflight
 from bsmsweep.sweep.representatives import Representatives
+from bsmsweep.sweep.usage import Usage
 
 _SCOUTS = 8  # batches from all over a sweep that run first, to see whether anything works
 
@@ -78,6 +79,7 @@ class Campaign:
         self._pool: Pool | None = None
         self._ticket: worker.Ticket | None = None
         self._invalid: str | None = None
+        self._usage: Usage | None = None  # while there is some to save
 
     def _compare(self, stored: Manifest | None) -> None:
         if stored:
@@ -95,8 +97,10 @@ class Campaign:
             self._stack = stack.pop_all()
         return self
 
-    def __exit__(self, *_: object) -> None:
-        self._stack.close()
+    def __exit__(self, _: object, error: BaseException | None, *__: object) -> None:
+        with self._stack, suppress(StorageError, InputError):
+            if not isinstance(error, StorageError):
+                self._save_usage()
 
     def warm(self) -> None:
         """Compile, and start or reach the workers. This may be done early, while Prefect starts."""
@@ -158,7 +162,7 @@ class Campaign:
         writer, plan = self._writer, self.plan
         manifest = self._maker.manifest(writer.manifest if self._ticket else writer.stored)
         writer.set_up(manifest, plan.files.contents, self._maker.column)
-        self.layout = manifest.layout
+        self.layout, writer.results.while_waiting = manifest.layout, self._tick
         self._ticket = worker.Ticket(self.place.url, writer.post(worker.posting(manifest, writer.claim.token)))
         self._checked = False
         if self.options.is_local:
@@ -187,7 +191,7 @@ class Campaign:
         rows = start // self.layout.batch[0], -(-stop // self.layout.batch[0])
         self._run(range(rows[0] * per_row, rows[1] * per_row), scout=False)
         region = (slice(start, stop), *(slice(0, length) for length in self.layout.shape[1:]))
-        return trials.take(start, stop), open_region(self.place, self._writer.manifest, region)
+        return trials.take(start, stop), open_region(self._writer.results, self._writer.manifest, region)
 
     def _add_trials(self, trials: Trials, points: list[Point]) -> None:
         trials.points = [*trials.points, *points]
@@ -206,10 +210,11 @@ class Campaign:
         self.warm()
         assert self._pool is not None
         assert self._ticket is not None
-        if not self._checked:
-            self._pool.check(self._ticket)
-            self._checked = True
+        processors = set() if self._checked else self._pool.check(self._ticket)
+        self._checked = True
         self._writer.reopen()
+        self._usage = self._usage or Usage(self._writer.manifest.attrs)
+        self._usage.add(processors, self._pool.slots())
         self._report()
         scouts = set(np.linspace(0, len(numbers) - 1, _SCOUTS, dtype=int).tolist())
         scouts = scouts if scout and len(numbers) > 2 * _SCOUTS else set()
@@ -231,11 +236,21 @@ class Campaign:
 
     def _tick(self) -> None:
         self._writer.claim.check()
+        if self._usage and self._usage.is_due:
+            self._save_usage()
         for watcher in self.watchers:
             watcher()
 
+    def _save_usage(self) -> None:
+        if self._usage:
+            self._writer.annotate(self._maker.attrs(self._writer.manifest.attrs | self._usage.to_save()))
+
     def _record(self, outcome: worker.Outcome) -> None:
+        assert self._usage is not None
+        assert self._pool is not None
         self._done[outcome.batch] = True
+        self._writer.results.reported.add(outcome.batch)
+        self._usage.add([outcome.processor], self._pool.slots(), outcome.cpu_seconds)
         self.counts.update(outcome.counts)
         if outcome.invalid and not self._invalid:
             self._invalid = outcome.invalid
@@ -256,6 +271,12 @@ class Campaign:
         self.progress.count(self._had + solved, solved - self.counts[Status.OK], self.plan.runs)
 
     def finish(self) -> xr.Dataset:
-        """Compact the batches into the cube."""
-        stage("finish", lambda: self._writer.finish(self._tick))
+        """Compact the batches into the cube. Every run must have a result.
+
+        A search with generations still to come is left unfinished.
+        """
+        self._save_usage()
+        self._usage = None
+        if not self.plan.trials or len(self.plan.trials.points) >= self.plan.trials.length:
+            stage("finish", lambda: self._writer.finish(self._tick))
         return open_cube(self.store)

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
+from bsmsweep.sweep.usage import processor
 from bsmsweep.sweep.worker import Task, Ticket, run_task
 
 
@@ -23,8 +24,9 @@ class Pool:
     def result(self, future: Any) -> Any:
         return future.result()
 
-    def check(self, ticket: Ticket) -> None:
-        """Raise an InputError unless the workers can do this job."""
+    def check(self, ticket: Ticket) -> set[str]:
+        """The workers' processors. Raises an InputError unless they can do this job."""
+        return {processor()}
 
     def cancel(self, futures: list[Any]) -> None:
         for future in futures:

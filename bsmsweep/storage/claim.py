@@ -1,8 +1,8 @@
 """One writer to a store at a time.
 
 The writer keeps a counter rising in a claim file. A claim is dead if its process is gone from this machine, or
-if its counter stands still while we watch, which needs no agreement between clocks. In a folder, a file lock
-also settles two writers that start at the same moment.
+if its counter stands still while we watch, which needs no agreement between clocks. Each write of the file is
+conditional on what it held, so one that is delayed cannot undo a takeover. In a folder there is also a file lock.
 """
 
 import json
@@ -68,6 +68,7 @@ class Claim:
         self._place, self._announce = place, announce
         self._lock: IO[bytes] | None = None
         self._stop, self._lost = threading.Event(), False
+        self._renewing, self._renewed = threading.Lock(), 0.0
         self.token = secrets.token_hex(16)
         self._record: dict[str, Any] = {"token": self.token, "machine": _machine(), "pid": os.getpid(), "beat": 0}
         try:
@@ -77,16 +78,21 @@ class Claim:
             raise
         self._thread = threading.Thread(target=self._beat, name="bsmsweep-claim", daemon=True)
         self._thread.start()
+        place.guard = self.check
 
     def _take(self) -> None:
         locked = self._lock_folder()
-        if (holder := self._holder()) and _is_alive(self._place, holder, SILENCE_SECONDS, self._announce):
+        content = self._place.get(_KEY)
+        if (holder := json_mapping(content)) and _is_alive(self._place, holder, SILENCE_SECONDS, self._announce):
             raise self._refusal(holder)
-        self._write()
+        # Its holder may have released it meanwhile.
+        if not (self._renew(content) or (content is not None and self._renew(None))):
+            raise self._refusal(self._holder())
         if not locked:
-            time.sleep(0.5)  # so that of two who wrote at once, both see the same winner
-            if (holder := self._holder()).get("token") != self.token:
-                raise self._refusal(holder)
+            time.sleep(0.5)  # where conditions are ignored, two who wrote at once then see the same winner
+            self.confirm()
+        if content is not None:
+            self._place.remove_drafts()  # its last writer may only be asleep
 
     def _lock_folder(self) -> bool:
         if self._place.folder is None or os.name != "posix":
@@ -107,34 +113,55 @@ class Claim:
         return json_mapping(self._place.get(_KEY))
 
     def _refusal(self, holder: dict[str, Any]) -> InputError:
+        if self._lost and not holder:
+            return InputError(
+                f"{self._place.url}: another sweep took this store over, or it was deleted. Run the sweep again."
+            )
         who = f" (process {holder.get('pid')} on {str(holder.get('machine')).split(' ')[0]})" if holder else ""
         return InputError(
             f"{self._place.url}: another sweep is writing to this store{who}. "
             "Wait for it, stop it, or choose another store."
         )
 
-    def _write(self) -> None:
+    def _renew(self, held: bytes | None) -> bool:
         self._record["beat"] += 1
-        self._place.put(_KEY, json.dumps(self._record).encode())
+        now = time.time()  # the monotonic clock stands still while a laptop sleeps
+        if is_renewed := self._place.swap(_KEY, held, json.dumps(self._record).encode()):
+            self._renewed = now
+        return is_renewed
+
+    def _keep(self) -> None:
+        with self._renewing:
+            if not self._renew(self.confirm()):
+                self.confirm()
 
     def _beat(self) -> None:
-        while not self._stop.wait(BEAT_SECONDS):
-            with suppress(StorageError):  # the writes that matter will report it
-                if self._holder().get("token", self.token) != self.token:
-                    self._lost = True
-                    return
-                self._write()
+        while not self._lost and not self._stop.wait(BEAT_SECONDS):
+            with suppress(StorageError, InputError):  # the steps that matter will report it
+                self._keep()
 
     def check(self) -> None:
-        """Raise if another writer took over, as after a laptop's sleep."""
+        """Raise if another writer took over. Costs nothing unless we were silent for long enough that one might."""
         if self._lost:
             raise self._refusal(self._holder())
+        if abs(time.time() - self._renewed) > SILENCE_SECONDS / 2:
+            self._keep()
+
+    def confirm(self) -> bytes | None:
+        """Like `check`, but always asks the store. Call before each step that another writer must not meet."""
+        content = self._place.get(_KEY)
+        if (holder := json_mapping(content)).get("token") != self.token:
+            self._lost = True
+            raise self._refusal(holder)
+        return content
 
     def release(self) -> None:
         self._stop.set()
+        self._place.guard = None
         self._thread.join(timeout=BEAT_SECONDS)
-        if not self._thread.is_alive() and not self._lost:
-            with suppress(StorageError):
+        if not self._thread.is_alive():
+            with suppress(StorageError, InputError):
+                self.confirm()
                 self._place.remove(_KEY)
         self._unlock()
 

@@ -38,9 +38,10 @@ def open_store(location: str | Path) -> xr.Dataset:
     return cube
 
 
-def open_region(place: Place, manifest: Manifest, region: Region) -> xr.Dataset:
-    """A box of a cube that is being written, in memory."""
-    table = Results(place, manifest.layout).read(region)
+def open_region(results: Results, manifest: Manifest, region: Region) -> xr.Dataset:
+    """A box of a cube that is being written, in memory. Every run in it must have a result."""
+    place, table = results.place, results.read(region)
+    results.refuse_pending(table)
     cube = open_coordinates(place, manifest).isel(dict(zip(manifest.layout.dims, region, strict=True))).load()
     held = zip(manifest.variables(), table, strict=True)
     cube = cube.assign({array.key: (array.dims, values.astype(array.dtype), array.attrs) for array, values in held})
@@ -94,11 +95,10 @@ def _unfinished(place: Place, manifest: Manifest) -> list[Reader]:
     """Readers that agree with each other while batches keep arriving: they show the store as it is now."""
     layout = manifest.layout
     results = Results(place, layout)
-    columns = range(len(results.columns))
+    columns, written = range(len(results.columns)), results.written_batches()
     if layout.runs * len(columns) * 8 <= _LARGEST_SNAPSHOT_BYTES:
-        table = results.read(tuple(slice(0, length) for length in layout.shape))
+        table = results.read(tuple(slice(0, length) for length in layout.shape), written)
         return [table[column].__getitem__ for column in columns]
-    written = results.written_batches()
 
     def read(column: int, region: Region) -> NDArray[Any]:
         values = np.empty(shape_of(region))

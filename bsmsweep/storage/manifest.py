@@ -120,11 +120,15 @@ class Manifest(BaseModel):
         """Flags are 0 or 1, because NetCDF has no boolean attributes."""
         return {"bsmsweep_format": FORMAT, **self.attrs, "finished": int(finished)}
 
-    def save(self, place: Place) -> None:
+    def save(self, place: Place, *, is_first: bool = False) -> None:
+        """A store's first manifest never replaces another, so no race can give runs another sweep's labels."""
         body = self.model_dump(mode="json")
-        content = json.dumps({"format": FORMAT, "sha256": _checksum(body), "manifest": body}, indent=1)
-        for key in _COPIES:
-            place.put(key, content.encode(), durable=True)
+        content = json.dumps({"format": FORMAT, "sha256": _checksum(body), "manifest": body}, indent=1).encode()
+        if not is_first:
+            place.put(_COPIES[0], content, durable=True)
+        elif not place.swap(_COPIES[0], None, content):
+            raise InputError(f"{place.url}: another sweep has just made this store. Choose another, or run again.")
+        place.put(_COPIES[1], content, durable=True)
 
     @classmethod
     def load(cls, place: Place) -> "Manifest | None":

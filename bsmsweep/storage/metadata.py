@@ -51,7 +51,5 @@ def _undescribed(dims: tuple[str, ...], shape: Index, chunks: Index, dtype: str)
     return dict(json.loads(held[ROOT].to_bytes()))
 
 
-def finished_root(document: bytes) -> bytes:
-    root = json.loads(document)
-    root["attributes"]["finished"] = 1
-    return json.dumps(root).encode()
+def root_with(document: bytes, attrs: dict[str, Any]) -> bytes:
+    return json.dumps(json.loads(document) | {"attributes": attrs}).encode()

@@ -8,11 +8,12 @@ import time
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from itertools import islice
 from pathlib import Path
 from typing import TypeVar
 
+from bsmsweep.schemas import busy_files
 from bsmsweep.schemas.files import is_url, remote
 
 T = TypeVar("T")
@@ -34,21 +35,34 @@ class Place:
 
     url: str  # absolute, so that it means the same to a worker
     folder: Path | None = None
+    guard: Callable[[], None] | None = None  # called before each attempt to put or remove, and may raise
 
     def get(self, key: str) -> bytes | None:
         return self._patiently("read", lambda: self._get(key))
 
     def put(self, key: str, content: bytes, *, durable: bool = False) -> None:
         """With `durable`, the content has reached the disk on return."""
-        self._patiently("write to", lambda: self._put(key, content, durable))
+        self._patiently("write to", lambda: self._put(key, content, durable), self.guard)
+
+    def swap(self, key: str, old: bytes | None, new: bytes) -> bool:
+        """Write `new` only if the key still holds `old`, or is absent if that is None. Returns whether it holds `new`.
+
+        A folder has no atomic way to replace conditionally, and some S3 services ignore conditions. There the
+        comparison comes just before the write.
+        """
+        # An attempt that seemed to fail may have landed.
+        return self._patiently("write to", lambda: self._swap(key, old, new) or self._get(key) == new)
 
     def names(self, key: str = "") -> list[str]:
-        """What is directly inside a folder."""
+        """What is directly inside a folder. A network disk may leave out what came lately."""
         return self._patiently("read", lambda: self._names(key))
 
     def remove(self, key: str) -> None:
         """Remove a key, or a folder with all that is in it."""
-        self._patiently("write to", lambda: self._remove(key))
+        self._patiently("write to", lambda: self._remove(key), self.guard)
+
+    def remove_drafts(self) -> None:
+        """Remove unfinished writes, which can then no longer land."""
 
     def each(self, act: Callable[[Item], T], items: Iterable[Item]) -> Iterator[T]:
         """Like `map`, but a few at a time where each has to wait for a network."""
@@ -57,9 +71,11 @@ class Place:
     def for_each(self, act: Callable[[Item], object], items: Iterable[Item]) -> None:
         deque(self.each(act, items), maxlen=0)
 
-    def _patiently(self, verb: str, act: Callable[[], T]) -> T:
+    def _patiently(self, verb: str, act: Callable[[], T], guard: Callable[[], None] | None = None) -> T:
         waits = iter(RETRY_WAITS)
         while True:
+            if guard:
+                guard()
             try:
                 return act()
             except Exception as error:  # the S3 client's errors share no base class with OSError
@@ -79,6 +95,9 @@ class Place:
         raise NotImplementedError
 
     def _put(self, key: str, content: bytes, durable: bool) -> None:
+        raise NotImplementedError
+
+    def _swap(self, key: str, old: bytes | None, new: bytes) -> bool:
         raise NotImplementedError
 
     def _names(self, key: str) -> list[str]:
@@ -104,26 +123,41 @@ class _Folder(Place):
         self.url = str(self.folder)
 
     def _get(self, key: str) -> bytes | None:
+        path = self.folder / key
         try:
-            return (self.folder / key).read_bytes()
+            try:
+                return path.read_bytes()
+            except PermissionError:
+                if not os.access(path, os.R_OK) and os.name == "posix":
+                    raise
+                return busy_files.when_free(path.read_bytes)
         except (FileNotFoundError, NotADirectoryError):
             return None
 
     def _put(self, key: str, content: bytes, durable: bool) -> None:
+        with _drafted(self.folder / key, content, durable) as draft:
+            busy_files.replace(draft, self.folder / key)
+
+    def _swap(self, key: str, old: bytes | None, new: bytes) -> bool:
         path = self.folder / key
-        path.parent.mkdir(parents=True, exist_ok=True)
-        partial = path.with_name(f"{path.name}.{secrets.token_hex(4)}{PARTIAL}")
-        try:
-            with open(partial, "wb") as stream:
-                stream.write(content)
-                if durable:
-                    stream.flush()
-                    os.fsync(stream.fileno())
-            os.replace(partial, path)
-        except BaseException:
-            with suppress(OSError):
-                partial.unlink()
-            raise
+
+        def replace() -> bool:
+            if is_same := self._get(key) == old:
+                os.replace(draft, path)
+            return is_same
+
+        with _drafted(path, new, durable=old is None) as draft:
+            if old is None:
+                with suppress(OSError):  # the key exists, or this file system has no links
+                    os.link(draft, path)
+                    return True
+            return busy_files.when_free(replace)
+
+    def remove_drafts(self) -> None:
+        for draft in self.folder.rglob(f"*{PARTIAL}"):
+            if not draft.name.startswith("claim"):  # its heartbeat goes on
+                with suppress(OSError):
+                    draft.unlink()
 
     def _names(self, key: str) -> list[str]:
         try:
@@ -134,15 +168,33 @@ class _Folder(Place):
     def _remove(self, key: str) -> None:
         path = self.folder / key
         if path.is_dir() and not path.is_symlink():
-            shutil.rmtree(path)
+            busy_files.when_free(lambda: shutil.rmtree(path))
         else:
-            path.unlink(missing_ok=True)
+            busy_files.when_free(lambda: path.unlink(missing_ok=True))
+
+
+@contextmanager
+def _drafted(path: Path, content: bytes, durable: bool) -> Iterator[Path]:
+    """A file beside `path`, to be given that name."""
+    path.parent.mkdir(parents=True, exist_ok=True)
+    draft = path.with_name(f"{path.name}.{secrets.token_hex(4)}{PARTIAL}")
+    try:
+        with open(draft, "wb") as stream:
+            stream.write(content)
+            if durable:
+                stream.flush()
+                os.fsync(stream.fileno())
+        yield draft
+    finally:
+        with suppress(OSError):
+            draft.unlink()
 
 
 class _Bucket(Place):
     def __init__(self, url: str) -> None:
         self._system, self._root = remote(url)
         self.url = url.rstrip("/")
+        self._takes_conditions = True
 
     def each(self, act: Callable[[Item], T], items: Iterable[Item]) -> Iterator[T]:
         waiting = iter(items)
@@ -158,6 +210,27 @@ class _Bucket(Place):
 
     def _put(self, key: str, content: bytes, durable: bool) -> None:
         self._system.pipe_file(f"{self._root}/{key}", content)
+
+    def _swap(self, key: str, old: bytes | None, new: bytes) -> bool:
+        path = f"{self._root}/{key}"
+        try:
+            # The tag is read before the content, so it can only be too old, which fails safely.
+            condition = {"IfNoneMatch": "*"} if old is None else {"IfMatch": self._system.info(path)["ETag"]}
+        except FileNotFoundError:
+            return False
+        if self._get(key) != old:
+            return False
+        try:
+            self._system.pipe_file(path, new, **condition if self._takes_conditions else {})
+        except OSError as error:
+            code = getattr(error.__cause__, "response", {}).get("Error", {}).get("Code")
+            if code in ("PreconditionFailed", "412", "NoSuchKey"):
+                return False
+            if error.errno != errno.ENOSYS or not self._takes_conditions:
+                raise
+            self._takes_conditions = False
+            return self._swap(key, old, new)
+        return True
 
     def _names(self, key: str) -> list[str]:
         try:

@@ -2,9 +2,12 @@
 
 A run's result is that of its batch if the batch is sound, else that of its tile if all the tile's chunks are
 sound, else pending. That holds at every moment, so any step can be interrupted.
+
+A writer asks for each batch by its key, because a network disk may serve a stale listing. Only readers list.
 """
 
-from collections.abc import Mapping
+import time
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
@@ -13,15 +16,21 @@ from numpy.typing import NDArray
 from bsmsweep.schemas.status import Status
 from bsmsweep.storage.arrays import Index, Region, shape_of, touching, within
 from bsmsweep.storage.manifest import Layout
-from bsmsweep.storage.place import Place
+from bsmsweep.storage.place import Place, StorageError
 
 Table = NDArray[np.float64]  # over (column, *axes); the columns are the metrics, then the status
+
+# NFS may go on denying for a minute that another machine's new file exists.
+ARRIVAL_SECONDS = 65.0
+_LOOK_SECONDS = 0.5
 
 
 class Results:
     def __init__(self, place: Place, layout: Layout) -> None:
         self.place, self.layout = place, layout
         self.columns = (*layout.metrics, "status")
+        self.reported: set[Index] = set()  # batches that workers say they wrote, which are waited for
+        self.while_waiting: Callable[[], None] = lambda: None
 
     def write_batch(
         self,
@@ -50,6 +59,18 @@ class Results:
             return None
         return np.moveaxis(chunk[..., :-1], -1, 0)
 
+    def _awaited(self, index: Index) -> Table:
+        deadline = time.monotonic() + ARRIVAL_SECONDS
+        while (values := self.read_batch(index)) is None:
+            if time.monotonic() >= deadline:
+                raise StorageError(
+                    f"{self.place.url}: a worker wrote {self.layout.batches.chunk_key((*index, 0))}, but after "
+                    f"{ARRIVAL_SECONDS:g} s it is still missing or damaged here."
+                )
+            self.while_waiting()
+            time.sleep(_LOOK_SECONDS)
+        return values
+
     def has_series(self, index: Index) -> bool:
         arrays = map(self.layout.time_series, self.layout.series)
         return all(array.read(self.place, (*index, 0)) is not None for array in arrays)
@@ -74,32 +95,46 @@ class Results:
         return table
 
     def written_batches(self) -> set[str]:
-        """The keys of the batches that exist, sound or not: one listing saves a request for each that does not."""
+        """The keys of the batches that are listed, sound or not: this saves a request for each that is not."""
         folder = self.layout.batches.key
         return {f"{folder}/{name}" for name in self.place.names(folder)}
 
-    def read_tile(self, index: Index, written: set[str]) -> tuple[Table, bool]:
-        """A tile's results, and whether they are all compacted."""
+    def read_tile(
+        self, index: Index, listed: set[str] | None = None, wanted: Region | None = None
+    ) -> tuple[Table, bool]:
+        """A tile's results, and whether they are all compacted. Batches not `listed` or `wanted` are passed over."""
         layout, region = self.layout, self.layout.tile_region(index)
         compacted = self._compacted(index)
         table, settled = self.blank(region) if compacted is None else compacted, compacted is not None
-        batches = [b for b in touching(region, layout.batch) if layout.batches.chunk_key((*b, 0)) in written]
+        both = zip(region, wanted or region, strict=True)
+        batches = list(
+            touching(tuple(slice(max(a.start, b.start), min(a.stop, b.stop)) for a, b in both), layout.batch)
+        )
+        if listed is not None:
+            batches = [batch for batch in batches if layout.batches.chunk_key((*batch, 0)) in listed]
         for batch, values in zip(batches, self.place.each(self.read_batch, batches), strict=True):
+            if values is None and batch in self.reported:
+                values = self._awaited(batch)
             if values is not None:
                 table[:, *within(layout.batch_region(batch), region)] = values
                 settled = False
         return table, settled
 
-    def read(self, region: Region) -> Table:
-        table, written = self.blank(region), self.written_batches()
+    def read(self, region: Region, listed: set[str] | None = None) -> Table:
+        table = self.blank(region)
         for index in touching(region, self.layout.tile):
             tile = self.layout.tile_region(index)
-            table[:, *within(tile, region)] = self.read_tile(index, written)[0][:, *within(region, tile)]
+            table[:, *within(tile, region)] = self.read_tile(index, listed, region)[0][:, *within(region, tile)]
         return table
 
-    def compact(self, index: Index, written: set[str]) -> None:
-        """Write a tile's results into the cube, the status last."""
-        table, settled = self.read_tile(index, written)
+    def refuse_pending(self, table: Table) -> None:
+        if (table[-1] == Status.PENDING).any():
+            raise StorageError(f"{self.place.url}: some runs have no result, as their batches are missing or damaged.")
+
+    def compact(self, index: Index) -> None:
+        """Write a tile's results into the cube, the status last. Every run must have one."""
+        table, settled = self.read_tile(index)
+        self.refuse_pending(table)
 
         def write(column: int) -> None:
             self.layout.variable(self.columns[column]).write(self.place, index, table[column], durable=True)
@@ -110,10 +145,10 @@ class Results:
 
     def done(self) -> NDArray[np.bool_]:
         """Which batches need not be run again. One that crashed gets another chance."""
-        layout, written = self.layout, self.written_batches()
+        layout = self.layout
         done = np.zeros(layout.batch_counts, bool)
         for index in layout.tiles():
-            region, status = layout.tile_region(index), self.read_tile(index, written)[0][-1]
+            region, status = layout.tile_region(index), self.read_tile(index)[0][-1]
             to_run = (status == Status.PENDING) | (status == Status.CRASHED)
             batches = touching(region, layout.batch)
             solved = [batch for batch in batches if not to_run[within(layout.batch_region(batch), region)].any()]

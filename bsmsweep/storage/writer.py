@@ -1,4 +1,4 @@
-"""Making, resuming and finishing a store. One Writer at a time holds it."""
+"""Making, resuming and finishing a store. One Writer at a time holds it, and confirms that before each step."""
 
 import json
 from collections.abc import Callable, Iterable, Mapping
@@ -11,7 +11,7 @@ from bsmsweep.schemas.errors import InputError
 from bsmsweep.storage.arrays import Array
 from bsmsweep.storage.claim import Claim
 from bsmsweep.storage.manifest import OWN, ROOT, Manifest, digest_of, json_mapping, root_attrs
-from bsmsweep.storage.place import PARTIAL, Place
+from bsmsweep.storage.place import Place, StorageError
 from bsmsweep.storage.results import Results
 
 # The values of a coordinate between two positions.
@@ -64,6 +64,7 @@ class Writer:
         existing_manifest(place)
         self.claim = Claim(place, announce)
         self._finished = False
+        self._root = b""  # Zarr's document for the whole store, once it is set up
         try:
             self.stored = existing_manifest(place)
         except BaseException:
@@ -85,12 +86,14 @@ class Writer:
         """Write everything but results, which also repairs it."""
         from bsmsweep.storage import metadata  # loads Zarr, which workers and readers do without
 
-        self.manifest, self.results = manifest, Results(self.place, manifest.layout)
+        is_first = self.stored is None and not self._root
+        if not self._root:
+            self.results = Results(self.place, manifest.layout)
+        self.manifest = manifest
         self._finished = root_attrs(self.place).get("finished") == 1
         grown = self.stored is not None and self.stored.layout != manifest.layout
         documents = metadata.documents(manifest)
-        root = documents.pop(ROOT)
-        self._roots = {False: root, True: metadata.finished_root(root)}
+        self._root = documents.pop(ROOT)
         if grown:
             self._mark(finished=False)
 
@@ -104,12 +107,21 @@ class Writer:
 
         by_digest = {manifest.files[name]: content for name, content in contents.items()}
         self.place.for_each(keep_file, by_digest)
-        manifest.save(self.place)
+        self.claim.confirm()
+        manifest.save(self.place, is_first=is_first)
         self.write_coordinates(manifest.coordinates, column)
         self.place.for_each(keep_document, documents)
         self._mark(self._finished)
 
+    def annotate(self, attrs: dict[str, Any]) -> None:
+        """Replace the cube's attributes."""
+        self.manifest = self.manifest.model_copy(update={"attrs": attrs})
+        self.claim.confirm()
+        self.manifest.save(self.place)
+        self._mark(self._finished)
+
     def write_coordinates(self, arrays: Iterable[Array], column: Column) -> None:
+        self.claim.confirm()
         for array in arrays:
             for index in array.indices():
                 (part,) = array.region(index)
@@ -117,11 +129,13 @@ class Writer:
 
     def write_trials(self, points: list[dict[str, Any]]) -> None:
         content = json.dumps({"sha256": digest_of(json.dumps(points).encode()), "points": points})
+        self.claim.confirm()
         for key in _TRIALS:
             self.place.put(key, content.encode(), durable=True)
 
     def post(self, content: bytes) -> str:
         """Leave a message for the workers, and return the digest that they find it by."""
+        self.claim.confirm()
         self.place.put(f"{OWN}/job.json", content)
         return digest_of(content)
 
@@ -131,25 +145,28 @@ class Writer:
             self._mark(finished=False)
 
     def _mark(self, finished: bool) -> None:
-        if self.place.get(ROOT) != self._roots[finished]:
-            self.place.put(ROOT, self._roots[finished], durable=True)
+        from bsmsweep.storage.metadata import root_with
+
+        root = root_with(self._root, self.manifest.cube_attrs(finished))
+        if self.place.get(ROOT) != root:
+            self.claim.confirm()
+            self.place.put(ROOT, root, durable=True)
         self._finished = finished
 
     def finish(self, between_tiles: Callable[[], None]) -> None:
-        """Compact the batches into the cube, and only then remove them."""
+        """Compact the batches into the cube, and only then remove them. Raises if any run is pending."""
         layout = self.manifest.layout
-        written = self.results.written_batches()
         for tile in layout.tiles():
             between_tiles()
-            self.claim.check()
-            self.results.compact(tile, written)
+            self.claim.confirm()
+            self.results.compact(tile)
         self._mark(finished=True)
-        self.place.remove(layout.batches.key)
-        self.place.remove(f"{OWN}/job.json")
-        if self.place.folder:
-            for leftover in self.place.folder.rglob(f"*{PARTIAL}"):
-                if not leftover.name.startswith("claim"):
-                    leftover.unlink(missing_ok=True)
+        self.results.reported.clear()
+        self.claim.confirm()
+        with suppress(StorageError):  # what cannot be removed only takes up room
+            self.place.remove(layout.batches.key)
+            self.place.remove(f"{OWN}/job.json")
+        self.place.remove_drafts()
 
 
 def read_post(place: Place, digest: str) -> bytes | None:

@@ -23,6 +23,7 @@ from bsmsweep.sweep.batching import cut
 from bsmsweep.sweep.plan import Plan
 from bsmsweep.sweep.preflight import Preflight
 from bsmsweep.sweep.representatives import form_of, is_number
+from bsmsweep.sweep.usage import mix_notes
 
 _COORDINATE_CHUNK = 1 << 16
 _LIBRARIES = ("numpy", "scipy", "numba", "xarray", "zarr", "SALib", "dask", "prefect")
@@ -57,7 +58,7 @@ class ManifestMaker:
             identity=self._identity,
             study=plan.study.model_dump(mode="json", exclude_unset=True, include={"name", "base", "axes"}),
             files={name: plan.files.digest(name) for name in plan.files.contents},
-            attrs=self._attrs(stored.attrs if stored else {}),
+            attrs=self.attrs(stored.attrs if stored else {}),
             described=stored.described if stored else described,
             coordinates=self._coordinates(),
         )
@@ -74,9 +75,9 @@ class ManifestMaker:
             **cut(plan, preflight.cost, len(plan.series) * len(preflight.days)),
         }
 
-    def _attrs(self, stored: dict[str, Any]) -> dict[str, Any]:
+    def attrs(self, stored: dict[str, Any]) -> dict[str, Any]:
         plan, preflight = self._plan, self._preflight
-        notes = preflight.warnings + preflight.notes
+        notes = preflight.warnings + preflight.notes + mix_notes(stored)
         first = json.loads(stored["versions"])["bsmsweep"] if stored else __version__
         if first != __version__:
             notes = [f"This store was begun by bsmsweep {first} and resumed by {__version__}.", *notes]

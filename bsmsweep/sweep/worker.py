@@ -7,6 +7,7 @@ under a digest that proves that it sees the same store as the submitter.
 import json
 import socket
 import threading
+import time
 import traceback
 from collections import OrderedDict
 from itertools import product
@@ -28,6 +29,7 @@ from bsmsweep.storage.results import Results
 from bsmsweep.storage.writer import read_file, read_post
 from bsmsweep.sweep.axes.points import Point
 from bsmsweep.sweep.plan import Box, Plan
+from bsmsweep.sweep.usage import processor
 
 _JOBS_KEPT = 3
 
@@ -54,6 +56,8 @@ class Outcome(NamedTuple):
     batch: tuple[int, ...]
     counts: dict[int, int]  # runs by status
     invalid: str | None = None  # why the first invalid run is
+    processor: str = ""
+    cpu_seconds: float = 0.0
 
 
 class Job(NamedTuple):
@@ -114,6 +118,15 @@ def check_store(ticket: Ticket) -> tuple[Place, bytes]:
     return place, content
 
 
+def look(ticket: Ticket) -> tuple[str, str | None]:
+    """This machine's processor, and why it cannot do a job if it cannot."""
+    try:
+        check_store(ticket)
+    except InputError as error:
+        return processor(), str(error)
+    return processor(), None
+
+
 def _fetch(ticket: Ticket) -> Job:
     place, content = check_store(ticket)
     job, contents = json.loads(content), {}
@@ -126,10 +139,11 @@ def _fetch(ticket: Ticket) -> Job:
 
 def run_task(ticket: Ticket, task: Task) -> Outcome:
     job, results = take_up(ticket)
+    started = time.thread_time()
     solved = solve(job, task)
     results.write_batch(task.batch, solved.status, solved.metrics, solved.series)
     counts = {status: int(n) for status, n in enumerate(np.bincount(solved.status.ravel())) if n}
-    return Outcome(task.batch, counts, solved.invalid)
+    return Outcome(task.batch, counts, solved.invalid, processor(), time.thread_time() - started)
 
 
 def run_task_remotely(ticket: Ticket, task: Task) -> Outcome:

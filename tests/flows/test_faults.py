@@ -8,7 +8,8 @@ import pytest
 import xarray as xr
 from distributed import Client
 
-from benchmarks.flows.faults import Cluster, Suite, end, wait_for
+from benchmarks.flows.faults import Suite
+from benchmarks.flows.processes import Cluster, end, wait_for
 from bsmsweep import InputError, run_sweep
 from bsmsweep.flows.campaign import Campaign
 from bsmsweep.flows.dask import local_workers

@@ -31,7 +31,7 @@ def test_a_search_resumes_with_its_stored_trials_and_can_be_made_longer(tmp_path
     first, solved = search(store, 12, 1, offset=0.5)
     assert (solved, first["status"].max("growth").values.tolist()) == (12, [1] * 6 + [0] * 6)
     longer, solved = search(store, 18, 3, offset=1.0)
-    assert solved == 24
+    assert (solved, first.attrs["finished"], longer.attrs["finished"]) == (24, 0, 1)
     np.testing.assert_array_equal(longer["eqi"][:6], first["eqi"][:6])
     assert longer[PATH].values[::6].tolist() == [0.5, 2.0, 3.0]
     for trial in (2, 7, 17):

@@ -4,6 +4,7 @@ import pytest
 import xarray as xr
 
 from bsmsweep import InputError, open_cube, run_sweep, simulate
+from bsmsweep.flows.serving.policy import Policy
 from bsmsweep.storage import claim
 from bsmsweep.storage.place import StorageError, place_at
 from bsmsweep.storage.writer import Writer
@@ -56,6 +57,13 @@ def test_what_is_missing_is_named(s3, sweep):
         sweep("s3://no-bucket/s.zarr")
     with pytest.raises(InputError, match=r"s3://plant/gone\.csv: cannot read it: No such file"):
         simulate(set={"influent.source": "s3://plant/gone.csv"})
+
+
+def test_a_runner_refuses_a_bucket_that_does_not_exist(s3):
+    with pytest.raises(InputError, match=r"--results: .*s3://no-bucket/sweeps.*bucket does not exist"):
+        Policy(results="s3://no-bucket/sweeps").check_results()
+    Policy(results="s3://plant/sweeps").check_results()
+    assert s3.find("plant/sweeps") == []
 
 
 def test_credentials_in_a_url_are_refused_and_not_repeated(s3, cli):

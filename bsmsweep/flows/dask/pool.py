@@ -1,6 +1,7 @@
 """Workers on a Dask cluster: the user's, or one in this process."""
 
 import logging
+import pkgutil
 import secrets
 import time
 from collections.abc import Callable
@@ -16,7 +17,7 @@ from bsmsweep.flows.dask.local_workers import LocalWorkers
 from bsmsweep.flows.options import RunOptions
 from bsmsweep.flows.pool import Pool, WorkerKilled
 from bsmsweep.schemas.errors import InputError
-from bsmsweep.sweep.worker import Task, Ticket, run_task_remotely
+from bsmsweep.sweep.worker import Task, Ticket, look, run_task_remotely
 
 CONNECT_SECONDS = 15
 _RECOUNT_SECONDS = 2.0
@@ -78,33 +79,32 @@ class DaskPool(Pool):
             self._slots, self._counted = sum(threads.values()), time.monotonic()
         return self._slots
 
-    def check(self, ticket: Ticket) -> None:
+    def check(self, ticket: Ticket) -> set[str]:
+        """Functions are sent by name: one sent by value is bytecode, which suits only this version of Python."""
         if self._local:
-            return
+            return super().check(ticket)
+        # The standard library's, so that it also answers where bsmsweep is missing or is another version.
+        for worker, version in self._ask(pkgutil.resolve_name, "bsmsweep:__version__").items():
+            if version != ticket.version:
+                problem = version if isinstance(version, Exception) else f"It runs bsmsweep {version}"
+                raise _unfit(worker, f"{problem}. Install {ticket.version} there.")
+        processors = set()
+        for worker, answer in self._ask(look, ticket).items():
+            if isinstance(answer, Exception):
+                raise _unfit(worker, f"{type(answer).__name__}: {answer}. Install bsmsweep {ticket.version} there.")
+            processor, problem = answer
+            if problem:
+                raise _unfit(worker, problem)
+            processors.add(processor)
+        return processors
 
-        # Sent by value, so that it also runs where bsmsweep is missing or is another version.
-        def look(store: str, digest: str, version: str) -> str | None:
-            try:
-                import bsmsweep
-
-                if bsmsweep.__version__ != version:
-                    return f"It runs bsmsweep {bsmsweep.__version__}. Install {version} there."
-                from bsmsweep.sweep.worker import Ticket, check_store
-
-                check_store(Ticket(store, digest, version))
-            except ImportError as error:
-                return f"{error}. Install bsmsweep {version} there."
-            except (ValueError, OSError) as error:
-                return str(error)
-            return None
-
+    def _ask(self, function: Callable[..., Any], argument: Any) -> dict[str, Any]:
+        """Each worker's answer or error. One that leaves meanwhile has neither."""
         try:
-            answers = self._client.run(look, *ticket, on_error="ignore")
+            answers = self._client.run(function, argument, on_error="return")
         except (CommClosedError, CancelledError):
             raise self._lost() from None
-        for worker, problem in answers.items():
-            if problem:
-                raise InputError(f"The Dask worker {worker} cannot run this sweep. {problem}")
+        return {worker: answer for worker, answer in answers.items() if not isinstance(answer, OSError)}
 
     def submit(self, ticket: Ticket, task: Task, when_done: Callable[[Any], None]) -> Any:
         if self._client.status != "running":
@@ -129,6 +129,10 @@ class DaskPool(Pool):
 
     def close(self) -> None:
         self._stack.close()
+
+
+def _unfit(worker: str, problem: str) -> InputError:
+    return InputError(f"The Dask worker {worker} cannot run this sweep. {problem}")
 
 
 def _close(client: Client) -> None:

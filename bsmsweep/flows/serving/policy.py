@@ -2,7 +2,7 @@
 
 import os
 import re
-import tempfile
+import secrets
 from collections.abc import Iterable
 from pathlib import Path
 
@@ -10,7 +10,7 @@ from pydantic import BaseModel
 
 from bsmsweep.schemas.errors import InputError, shorten
 from bsmsweep.schemas.paths import flatten
-from bsmsweep.storage.place import place_at
+from bsmsweep.storage.place import StorageError, place_at
 from bsmsweep.sweep.plan import Plan
 
 _SUFFIX = ".zarr"
@@ -48,15 +48,19 @@ class Policy(BaseModel):
         return cls(results=results, allow_code=_CODE in lines)
 
     def check_results(self) -> None:
-        place = place_at(self.results)
-        if place.folder is None:
-            place.names()
-            return
+        """Write and remove a file there. Listing proves nothing: a bucket that does not exist lists as empty."""
+        place, probe = place_at(self.results), f".probe-{secrets.token_hex(4)}"
         try:
-            place.folder.mkdir(parents=True, exist_ok=True)
-            tempfile.TemporaryFile(dir=place.folder).close()
-        except OSError as error:
-            raise InputError(f"--results {self.results}: cannot write there: {error.strerror}.") from None
+            place.put(probe, b"")
+            place.remove(probe)
+        except StorageError as error:
+            advice = ""
+            if place.folder and os.name == "posix" and place.folder.is_dir() and not os.access(place.folder, os.W_OK):
+                advice = (
+                    f" It belongs to user {place.folder.stat().st_uid}, and this is user {os.getuid()}. "
+                    "In the Helm chart, results.volume.setOwner hands it over."
+                )
+            raise InputError(f"--results: {error}{advice}") from None
 
     def store(self, name: str) -> str:
         """Where the store of this name is. It cannot be outside the results, even through a link."""

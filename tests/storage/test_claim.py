@@ -1,0 +1,73 @@
+"""What keeps two writers apart, in a folder and on a moto server."""
+
+import errno
+import os
+
+import pytest
+
+from bsmsweep import InputError, open_cube
+from bsmsweep.storage.manifest import Manifest
+from bsmsweep.storage.place import place_at
+from tests.s3_server import s3_server
+
+
+@pytest.fixture(scope="module")
+def s3():
+    with s3_server({"AWS_ACCESS_KEY_ID": "dummy", "AWS_SECRET_ACCESS_KEY": "dummy"}):
+        yield
+
+
+@pytest.fixture(params=["folder", "folder without links", "s3", "s3 without conditions"])
+def place(request, tmp_path, monkeypatch):
+    def refuse(code):
+        raise OSError(code, os.strerror(code))
+
+    if request.param == "folder without links":
+        monkeypatch.setattr(os, "link", lambda *_: refuse(errno.EPERM))
+    if request.param.startswith("folder"):
+        return place_at(tmp_path)
+    request.getfixturevalue("s3")
+    bucket = place_at(f"s3://plant/{tmp_path.name}")
+    if request.param == "s3 without conditions":
+        put = bucket._system.pipe_file
+        bucket._system.pipe_file = lambda *data, **conditions: refuse(errno.ENOSYS) if conditions else put(*data)
+    return bucket
+
+
+def test_a_swap_lands_only_on_what_it_expects(place):
+    steps = [(b"a", b"x"), (None, b"a"), (None, b"x"), (b"x", b"y"), (b"a", b"b")]
+    assert [place.swap("key", old, new) for old, new in steps] == [False, True, False, False, True]
+    assert (place.get("key"), place.names()) == (b"b", ["key"])
+
+
+def test_s3_refuses_a_write_that_was_overtaken_on_its_way(s3):
+    slow, quick = place_at("s3://plant/overtaken"), place_at("s3://plant/overtaken")
+    put = slow._system.pipe_file
+    for old, winner in ((None, b"first"), (b"first", b"second")):
+        slow._system.pipe_file = lambda *data, w=winner, **more: (quick.put("key", w), put(*data, **more))
+        assert not slow.swap("key", old, b"late")
+        assert quick.get("key") == winner
+
+
+def test_a_first_manifest_never_replaces_another(place, undisturbed):
+    manifest = Manifest.load(place_at(undisturbed.attrs["store"]))
+    manifest.save(place, is_first=True)
+    with pytest.raises(InputError, match="another sweep has just made this store"):
+        manifest.model_copy(update={"identity": {}}).save(place, is_first=True)
+    assert Manifest.load(place).identity == manifest.identity
+
+
+@pytest.mark.parametrize("claim", [b'{"token": "theirs", "machine": "far", "pid": 1}', None])
+def test_a_writer_that_lost_its_claim_does_not_finish(sweep, tmp_path, claim):
+    path = tmp_path / "s.zarr/_bsmsweep/claim.json"
+
+    def stages(campaign):
+        campaign.prepare()
+        campaign.simulate()
+        path.write_bytes(claim) if claim else path.unlink()
+        campaign.finish()
+
+    with pytest.raises(InputError, match="another sweep"):
+        sweep(tmp_path / "s.zarr", stages=stages)
+    assert not open_cube(tmp_path / "s.zarr").attrs["finished"]
+    assert (path.read_bytes() if path.exists() else None) == claim

@@ -78,14 +78,31 @@ def conduct(campaign: Campaign, flow_name: str | None, stages: Callable[[Campaig
             campaign.warm()  # so that a wrong address is found before a store is made
         if campaign.options.direct:
             return stages(campaign)
-        if flow_name is not None:
-            embedded.start_early()
-        from bsmsweep.flows.prefect.flow_run import FlowProgress, as_flow
-
-        campaign.progress = FlowProgress(campaign.progress)
         if flow_name is None:
-            return stages(campaign)
-        spec = campaign.plan.origin or campaign.plan.study.name
+            return _on_its_page(campaign, stages)
+        embedded.start_early()
+        from bsmsweep.flows.prefect.flow_run import as_flow
+
         return as_flow(
-            flow_name, lambda: stages(campaign), spec=spec, store=campaign.place.url, meanwhile=campaign.warm
+            flow_name,
+            lambda: _on_its_page(campaign, stages),
+            spec=campaign.plan.origin or campaign.plan.study.name,
+            store=campaign.place.url,
+            meanwhile=campaign.warm,
+            note=campaign.progress.note,
         )
+
+
+def _on_its_page(campaign: Campaign, stages: Callable[[Campaign], T]) -> T:
+    """Run `stages`, and let the current flow run's page show and cancel them."""
+    if not in_flow():
+        return stages(campaign)
+    from bsmsweep.flows.prefect.run_page import RunPage
+
+    plain, watchers = campaign.progress, campaign.watchers
+    with RunPage(plain) as page:
+        campaign.progress, campaign.watchers = page, [*watchers, page.watch]
+        try:
+            return stages(campaign)
+        finally:
+            campaign.progress, campaign.watchers = plain, watchers

@@ -6,12 +6,15 @@ import os
 import signal
 import subprocess
 import sys
+from contextlib import closing, contextmanager
 from pathlib import Path
 
+import httpx
 import pytest
 import xarray as xr
 
-from benchmarks.flows.faults import end, wait_for
+from benchmarks.flows.processes import Relay, end, wait_for
+from benchmarks.flows.trials import Trials
 from bsmsweep import run_sweep
 
 EXAMPLE = Path(__file__).parents[2] / "examples/setpoints.yaml"
@@ -50,8 +53,6 @@ def together(tmp_path_factory):
 
 @pytest.fixture
 def api(together):
-    import httpx
-
     from bsmsweep.flows.prefect.embedded import server
 
     return lambda kind, **body: httpx.post(f"{server().url()}/{kind}/filter", json=body, trust_env=False).json()
@@ -79,21 +80,54 @@ def test_prefect_holds_the_stages_the_progress_and_the_summary(together, api):
         assert "Choose tuning" in artifacts["markdown"]
 
 
-@pytest.mark.long
-def test_sigterm_stops_a_flow_on_the_users_server_without_a_traceback(api, tmp_path):
+@pytest.fixture
+def url(api):
     from bsmsweep.flows.prefect.embedded import server
 
-    store, large = tmp_path / "s.zarr", json.dumps({"grid": {"kinetics.mu_A": {"linear": [0.4, 0.6], "n": 9999}}})
-    env = os.environ | {"PREFECT_API_URL": server().url()}
-    command = start("-m", "bsmsweep", "run", EXAMPLE, "--store", store, "--set", f"axes.k={large}", env=env)
+    return server().url()
+
+
+@contextmanager
+def long_sweep(url, store):
+    """Once it has written a batch."""
+    large = json.dumps({"grid": {"kinetics.mu_A": {"linear": [0.4, 0.6], "n": 9999}}})
+    options = ["--store", store, "--set", f"axes.k={large}", "--workers", "1"]
+    command = start("-m", "bsmsweep", "run", EXAMPLE, *options, env=os.environ | {"PREFECT_API_URL": url})
     try:
         wait_for(lambda: list(store.glob("_bsmsweep/batches/c.*[0-9]")) or command.poll(), "a batch")
-        command.send_signal(signal.SIGTERM)
-        errors = command.communicate(timeout=60)[1]
+        yield command
     finally:
         end(command)
+
+
+def run_into(api, store):
+    (run,) = [run for run in api("flow_runs") if run["parameters"].get("store") == str(store)]
+    return run
+
+
+@pytest.mark.long
+def test_sigterm_stops_a_flow_on_the_users_server_without_a_traceback(api, url, tmp_path):
+    with long_sweep(url, store := tmp_path / "s.zarr") as command:
+        command.send_signal(signal.SIGTERM)
+        errors = command.communicate(timeout=60)[1]
     assert command.returncode == 128 + signal.SIGTERM
     assert [line.split(".")[0] for line in errors.splitlines()[1:]] == ["Stopped"], errors
-    (run,) = [run for run in api("flow_runs") if run["parameters"].get("store") == str(store)]
-    assert run["state_type"] in ("CRASHED", "CANCELLED")
+    assert run_into(api, store)["state_type"] in ("CRASHED", "CANCELLED")
     assert not (store / "_bsmsweep/claim.json").exists()
+
+
+@pytest.mark.long
+def test_cancel_stops_a_sweep_that_no_runner_started(api, url, tmp_path):
+    with long_sweep(url, store := tmp_path / "s.zarr") as command:
+        address = f"{url}/flow_runs/{run_into(api, store)['id']}/set_state"
+        httpx.post(address, json={"state": {"type": "CANCELLING"}}, trust_env=False).raise_for_status()
+        errors = command.communicate(timeout=60)[1]
+    assert (command.returncode, errors.splitlines()[-1].split(".")[0]) == (130, "Stopped"), errors
+    assert run_into(api, store)["state_type"] == "CANCELLED"
+
+
+@pytest.mark.long
+@pytest.mark.parametrize(("kind", "how"), [("sweep", "down for good"), ("search", "hung for a while")])
+def test_an_outage_holds_up_no_batch(url, tmp_path, kind, how):
+    with closing(Relay(url)) as relay:
+        Trials(kind, tmp_path).outage(relay, how)

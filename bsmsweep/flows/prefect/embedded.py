@@ -16,7 +16,6 @@ from contextlib import suppress
 from functools import cache
 from pathlib import Path
 from typing import Any
-from urllib.request import getproxies
 
 _SETTINGS = {
     "PREFECT_SERVER_UI_ENABLED": "false",
@@ -25,24 +24,17 @@ _SETTINGS = {
 }
 
 
-def _bypass_proxies() -> None:
-    """A company's proxy cannot reach this machine's loopback, and Prefect's client would ask it."""
-    proxies = getproxies()
-    if proxies.keys() - {"no"} and "127.0.0.1" not in proxies.get("no", ""):
-        os.environ["no_proxy"] = ",".join(filter(None, (proxies.get("no"), "127.0.0.1")))
-
-
 class Server:
     def __init__(self) -> None:
-        _bypass_proxies()
         self._log = tempfile.TemporaryFile()  # noqa: SIM115
         self._process = subprocess.Popen(
             [sys.executable, "-P", __file__],
-            env=_SETTINGS | dict(os.environ),
+            env=_SETTINGS | dict(os.environ) | {"no_proxy": "127.0.0.1"},
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             stderr=self._log,
             start_new_session=True,
+            creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),  # the same, on Windows
         )
         self._url = ""
         atexit.register(self._stop)

@@ -6,47 +6,61 @@ Only stages are Prefect tasks. Batches go straight to Dask, because a task costs
 import logging
 import signal
 import threading
-import time
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager, suppress
-from typing import Any, TypeVar
+from contextlib import ExitStack, contextmanager
+from typing import TypeVar
 
 import httpx
 from prefect import flow
-from prefect.artifacts import create_progress_artifact, update_progress_artifact
 from prefect.client.orchestration import get_client
-from prefect.logging import get_run_logger
+from prefect.exceptions import CancelledRun
 from prefect.settings import PREFECT_API_URL, get_current_settings, temporary_settings
+from prefect.states import Cancelled
 
 from bsmsweep import __version__
 from bsmsweep.flows.prefect import embedded
+from bsmsweep.flows.prefect.proxies import loopback_spared
 from bsmsweep.flows.prefect.stages import in_flow
-from bsmsweep.flows.progress import Pace, Progress
 
 T = TypeVar("T")
 
-_UPDATE_SECONDS = 5.0
-
 
 def as_flow(
-    name: str, work: Callable[[], T], *, spec: str, store: str, meanwhile: Callable[[], None] = lambda: None
+    name: str,
+    work: Callable[[], T],
+    *,
+    spec: str,
+    store: str,
+    meanwhile: Callable[[], None] = lambda: None,
+    note: Callable[[str], None] = lambda _: None,
 ) -> T:
     """Run `work` as the flow `name`. `meanwhile` is done while the embedded server starts."""
     held: list[T] = []
 
     on_sigterm = signal.getsignal(signal.SIGTERM)
 
-    def body(spec: str, store: str) -> None:
+    def body(spec: str, store: str) -> object:
         # Prefect has put in its own handler, which would tell the caller's only after a slow clean-up.
         if callable(on_sigterm) and threading.current_thread() is threading.main_thread():
             signal.signal(signal.SIGTERM, on_sigterm)
-        held.append(work())
+        try:
+            held.append(work())
+        except CancelledRun as error:
+            return Cancelled(message=str(error))
+        return None
 
     with _connected(meanwhile):
         try:
             flow(name=name, version=__version__, persist_result=False)(body)(spec, store)
+        except CancelledRun:
+            pass
         except httpx.HTTPError as error:
-            raise ConnectionError(f"The Prefect server failed: {_cause(error)}. --direct runs without it.") from None
+            failure = f"The Prefect server failed: {_cause(error)}."
+            if not held:
+                raise ConnectionError(f"{failure} --direct runs without it.") from None
+            note(f"{failure} The results are whole, but its page still shows the run as running.")
+    if not held:
+        raise CancelledRun("The run was cancelled in Prefect.") if in_flow() else KeyboardInterrupt
     return held[0]
 
 
@@ -70,6 +84,7 @@ def _connected(meanwhile: Callable[[], None]) -> Iterator[None]:
         else:
             server = embedded.server()
             meanwhile()
+            stack.enter_context(loopback_spared())
             stack.enter_context(temporary_settings({PREFECT_API_URL: server.url()}))
         stack.enter_context(_quiet_console())
         yield
@@ -92,31 +107,3 @@ def _quiet_console() -> Iterator[None]:
     finally:
         for handler, level in levels.items():
             handler.setLevel(level)
-
-
-class FlowProgress(Progress):
-    """Shows a sweep's progress on its flow run's page, as well as through `also`."""
-
-    def __init__(self, also: Progress) -> None:
-        self._also = also
-        self._artifact: Any = None
-        self._pace: Pace | None = None
-        self._updated = 0.0
-
-    def note(self, text: str) -> None:
-        self._also.note(text)
-        if in_flow():
-            get_run_logger().info("%s", text)
-
-    def count(self, done: int, failed: int, total: int) -> None:
-        self._also.count(done, failed, total)
-        self._pace = self._pace or Pace(done)
-        if not in_flow() or (done < total and time.monotonic() - self._updated < _UPDATE_SECONDS):
-            return
-        percent, line = 100 * done / total, self._pace.line(done, failed, total)
-        with suppress(Exception):  # a server that is busy or restarting must not stop the sweep
-            if self._artifact is None:
-                self._artifact = create_progress_artifact(percent, description=line)
-            else:
-                update_progress_artifact(self._artifact, percent, description=line)
-        self._updated = time.monotonic()

@@ -2,6 +2,7 @@
 
 import sys
 from collections.abc import Callable
+from contextlib import suppress
 from typing import TypeVar
 
 T = TypeVar("T")
@@ -31,6 +32,8 @@ def stage(name: str, work: Callable[[], T]) -> T:
 def attach(markdown: str, description: str) -> None:
     """Show a summary on the flow run's page."""
     if in_flow():
+        import httpx
         from prefect.artifacts import create_markdown_artifact
 
-        create_markdown_artifact(markdown, key="bsmsweep-summary", description=description)
+        with suppress(httpx.HTTPError):  # the results do not need the server
+            create_markdown_artifact(markdown, key="bsmsweep-summary", description=description)

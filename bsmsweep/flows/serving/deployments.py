@@ -8,16 +8,16 @@ from typing import Any
 import numpy as np
 from prefect import flow
 from prefect.client.orchestration import get_client
-from prefect.exceptions import TerminationSignal
+from prefect.exceptions import CancelledRun, TerminationSignal
 from prefect.runner import Runner
 from prefect.settings import get_current_settings
-from prefect.states import Completed, Failed, State
+from prefect.states import Cancelled, Completed, Failed, State
 from prefect.types.entrypoint import EntrypointType
 
 from bsmsweep import __version__
 from bsmsweep.flows.campaign import AllRunsFailed
 from bsmsweep.flows.options import RunOptions
-from bsmsweep.flows.prefect.connection import connected, ui_url
+from bsmsweep.flows.prefect.connection import api_url, connected, ui_url
 from bsmsweep.flows.serving.attachments import Attachments, discard, receive
 from bsmsweep.flows.serving.policy import Policy
 from bsmsweep.flows.serving.spec_types import SWEEP, TUNE, Ending, SpecType
@@ -66,6 +66,8 @@ def _conclude(spec_type: SpecType, spec: str, store: str | None, attached: Attac
         cube, is_answered = _carry_out(spec_type, spec, store, attached)
     except InputError as error:
         return Failed(name=REFUSED, message=str(error))
+    except CancelledRun as error:
+        return Cancelled(message=str(error))
     except AllRunsFailed as error:
         return Failed(name=ALL_FAILED, message=str(error))
     except OSError as error:
@@ -111,5 +113,13 @@ def serve(policy: Policy, name: str, limit: int, announce: Callable[[str], None]
             entrypoint_type=EntrypointType.MODULE_PATH,
         )
     announce(f"Serving {sweep.name}/{name} and {tune.name}/{name} at {ui_url()}. Results go to {policy.results}.")
-    with suppress(KeyboardInterrupt, TerminationSignal):
-        asyncio.run(runner.start())
+    try:
+        with suppress(KeyboardInterrupt, TerminationSignal):
+            asyncio.run(runner.start())
+    except* RuntimeError as errors:
+        if not errors.subgroup(lambda error: "exceeded error threshold" in str(error)):
+            raise
+        raise ConnectionError(
+            f"The Prefect server at {api_url()} has not answered for minutes, so the runner stopped. "
+            "Start it again, and submit unfinished sweeps again to resume them."
+        ) from None

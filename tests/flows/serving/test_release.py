@@ -13,6 +13,7 @@ from distributed import Client, Security
 from prefect.client.orchestration import get_client
 from prefect.client.schemas.filters import ArtifactFilter, ArtifactFilterType
 from prefect.settings import PREFECT_API_AUTH_STRING, PREFECT_API_URL, temporary_settings
+from prefect.states import Cancelling
 
 from bsmsweep import open_cube, run_sweep, simulate
 from bsmsweep.flows.serving import attachments, deployments, submission
@@ -181,6 +182,28 @@ def test_cancelling_in_the_ui_stops_the_workers_and_the_store_resumes(release, c
     setpoints = some["controller.oxygen.setpoint"].values.tolist()
     alone = [simulate(set={"controller.oxygen.setpoint": value}).metrics["eqi"] for value in setpoints]
     assert some["eqi"].values.tolist() == alone
+
+
+@pytest.mark.long
+def test_cancel_works_after_the_server_was_down(release, client, cli, tmp_path):
+    spec = tmp_path / "outage.json"
+    spec.write_text(json.dumps({"axes": {"k": {"grid": {"kinetics.mu_A": {"linear": [0.4, 0.6], "n": 4000}}}}}))
+    sent = cli("submit --json", spec).json
+    worker, server, runner = map(release.pods.get, ("worker", "prefect", "runner"))
+    run = sent["flow_run"]
+    wait_for(lambda: submission.latest(client, run, "progress"), "the sweep")
+    worker.process.send_signal(signal.SIGSTOP)  # so that the sweep outlasts all this
+    try:
+        server.stop()
+        wait_for(lambda: "flow run cancellation will fail" in runner.log.read_text(), "Prefect's runner to give up")
+        server.start()
+        wait_for(server.is_ready, "the server")
+        client.set_flow_run_state(run, Cancelling())
+        wait_for(lambda: client.read_flow_run(run).state.is_cancelled(), "the run to be cancelled")
+    finally:
+        worker.process.send_signal(signal.SIGCONT)
+    assert done(sent["store"]) < 4000
+    assert "The Prefect server answers again" in runner.log.read_text()
 
 
 @pytest.mark.long

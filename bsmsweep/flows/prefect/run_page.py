@@ -1,0 +1,98 @@
+"""A flow run's page: progress goes there, and Cancel comes back.
+
+A thread of its own does the talking, so that a server that is down or slow holds up no batch. It asks for Cancel
+itself, because Prefect's runner stops listening for good once the server has been away for a few seconds.
+"""
+
+import contextvars
+import threading
+from collections import deque
+from typing import Any, Self
+
+from prefect.artifacts import create_progress_artifact, update_progress_artifact
+from prefect.client.orchestration import get_client
+from prefect.exceptions import CancelledRun
+from prefect.logging import get_run_logger
+from prefect.runtime import flow_run
+from prefect.settings import PREFECT_CLIENT_MAX_RETRIES, temporary_settings
+
+from bsmsweep.flows.progress import Pace, Progress
+
+_UPDATE_SECONDS = 5.0
+_LAST_UPDATE_SECONDS = 10.0
+_FAILURES_TOLD = 2  # in a row
+
+
+class RunPage(Progress):
+    """Enter it inside a flow. What it is told also goes to `also`."""
+
+    def __init__(self, also: Progress) -> None:
+        self._also = also
+        self._artifact: Any = None
+        self._pace: Pace | None = None
+        self._latest: tuple[float, str] | None = None
+        self._posted: tuple[float, str] | None = None
+        self._news: deque[str] = deque()
+        self._wake = threading.Event()
+        self._failures = 0
+        self._is_cancelled = self._is_over = False
+
+    def __enter__(self) -> Self:
+        context = contextvars.copy_context()
+        self._thread = threading.Thread(target=context.run, args=[self._talk], name="bsmsweep-page", daemon=True)
+        self._thread.start()
+        return self
+
+    def __exit__(self, error_type: object = None, *_: object) -> None:
+        self._is_over = True
+        self._wake.set()
+        if error_type is None and not self._failures:
+            self._thread.join(_LAST_UPDATE_SECONDS)
+
+    def note(self, text: str) -> None:
+        self._also.note(text)
+        get_run_logger().info("%s", text)
+
+    def count(self, done: int, failed: int, total: int) -> None:
+        self._also.count(done, failed, total)
+        self._pace = self._pace or Pace(done)
+        is_first, self._latest = self._latest is None, (100 * done / total, self._pace.line(done, failed, total))
+        if is_first or done == total:
+            self._wake.set()
+
+    def watch(self) -> None:
+        """Raises once the run has been cancelled."""
+        while self._news:
+            self.note(self._news.popleft())
+        if self._is_cancelled:
+            raise CancelledRun("Finished runs are kept.")
+
+    def _talk(self) -> None:
+        with temporary_settings({PREFECT_CLIENT_MAX_RETRIES: 0}):  # its retries would sleep past the server's return
+            is_last = False
+            while not is_last:
+                self._wake.wait(_UPDATE_SECONDS)
+                self._wake.clear()
+                is_last = self._is_over
+                try:
+                    self._exchange()
+                except Exception:
+                    self._failures += 1
+                    if self._failures == _FAILURES_TOLD:
+                        self._news.append("The Prefect server does not answer. The sweep goes on.")
+                else:
+                    if self._failures >= _FAILURES_TOLD:
+                        self._news.append("The Prefect server answers again.")
+                    self._failures = 0
+
+    def _exchange(self) -> None:
+        if not self._is_over:
+            with get_client(sync_client=True) as client:
+                state = client.read_flow_run(flow_run.id).state
+            self._is_cancelled |= bool(state and (state.is_cancelling() or state.is_cancelled()))
+        if (latest := self._latest) and latest != self._posted:
+            if self._artifact is None:
+                self._artifact = create_progress_artifact(latest[0], description=latest[1])
+            else:
+                update_progress_artifact(self._artifact, latest[0], description=latest[1])
+            self._posted = latest

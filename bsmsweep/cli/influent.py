@@ -18,7 +18,7 @@ app = typer.Typer()
 commands = typer.Typer(no_args_is_help=True, help="Check, convert, generate and fractionate influent.")
 app.add_typer(commands, name="influent")
 
-Source = Annotated[str, typer.Argument(metavar="FILE", help="An influent file, or synthetic:NAME.")]
+Source = Annotated[str, typer.Argument(metavar="FILE", help="An influent file, a quoted glob, or synthetic:NAME.")]
 Out = Annotated[Path | None, typer.Option("--out", "-o", help="CSV file to write; standard output if not given.")]
 _SCENARIO_FRACTIONS = ("f_us", "f_bs", "f_up", "f_na", "f_nox")
 
@@ -50,16 +50,34 @@ def check(
     file: Source,
     set_: Settings = None,
     plot: Annotated[Path | None, typer.Option(help="Draw it to this .png, .svg or .pdf file.")] = None,
+    out: Annotated[
+        Path | None,
+        typer.Option("--out", "-o", help="Write the settings, with the likeliest answers, as this new scenario."),
+    ] = None,
     json: Json = False,
 ) -> None:
     """Say how a file is understood: columns, units, span, loads and unusual ratios."""
     from bsmsweep.influent.describe import describe
     from bsmsweep.influent.load import load_influent
-    from bsmsweep.influent.write import save_chart
+    from bsmsweep.influent.write import save_chart, save_scenario
+    from bsmsweep.schemas.errors import InputError
     from bsmsweep.schemas.files import Files
+    from bsmsweep.tables.questions import OpenQuestions, answered
 
     spec, files = _spec({"source": file}, set_), Files(".")
-    found = describe(spec, files)
+    if out and (out.suffix.lower() not in (".yaml", ".yml") or out.exists()):
+        raise InputError(f"--out {out}: give a name that ends in .yaml, and that no file has yet.")
+    try:
+        found = describe(spec, files)
+    except OpenQuestions as unclear:
+        if out:
+            remarks = ["These are only the likeliest answers to the questions below. Check them.", *unclear.questions]
+            save_scenario(answered(spec, unclear.settings), out, remarks)
+            note(f"Wrote {out}, with the likeliest answers. Check them.")
+        raise
+    if out:
+        save_scenario(spec, out, [])
+        note(f"Wrote {out}")
     if plot:
         save_chart(load_influent(spec, files), file, plot)
     if json:
@@ -83,17 +101,24 @@ def _print_reading(found: dict[str, Any]) -> None:
 
 
 def _print_contents(found: dict[str, Any]) -> None:
-    rows = [["flow", "m3/d", *found["flow"].values(), None]]
-    rows += [[name, "g/m3", *x.values(), found["loads"][name]] for name, x in found["concentrations"].items()]
+    """What was measured has a column of its own, beside what the model gets."""
+    rows = [["flow", "m3/d", None, *found["flow"].values(), None]]
+    for name, spread in found["concentrations"].items():
+        rows.append([name, "g/m3", found["measured"].get(name), *spread.values(), found["loads"][name]])
     if found["temperature"]:
-        rows.append(["temperature", "degC", *found["temperature"].values(), None])
-    print_table(["", "unit", "mean", "min", "max", "load (kg/d)"], rows)
+        rows.append(["temperature", "degC", None, *found["temperature"].values(), None])
+    print_table(["", "unit", "measured mean", "modelled mean", "min", "max", "load (kg/d)"], rows)
     say()
     ratios = [
-        [name, round(ratio["value"], 2), "{:g} to {:g}".format(*ratio["usual"]), "unusual" * ratio["unusual"]]
+        [
+            name,
+            *(ratio[kind] and round(ratio[kind], 2) for kind in ("measured", "modelled")),
+            "{:g} to {:g}".format(*ratio["usual"]),
+            "unusual" * ratio["unusual"],
+        ]
         for name, ratio in found["ratios"].items()
     ]
-    print_table(["ratio", "value", "usual", ""], ratios)
+    print_table(["ratio", "measured", "modelled", "usual", ""], ratios)
 
 
 @commands.command()
@@ -143,7 +168,7 @@ def generate(
 
 @commands.command()
 def fractionate(
-    file: Annotated[str, typer.Argument(metavar="FILE", help="A table of parameter, influent, effluent.")],
+    file: Annotated[str, typer.Argument(metavar="FILE", help="Results, with a row for each parameter or each date.")],
     f_up: Annotated[
         float | None, typer.Option(min=0, max=1, help="Particulate inert share of COD; fitted if not given.")
     ] = None,
@@ -157,14 +182,20 @@ def fractionate(
     decimal: Annotated[
         Literal["point", "comma"] | None, typer.Option(help="Decimal mark, where 1.234 is unclear.")
     ] = None,
+    set_: Annotated[
+        list[str] | None,
+        typer.Option("--set", metavar="NAME=VALUE", help="How to read the table: columns.NAME, ignore, date_order."),
+    ] = None,
     json: Json = False,
 ) -> None:
     """Turn laboratory results into COD, nitrogen and phosphorus fractions and ASM1 states."""
     from bsmsweep.influent.characterise import characterise
     from bsmsweep.influent.laboratory import read_results
     from bsmsweep.schemas.files import Files
+    from bsmsweep.schemas.reading import Reading
 
-    results = read_results(Files(".").read(file), file, sheet=sheet, decimal=decimal)
+    reading = Reading.parse({"sheet": sheet, "decimal": decimal} | settings(set_), "--set")
+    results = read_results(Files(".").read(file), file, reading)
     given = {key: value for key, value in {"f_up": f_up, "f_xsp": f_xsp}.items() if value is not None}
     found = characterise(results, given, preset)
     if json:

@@ -87,10 +87,11 @@ def _measured(results: Results, typical_f_us: float, notes: list[str]) -> dict[s
     if inert > lab[truly_soluble]:
         raise InputError(
             f"{results.name}: soluble inert COD ({inert:.4g}, {'from the effluent' if f else 'typical'}) is above "
-            f"the influent's {truly_soluble} ({lab[truly_soluble]:g}, row {results.rows[truly_soluble]}), "
-            "which includes it."
+            f"the influent's {results.shown(truly_soluble)}, which includes it."
         )
-    if "cod_flocculated" in lab:
+    if "cod_readily" in lab:
+        f["f_bs"] = lab["cod_readily"] / lab["cod"]
+    elif "cod_flocculated" in lab:
         f["f_bs"] = (lab["cod_flocculated"] - inert) / lab["cod"]
     if lab.get("cod_filtered", lab["cod"]) < lab["cod"] and lab.get("vss"):
         f["f_cv"] = (lab["cod"] - lab["cod_filtered"]) / lab["vss"]
@@ -174,7 +175,7 @@ def _organic_nitrogen(lab: Mapping[str, float], f: Mapping[str, float]) -> dict[
 def _states(results: Results, f: Mapping[str, float], notes: list[str]) -> dict[str, float]:
     lab = results.influent
     if not lab.keys() & {"tkn", "nh4_n"}:
-        notes.append(f"{results.name}: ASM1 states need tkn or nh4_n.")
+        notes.append(f"{results.name}: ASM1 states need tkn, tn or nh4_n.")
         return {}
     names = {
         "cod": ("cod", 1),

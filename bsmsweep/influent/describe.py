@@ -6,10 +6,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bsmsweep.influent.load import load_influent, load_record
-from bsmsweep.influent.series import KINETICS, STATE, Influent, total_cod, total_tkn
+from bsmsweep.influent.series import STATE, composites
 from bsmsweep.schemas.files import Files
 from bsmsweep.schemas.influent import SYNTHETIC, InfluentSpec
-from bsmsweep.schemas.plant import Plant
 
 # Ranges for raw and settled municipal sewage, wide enough to hold BSM1's influent and the SWIM-H2020 course's
 # typical ratios. They are model-written rules of thumb.
@@ -19,24 +18,13 @@ _USUAL_RATIOS = {
 }  # fmt: skip
 
 
-def composites(influent: Influent) -> dict[str, NDArray]:
-    """In g/m3, by BSM1's formulas for influent."""
-    z = {name: influent.states[:, index] for name, index in STATE.items()}
-    biomass = z["X_BH"] + z["X_BA"]
-    return {
-        "cod": total_cod(influent.states),
-        "bod5": 0.65 * (z["S_S"] + z["X_S"] + (1 - KINETICS.f_P) * biomass),
-        "tss": Plant().tss_per_cod * (z["X_I"] + z["X_S"] + z["X_P"] + biomass),
-        "tkn": total_tkn(influent.states),
-        "ammonium": z["S_NH"],
-    }
-
-
 def describe(spec: InfluentSpec, files: Files) -> dict[str, Any]:
     influent = load_influent(spec, files)
     found: dict[str, Any] = {"source": spec.source, "synthetic": influent.synthetic, "rows": len(influent.time)}
+    measured: dict[str, float] = {}
     if not spec.source.startswith(SYNTHETIC):
         record = load_record(spec, files, spec.source)
+        measured = {"ammonium" if key == "S_NH" else key: mean for key, mean in record.measured.items()}
         derived = () if "X_S" in record.values else ("S_I", "S_S", "X_I", "X_S", "S_NH", "S_ND", "X_ND")
         found |= {
             "rows": record.rows,
@@ -49,16 +37,17 @@ def describe(spec: InfluentSpec, files: Files) -> dict[str, Any]:
                 name: influent.states[0, i] for name, i in STATE.items() if name not in (*record.used, *derived)
             },
         }
-    series = composites(influent)
+    series = composites(influent.states)
     mean = {name: influent.weighted_mean(values) for name, values in series.items()}
     found |= {
         "days": influent.duration,
         "flow": _spread(influent.flow, influent.mean_flow),
         "concentrations": {name: _spread(values, mean[name]) for name, values in series.items()},
+        "measured": measured,
         "loads": {name: value * influent.mean_flow / 1000 for name, value in mean.items()},
         "states": {name: influent.weighted_mean(influent.states[:, index]) for name, index in STATE.items()},
         "temperature": None,
-        "ratios": _ratios(mean | {"peak": influent.flow.max(), "mean flow": influent.mean_flow}),
+        "ratios": _ratios(mean | {"peak": influent.flow.max(), "mean flow": influent.mean_flow}, measured),
         "notes": list(influent.notes),
     }
     if influent.temperature is not None:
@@ -70,10 +59,15 @@ def _spread(values: NDArray, mean: float) -> dict[str, float]:
     return {"mean": mean, "min": values.min(), "max": values.max()}
 
 
-def _ratios(mean: dict[str, float]) -> dict[str, dict[str, Any]]:
+def _ratios(modelled: dict[str, float], measured: dict[str, float]) -> dict[str, dict[str, Any]]:
+    """`value` is the measured ratio where the file has both its parts, and else the modelled."""
     ratios = {}
     for name, (low, high) in _USUAL_RATIOS.items():
-        above, below = (mean[part] for part in name.split("/"))
-        value = above / below if below else np.nan
-        ratios[name] = {"value": value, "usual": [low, high], "unusual": not low - 1e-9 <= value <= high}
+        above, below = name.split("/")
+        both = {
+            kind: means[above] / means[below] if above in means and means.get(below) else None
+            for kind, means in (("measured", measured), ("modelled", modelled))
+        }
+        value = next((ratio for ratio in both.values() if ratio is not None), np.nan)
+        ratios[name] = {"value": value, **both, "usual": [low, high], "unusual": not low - 1e-9 <= value <= high}
     return ratios

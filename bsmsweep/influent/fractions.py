@@ -54,7 +54,7 @@ def states_from(values: Mapping[str, NDArray], fractions: Mapping[str, float], n
         cod = values["cod"]
     else:
         cod = values["bod5"] / max(bod_per_cod(f), 0.05)
-        notes.append(f"{name}: it has no COD; assumed {1 / max(bod_per_cod(f), 0.05):.2f} times BOD5.")
+        notes.append(f"{name}: it has no COD; assumed {1 / max(bod_per_cod(f), 0.05):.2f} times the measured BOD5.")
     states = as_states(values, len(cod))
     for key, state in _COD_SHARES.items():
         states[:, STATE[state]] = f[key] * cod
@@ -66,11 +66,6 @@ def states_from(values: Mapping[str, NDArray], fractions: Mapping[str, float], n
         ammonium = values["S_NH"]
         tkn = np.maximum(ammonium / max(f["f_na"], 0.05), ammonium + bound_nitrogen(states))
         notes.append(f"{name}: it has no TKN; assumed that ammonium is the share f_na of it.")
-    if ammonium.sum() > 1.02 * tkn.sum():
-        raise InputError(
-            f"{name}: ammonium averages {ammonium.mean():.4g} g N/m3, above TKN at {tkn.mean():.4g}, of which it is "
-            "a part. If it is weighed as the ion, set influent.columns.S_NH.unit to 'mg NH4/L'."
-        )
     _share_nitrogen(states, tkn, ammonium, f["f_nox"], name, notes)
     return states
 

@@ -1,14 +1,15 @@
-"""Fill short gaps and refuse long ones."""
+"""Fill short gaps and ask about long ones."""
 
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
 
-from bsmsweep.schemas.errors import InputError
-from bsmsweep.tables.times import DAY, Times
+from bsmsweep.tables.questions import Question
+from bsmsweep.tables.series import Series, counted
+from bsmsweep.tables.times import DAY, HOUR
 
-HOUR = 3600
+DAILY = 0.9 * DAY  # a step of at least this is a day or more
 _SHORT_GAP, _SHORT_GAP_STEPS = 6 * HOUR, 4
 
 
@@ -21,73 +22,75 @@ def span(seconds: float) -> str:
     return f"{seconds / size:.3g} {unit}"
 
 
-def counted(count: int, noun: str) -> str:
-    return f"{count} {noun}{'s' * (count != 1)}"
-
-
 @dataclass
 class Gaps:
-    """Looks for gaps in the rows of one file."""
+    """Looks for gaps between the first and the last row's time."""
 
-    file: str
-    times: Times
-    seconds: NDArray[np.float64]
-    rows: NDArray[np.int64]
+    first: float
+    last: float
     max_hours: float | None
 
-    def in_rows(self) -> list[str]:
-        """Refuse a long gap between rows, or return a note on the short ones."""
-        steps, step = np.diff(self.seconds), usual_step(self.seconds)
-        self._refuse_long(np.arange(len(self.seconds)), step, "no rows")
+    def in_rows(self, series: Series) -> list[str]:
+        """Ask about a long gap between rows, or return a note on the short ones."""
+        steps, step = np.diff(series.seconds), usual_step(series.seconds)
+        self._refuse_long(series, np.arange(len(series)), step, "no rows")
         regular = np.sum(abs(steps - step) < 0.1 * step) > 0.6 * len(steps)
         gaps = np.flatnonzero(steps > (1.5 if regular else 4) * step)
         if not gaps.size:
             return []
         worst = gaps[steps[gaps].argmax()]
         return [
-            f"{self.file}: filled {counted(len(gaps), 'gap')} in time; "
-            f"the longest is {span(steps[worst])}, after row {self.rows[worst]}."
+            f"{series.column.file}: filled {counted(len(gaps), 'gap')} in time; "
+            f"the longest is {span(steps[worst])}, after row {series.row(worst)}."
         ]
 
-    def in_column(self, label: str, values: NDArray) -> list[str]:
-        """The same for the missing values of one column."""
-        good = np.flatnonzero(np.isfinite(values))
-        if len(good) == len(values):
-            return []
-        if not good.size or (len(good) == 1 and self.seconds[-1] - self.seconds[0] > self._limit(DAY)):
-            raise InputError(
-                f"{self.file}: column {label} has {counted(len(good), 'usable value')} in the span read. "
-                "Give a constant with influent.columns, or list it in influent.ignore."
+    def in_column(self, series: Series) -> list[str]:
+        """The same for the missing values of one column. Dropouts that the user made gaps are filled at any length."""
+        file, label = series.column.file, series.column.label
+        known = np.isfinite(series.values)
+        good = np.flatnonzero(known | series.dropout)
+        if not known.any() or (len(good) == 1 and self.last - self.first > self._limit(DAY)):
+            raise Question(
+                f"{file}: column {label} has {counted(int(known.sum()), 'usable value')} in the span read. "
+                "Give a constant with influent.columns, or list it in influent.ignore.",
+                ignore=[label],
             )
-        step = usual_step(self.seconds[good])
-        self._refuse_long(np.union1d(good, [0, len(values) - 1]), step, f"no usable value in column {label}")
-        if len(good) < len(values) / 2 and step > 1.5 * usual_step(self.seconds):
-            return [f"{self.file}: column {label} has a value about every {span(step)}; filled in between."]
-        first = self.rows[np.isnan(values).argmax()]
-        cells = counted(len(values) - len(good), "empty or faulty cell")
-        return [f"{self.file}: filled {cells} in column {label}, the first in row {first}."]
+        step = usual_step(series.seconds[good])
+        self._refuse_long(series, good, step, f"no usable value in column {label}")
+        if len(good) == len(series):
+            return []
+        if len(good) < len(series) / 2 and step > 1.5 * usual_step(series.seconds):
+            return [f"{file}: column {label} has a value about every {span(step)}; filled in between."]
+        cells = counted(len(series) - len(good), "empty cell").replace("empty", "empty or faulty")
+        return [f"{file}: filled {cells} in column {label}, the first in row {series.row(int(known.argmin()))}."]
 
     def _limit(self, step: float) -> float:
         if self.max_hours is None:
             return max(_SHORT_GAP, _SHORT_GAP_STEPS * step)
         return max(self.max_hours * HOUR, 1.5 * step)
 
-    def _refuse_long(self, good: NDArray, step: float, what: str) -> None:
-        seconds = self.seconds[good]
-        long = np.flatnonzero(np.diff(seconds) > self._limit(step))
+    def _refuse_long(self, series: Series, good: NDArray, step: float, what: str) -> None:
+        seconds = np.r_[self.first, series.seconds[good], self.last].clip(self.first, self.last)
+        steps = np.diff(seconds)
+        long = np.flatnonzero(steps > self._limit(step))
         if not long.size:
             return
         starts, ends = seconds[np.r_[0, long + 1]], seconds[np.r_[long, -1]]
-        best, at, show = (ends - starts).argmax(), long[0], self.times.show
-        longest = np.diff(seconds).max()
-        others = f" There are {len(long)} such gaps, up to {span(longest)}." if len(long) > 1 else ""
-        raise InputError(
-            f"{self.file}: a gap of {span(seconds[at + 1] - seconds[at])} with {what}, from {show(seconds[at])} "
-            f"(row {self.rows[good[at]]}) to {show(seconds[at + 1])} (row {self.rows[good[at + 1]]}). "
+        best, at, times = (ends - starts).argmax(), long[0], series.times
+        before, after = (series.row(row) for row in np.r_[0, good, len(series) - 1][at : at + 2])
+        hours = int(np.ceil(steps.max() / HOUR))
+        others = f" There are {len(long)} such gaps, up to {span(steps.max())}." if len(long) > 1 else ""
+        text = (
+            f"{series.column.file}: a gap of {span(steps[at])} with {what}, from {times.show(seconds[at])} "
+            f"(row {before}) to {times.show(seconds[at + 1])} (row {after}). "
             f"Gaps up to {span(self._limit(step))} are filled.{others} Choose a span with influent.start and "
-            f"influent.end (the longest without one is {show(starts[best])} to {show(ends[best])}), "
-            f"or set influent.max_gap_hours to {np.ceil(longest / HOUR):.0f}."
+            f"influent.end (the longest without one is {times.show(starts[best])} to {times.show(ends[best])}), "
+            f"or set influent.max_gap_hours to {hours}."
         )
+        # Filling is the likelier answer unless it would make up much of the series, and a week is there without.
+        if steps[long].sum() > (self.last - self.first) / 4 and ends[best] - starts[best] >= 6 * DAY:
+            raise Question(text, start=times.setting(starts[best]), end=times.setting(ends[best]))
+        raise Question(text, max_gap_hours=hours)
 
 
 def rows_across_gaps(seconds: NDArray) -> NDArray:

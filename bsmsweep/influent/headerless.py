@@ -4,6 +4,8 @@ import numpy as np
 
 from bsmsweep.influent.series import STATE
 from bsmsweep.schemas.errors import InputError
+from bsmsweep.schemas.influent import InfluentSpec
+from bsmsweep.tables.cells import is_datum
 from bsmsweep.tables.table import Column, Table
 
 _BSM2 = ("time", *STATE, "tss", "flow", "temperature")
@@ -14,11 +16,16 @@ _LAYOUTS: dict[int, list[tuple[str, ...]]] = {
     17: [_BSM2],
     22: [_BSM2],  # and five dummy states
 }
+_NAMES = {"flow": "Q", "temperature": "water temperature"}
 _ADVICE = "Add a header row, or name the columns by number in influent.columns."
 
 
-def benchmark_columns(table: Table) -> dict[str, Column]:
-    """The column of each quantity, if the table has a known shape and its values fit it."""
+def name_benchmark_columns(table: Table, spec: InfluentSpec) -> None:
+    """Name the columns of a table of bare numbers, if it has a known shape and its values fit it."""
+    given = {name for name, own in spec.given_columns().items() if own.column is not None or own.value is not None}
+    has_tags = len(table.columns) < min(_LAYOUTS) and not all(is_datum(column.sample) for column in table.columns)
+    if table.has_header or has_tags or given >= {"time", "flow"}:
+        return
     if len(table.columns) not in _LAYOUTS:
         raise InputError(
             f"{table.name}: {len(table.columns)} columns and no header. The benchmark layouts have "
@@ -36,7 +43,8 @@ def benchmark_columns(table: Table) -> dict[str, Column]:
     if "temperature" in found and medians[found["temperature"].number - 1] == 0:  # a placeholder
         del found["temperature"]
     found.pop("tss", None)
-    return found
+    for quantity, column in found.items():
+        column.name = _NAMES.get(quantity, quantity)
 
 
 def _median(column: Column) -> float:

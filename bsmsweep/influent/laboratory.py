@@ -1,53 +1,34 @@
-"""Read a laboratory's table of influent and effluent results."""
+"""Read a laboratory's influent and effluent results: a row for each parameter, or for each date."""
 
 import math
-import re
 from dataclasses import dataclass, field
 from itertools import pairwise
 
-from bsmsweep.influent.names import IONS, is_elsewhere, words
-from bsmsweep.schemas.errors import InputError, shorten, suggest
-from bsmsweep.tables.read import read_table
-from bsmsweep.tables.table import Column, Table
-from bsmsweep.tables.units import EXAMPLES, Conversion, Kind, conversion, is_no_unit, split_unit
+from bsmsweep.schemas.errors import InputError, suggest
+from bsmsweep.schemas.reading import Reading
+from bsmsweep.tables.blocks import contents_of
+from bsmsweep.tables.matching import OUTLET, Matcher, Quantity, Source
+from bsmsweep.tables.measurements import measure, unused_notes, with_tables
+from bsmsweep.tables.series import counted
+from bsmsweep.tables.table import Table
+from bsmsweep.tables.units import conversion
 
-_SPELLINGS = {
-    "cod": "cod tcod codt chemicaloxygendemand csb",
-    "cod_filtered": "fcod codf scod cods",
-    "cod_flocculated": "ffcod codff",
-    "bod5": "bod bod5 cbod cbod5 tbod biochemicaloxygendemand bsb5",
-    "bod5_filtered": "fbod fbod5 sbod sbod5 fcbod5",
-    "tss": "tss ss suspendedsolids",
-    "vss": "vss volatilesuspendedsolids volatilesolids",
-    "tp": "tp phosphorus phosphorous p ptot",
-    "po4": "po4 po4p orthophosphate phosphate orthophosphatep phosphatep orthop op",
-    "tkn": "tkn kjeldahl kjeldahln kjeldahlnitrogen kjeldhalnitrogen",
-    "tkn_filtered": "ftkn stkn",
-    "nh4_n": "nh4n nh3n nh4 nh3 ammonium ammonia ammoniumn ammonian ammonianitrogen ammoniumnitrogen snh",
-    "no3_n": "no3n no3 nitrate nitraten nitratenitrogen noxn",
-    "alkalinity_caco3": "alkalinity alk alkalinitycaco3",
-}
-PARAMETERS = tuple(_SPELLINGS)
-_MEANINGS = {word: parameter for parameter, spellings in _SPELLINGS.items() for word in spellings.split()}
-_FILTERED = {"filtered", "filtrate", "soluble", "dissolved", "gfc"}
-_FLOCCULATED = {"flocculated", "floc", "ff"}
-_OTHER_THINGS = re.compile(r"no2n?|nitriten?|ph|tn|n|nitrogen|toc|doc|tds|ts|iss|vfa|temp\w*|flow|bod\d+")
-_KINDS: dict[str, Kind] = {
-    "tp": "phosphorus", "po4": "phosphorus", "alkalinity_caco3": "alkalinity",
-    **dict.fromkeys(("tkn", "tkn_filtered", "nh4_n", "no3_n"), "nitrogen"),
+_EFFLUENT = "effluent_"
+_ORGANIC = ("cod", "cod_filtered", "cod_flocculated", "cod_readily", "bod5", "bod5_filtered", "tss", "vss")
+_PARAMETERS = {
+    **{name: ("g/m3", name) for name in _ORGANIC},
+    **{name: ("g N/m3", name) for name in ("tkn", "tkn_filtered", "tn")},
+    "nh4_n": ("g N/m3", "ammonium"), "no3_n": ("g N/m3", "nitrate"), "no2_n": ("g N/m3", "nitrite"),
+    "tp": ("g P/m3", "tp"), "po4": ("g P/m3", "phosphate"), "alkalinity_caco3": ("g CaCO3/m3", "alkalinity"),
 }  # fmt: skip
+_OF_INFLUENT = {name: Quantity(*known, possible=(0, 1e7), remarks=True) for name, known in _PARAMETERS.items()}
+QUANTITIES = _OF_INFLUENT | {_EFFLUENT + name: q._replace(places=OUTLET) for name, q in _OF_INFLUENT.items()}
 # Each is a part of the next.
 _NESTED = (
     ("cod_flocculated", "cod_filtered", "cod"), ("bod5_filtered", "bod5", "cod"), ("bod5_filtered", "cod_filtered"),
-    ("vss", "tss"), ("nh4_n", "tkn_filtered", "tkn"), ("po4", "tp"),
+    ("cod_readily", "cod_filtered", "cod"), ("vss", "tss"), ("nh4_n", "tkn_filtered", "tkn"), ("po4", "tp"),
 )  # fmt: skip
-_HEADERS = {
-    "parameter": {"parameter", "parameters", "name", "analyte", "analysis", "test", "determinand", "quantity"},
-    "influent": {"influent", "inf", "inlet", "in", "raw", "inflow", "zulauf"},
-    "effluent": {"effluent", "eff", "outlet", "out", "final", "outflow", "ablauf"},
-    "unit": {"unit", "units", "einheit"},
-}
-_P_PER_PO4, _CACO3_PER_MOL = 31 / 95, 50.0
+_P_PER_PO4 = 31 / 95
 
 
 @dataclass
@@ -57,126 +38,62 @@ class Results:
     name: str
     influent: dict[str, float] = field(default_factory=dict)
     effluent: dict[str, float] = field(default_factory=dict)
-    rows: dict[str, int] = field(default_factory=dict)
+    origins: dict[str, str] = field(default_factory=dict)  # where each is in the file, by its name in QUANTITIES
     notes: list[str] = field(default_factory=list)
 
+    def shown(self, parameter: str, side: str = "influent") -> str:
+        origin = self.origins[_EFFLUENT * (side == "effluent") + parameter]
+        return f"{parameter} ({getattr(self, side)[parameter]:.4g}, {origin})"
 
-def read_results(content: bytes, name: str, *, sheet: str | None = None, decimal: str | None = None) -> Results:
-    table = read_table(content, name, header=True, expect=lambda x: bool(_role(x)), sheet=sheet, decimal=decimal)
-    columns = _columns(table)
-    results = Results(name, notes=list(table.notes))
-    sides = {side: columns[side].numbers(gaps=True) for side in ("influent", "effluent") if side in columns}
-    units = columns["unit"].texts() if "unit" in columns else [""] * len(table)
-    unknown: dict[str, str] = {}
-    open_phosphate = False
-    for index, label in enumerate(columns["parameter"].texts()):
-        place = columns["parameter"].place(index)
-        parameter, unit = _recognise(label, units[index])
-        values = {side: float(cells[index]) for side, cells in sides.items() if not math.isnan(cells[index])}
-        if parameter is None:
-            unknown |= {label: place} if values else {}
-            continue
-        if parameter == "cod" and not values.get("influent"):
-            shown = shorten(columns["influent"].texts()[index])
-            raise InputError(f"{columns['influent'].place(index)}: total COD is {shown}; it must be a number above 0.")
-        if parameter == "po4" and _is_open(label, unit):
-            if "po4" in results.rows and not open_phosphate:
-                continue
-            open_phosphate = True
-        elif parameter == "po4" and open_phosphate:  # a row that says "as P" replaces one that does not
-            open_phosphate = False
-            del results.rows["po4"]
-        if values and parameter in results.rows:
-            raise InputError(f"{place}: {parameter} is also in row {results.rows[parameter]}. Keep one.")
-        for side, value in values.items():
-            if not 0 <= value <= 1e7:
-                raise InputError(f"{columns[side].place(index)}: {parameter} is {value:g}; it must be 0 to 1e7.")
-            factor = _factor(parameter, unit or columns[side].unit, place)
-            getattr(results, side)[parameter] = value * factor
-            results.rows[parameter] = int(table.rows[index])
-        if (
-            values.get("influent")
-            and (ion := IONS.get("".join(words(split_unit(label)[0]))))
-            and "n" not in unit.lower()
-        ):
-            results.notes.append(f"{place}: {label} is read as nitrogen; if it is the ion, give mg {ion}/L.")
-    _check_unknown(unknown, results)
-    if open_phosphate:
-        _settle_phosphate(results)
+
+def read_results(content: bytes, name: str, reading: Reading) -> Results:
+    for key in reading.columns.keys() - {"time", *QUANTITIES}:
+        raise InputError(f"columns.{key} is not a parameter. {suggest(key, QUANTITIES)}")
+
+    def attempt(tables: list[Table], reading: Reading) -> Results:
+        matcher = Matcher(contents_of(tables, name, reading), QUANTITIES, reading)
+        sources = {key: source for key in QUANTITIES if (source := matcher.source(key))}
+        sources["cod"] = matcher.require("cod")
+        missing = [key for key in _OF_INFLUENT if key not in sources]
+        matcher.refuse_near_misses(missing, vital=missing)
+        return _results(matcher, sources, reading)
+
+    results = with_tables(content, name, QUANTITIES, reading, attempt, named_rows=True)
+    _tkn_from_total_nitrogen(results)
     _check_possible(results)
     return results
 
 
-def _role(label: str) -> str | None:
-    found = set(words(split_unit(label)[0]))
-    return next((role for role, names in _HEADERS.items() if found & names and len(found) <= 3), None)
+def _results(matcher: Matcher, sources: dict[str, Source], reading: Reading) -> Results:
+    found = measure(matcher.contents, sources, QUANTITIES, reading, timed=False)
+    results = Results(found.name, notes=[*found.notes, *unused_notes(found, "results")])
+    means, results.origins = dict(found.constants), dict.fromkeys(found.constants, "set")
+    known = {key: series.known() for key, series in found.series.items()}
+    for key, series in known.items():
+        means[key] = float(series.values.mean())
+        results.origins[key] = f"row {series.row(0)}" if len(series) == 1 else f"the mean of {len(series)}"
+        results.notes += found.series[key].fault_notes()
+    if (counts := sorted({len(series) for series in known.values()})) and counts[-1] > 1:
+        how_many = f"{counts[0]} to " * (len(counts) > 1) + counted(counts[-1], "result")
+        results.notes.append(f"{found.name}: each value is the mean of its {how_many}.")
+    for key, mean in means.items():
+        (results.effluent if key.startswith(_EFFLUENT) else results.influent)[key.removeprefix(_EFFLUENT)] = mean
+    if not results.influent["cod"]:
+        raise InputError(f"{found.name}: total {results.shown('cod')} must be above 0.")
+    if (phosphate := sources.get("po4")) and phosphate.meaning.ion:
+        unit = conversion(phosphate.unit, "phosphorus")
+        if not (unit and unit.species):
+            _settle_phosphate(results)
+    return results
 
 
-def _columns(table: Table) -> dict[str, Column]:
-    found: dict[str, Column] = {}
-    for column in table.columns:
-        if role := _role(column.label):
-            if role in found:
-                raise InputError(f"{table.name}: both {found[role].label} and {column.label} could be the {role}.")
-            found[role] = column
-    others = [column for column in table.columns if not _role(column.label)]
-    for column in others:
-        if sum(_recognise(text, "")[0] is not None for text in column.texts()[:100]) > 1:
-            found.setdefault("parameter", column)
-        elif column.name.lower() in ("value", "result") and not is_elsewhere(column.group):
-            found.setdefault("influent", column)
-    for role in ("parameter", "influent"):
-        if role not in found:
-            labels = shorten(", ".join(column.label for column in table.columns), 200)
-            raise InputError(f"{table.name}: no column {role!r} among {labels}. Needed: parameter, influent, effluent.")
-    if unused := [column.label for column in others if column not in found.values()]:
-        table.notes.append(f"{table.name}: columns not used: {shorten(', '.join(unused), 200)[1:-1]}.")
-    return found
-
-
-def _recognise(label: str, unit: str) -> tuple[str | None, str]:
-    """The parameter and unit of a row such as `Filtered COD (1.2 um)` or `Ammonia as N (mg/L)`."""
-    name, own_unit = split_unit(label)
-    unit = own_unit or ("" if is_no_unit(unit) else unit)
-    if basis := re.search(r"[ _(]as[ _](\w+)\)?$", name, re.IGNORECASE):
-        name, unit = name[: basis.start()], f"{unit or 'mg/L'} as {basis[1]}"
-    every, outside = words(name), words(re.sub(r"\(.*", "", name))
-    marks = _FILTERED | _FLOCCULATED | {"total", "and"}
-    parameter = _MEANINGS.get("".join(word for word in outside if word not in marks))
-    if parameter is None:
-        return None, unit
-    if _FLOCCULATED.intersection(every):
-        parameter = parameter.removesuffix("_filtered") + "_flocculated"
-    elif _FILTERED.intersection(every) and parameter in ("cod", "bod5", "tkn", "tp"):
-        parameter += "_filtered"
-    return (parameter if parameter in PARAMETERS else None), unit
-
-
-def _is_open(label: str, unit: str) -> bool:
-    """Whether a phosphate row leaves open if it is weighed as P or as PO4."""
-    found = conversion(unit, "phosphorus")
-    return not (found and found.species) and not re.search(r"(?i)[^a-z]p\b|4p\b", label)
-
-
-def _factor(parameter: str, unit: str, place: str) -> float:
-    kind = _KINDS.get(parameter, "mass")
-    unit = "mg/L" if is_no_unit(unit) else unit
-    found: Conversion | None = conversion(unit, kind) or conversion(f"{unit} as CaCO3", kind)
-    if found is None or found.is_load:
-        raise InputError(f"{place}: {unit!r} is no known unit of {parameter}. Allowed: {EXAMPLES[kind]}.")
-    return found.factor * (_CACO3_PER_MOL if kind == "alkalinity" else 1)
-
-
-def _check_unknown(unknown: dict[str, str], results: Results) -> None:
-    missing = [parameter for parameter in PARAMETERS if parameter not in results.rows]
-    for label, place in unknown.items():
-        advice = suggest("_".join(words(label)), missing)
-        if not _OTHER_THINGS.fullmatch("".join(words(label)).removeprefix("total")) and advice.startswith("Did"):
-            raise InputError(f"{place}: {shorten(label)} is not a known parameter. {advice} If not, remove the row.")
-    if unknown:
-        results.notes.append(f"{results.name}: rows not used: {shorten(', '.join(unknown), 300)[1:-1]}.")
-    if "cod" not in results.influent:
-        raise InputError("\n".join([f"{results.name}: there is no row for cod, the total COD.", *results.notes]))
+def _tkn_from_total_nitrogen(results: Results) -> None:
+    lab = results.influent
+    if "tn" in lab and "tkn" not in lab:
+        lab["tkn"] = max(lab["tn"] - lab.get("no3_n", 0) - lab.get("no2_n", 0), 0)
+        results.origins["tkn"] = f"from total nitrogen, {results.origins['tn']}"
+        less = "less nitrate and nitrite" if lab.keys() & {"no3_n", "no2_n"} else "with no nitrate given"
+        results.notes.append(f"{results.name}: TKN is {lab['tkn']:.4g}, the total nitrogen {less}.")
 
 
 def _settle_phosphate(results: Results) -> None:
@@ -202,10 +119,10 @@ def _check_possible(results: Results) -> None:
             # In treated water, ammonium and phosphate are nearly the whole, and scatter decides their order.
             slack = 1.15 if side == "effluent" and nested[-1] in ("tkn", "tp") else 1
             problems += [
-                f"{results.name}: in the {side}, {part} ({values[part]:.4g}, row {results.rows[part]}) is above "
-                f"{whole} ({values[whole]:.4g}, row {results.rows[whole]}), which includes it."
+                f"{results.name}: in the {side}, {results.shown(part, side)} is above {results.shown(whole, side)}, "
+                "which includes it."
                 for part, whole in pairwise(present)
                 if values[part] > slack * values[whole]
             ]
     if problems:
-        raise InputError("\n".join(problems))
+        raise InputError("\n".join(dict.fromkeys(problems)))

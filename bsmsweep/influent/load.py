@@ -1,37 +1,55 @@
 """From a scenario's `influent` to the series that the engine runs."""
 
+import math
 from dataclasses import replace
 
 import numpy as np
 
 from bsmsweep.influent import fractions
 from bsmsweep.influent.cache import Cache
+from bsmsweep.influent.columns import COMPARED
 from bsmsweep.influent.generate import generate
 from bsmsweep.influent.record import Record, read_record
-from bsmsweep.influent.series import COD_STATES, CONSTANT_FLOW, NITROGEN_STATES, Influent, total_cod, total_tkn
+from bsmsweep.influent.series import (
+    COD_STATES,
+    CONSTANT_FLOW,
+    NITROGEN_STATES,
+    Influent,
+    composites,
+    total_cod,
+    total_tkn,
+)
 from bsmsweep.influent.synthetic import frozen_weather, thaw_weather
-from bsmsweep.schemas.errors import InputError
 from bsmsweep.schemas.files import Files
 from bsmsweep.schemas.influent import GENERATED, READING, SYNTHETIC, WEATHERS, InfluentSpec
+from bsmsweep.schemas.protocol import FIRST_RULES, RULES
+from bsmsweep.schemas.scenario import Scenario
 
 _RECORDS: Cache[Record] = Cache(256 << 20)
 _INFLUENTS: Cache[Influent] = Cache(256 << 20)
 _SUITED_FLOW = (0.6 * CONSTANT_FLOW, 1.6 * CONSTANT_FLOW)
+_FAR = 1.3  # a ratio of modelled to measured that the scatter of analyses does not explain
 _EXPECTED_STATES = ("S_I", "X_I", "X_BH", "S_ND", "X_ND")
 
 
-def load_influent(spec: InfluentSpec, files: Files, *, warmup: bool = False) -> Influent:
+def influent_of(scenario: Scenario, files: Files, *, warmup: bool = False) -> Influent:
+    """A scenario's influent, read under its protocol's rules."""
+    return load_influent(scenario.influent, files, warmup=warmup, rules=scenario.protocol.rules)
+
+
+def load_influent(spec: InfluentSpec, files: Files, *, warmup: bool = False, rules: int = RULES) -> Influent:
     """The source, or with `warmup` the warm-up's influent. The same input gives the same object."""
     name = spec.warmup if warmup and spec.warmup else spec.source
     is_source = name == spec.source and not (warmup and spec.warmup)
     origins = _digest(name, files), None if is_source else _digest(spec.source, files)
-    return _INFLUENTS.get((origins, spec.model_dump_json()), lambda: _build(spec, files, name, is_source))
+    key = origins, spec.model_dump_json(), rules
+    return _INFLUENTS.get(key, lambda: _build(spec, files, name, is_source, rules))
 
 
-def load_record(spec: InfluentSpec, files: Files, name: str) -> Record:
+def load_record(spec: InfluentSpec, files: Files, name: str, rules: int = RULES) -> Record:
     """A file as read. Fractions and scale factors are not in the key, so sweeping them never reads it again."""
-    key = name, files.digest(name), spec.model_dump_json(include=set(READING))
-    return _RECORDS.get(key, lambda: read_record(files.read(name), name, spec))
+    key = name, files.digest(name), spec.model_dump_json(include=set(READING)), rules
+    return _RECORDS.get(key, lambda: read_record(files.read(name), name, spec, rules))
 
 
 def _digest(name: str, files: Files) -> str:
@@ -42,14 +60,14 @@ def _digest(name: str, files: Files) -> str:
     return files.digest(name)
 
 
-def _build(spec: InfluentSpec, files: Files, name: str, is_source: bool) -> Influent:
+def _build(spec: InfluentSpec, files: Files, name: str, is_source: bool, rules: int) -> Influent:
     reading = spec if is_source else spec.model_copy(update={"start": None, "end": None})
-    influent = _unscaled(reading, files, name)
+    influent = _unscaled(reading, files, name, rules)
     factor = spec.flow_scale
     if spec.mean_flow is not None:
         # A warm-up from the same plant takes the source's factor; a built-in one has its own size.
         same_plant = not is_source and name.startswith(SYNTHETIC) == spec.source.startswith(SYNTHETIC)
-        factor *= spec.mean_flow / (_unscaled(spec, files, spec.source) if same_plant else influent).mean_flow
+        factor *= spec.mean_flow / (_unscaled(spec, files, spec.source, rules) if same_plant else influent).mean_flow
     states = influent.states.copy()
     states[:, COD_STATES] *= spec.load_scale * spec.cod_scale
     states[:, NITROGEN_STATES] *= spec.load_scale * spec.nitrogen_scale
@@ -57,15 +75,17 @@ def _build(spec: InfluentSpec, files: Files, name: str, is_source: bool) -> Infl
     return replace(influent, flow=influent.flow * factor, states=states, notes=notes)
 
 
-def _unscaled(spec: InfluentSpec, files: Files, name: str) -> Influent:
+def _unscaled(spec: InfluentSpec, files: Files, name: str, rules: int) -> Influent:
     shares = fractions.given(spec.fractions)
     if name == GENERATED:
         influent = generate(spec.generator)
     elif name in WEATHERS:
         influent = thaw_weather(files.read(name), name)
     else:
-        record = load_record(spec, files, name)
+        record = load_record(spec, files, name, rules)
         influent = _from_record(record, spec)
+        if rules == FIRST_RULES:
+            influent = replace(influent, longest_last_row=math.inf)
         shares = shares if "X_S" in record.values else {}
     if not shares:
         return influent
@@ -76,8 +96,6 @@ def _unscaled(spec: InfluentSpec, files: Files, name: str) -> Influent:
 
 def _from_record(record: Record, spec: InfluentSpec) -> Influent:
     name, values, notes = record.name, record.values, list(record.notes)
-    if not values["flow"].any():
-        raise InputError(f"{name}: the flow is zero throughout.")
     if "X_S" in values:
         states = fractions.as_states(values, len(record.days))
         if missing := [state for state in _EXPECTED_STATES if state not in values]:
@@ -93,7 +111,25 @@ def _from_record(record: Record, spec: InfluentSpec) -> Influent:
     temperature = values.get("temperature")
     if temperature is not None and (temperature == 15).all():  # BSM1's own, in a BSM2 layout
         temperature = None
-    return Influent(record.days, values["flow"], states, temperature, record.synthetic, tuple(notes))
+    if temperature is not None:
+        lowest, highest = f"{temperature.min():.3g}", f"{temperature.max():.3g}"
+        notes.append(
+            f"{name}: column {record.used['temperature'][0]} is taken as the water's temperature, "
+            f"{lowest if lowest == highest else f'{lowest} to {highest}'} degC."
+        )
+    influent = Influent(record.days, values["flow"], states, temperature, record.synthetic)
+    return replace(influent, notes=(*notes, *_disagreements(record, influent)))
+
+
+def _disagreements(record: Record, influent: Influent) -> list[str]:
+    modelled = {key: influent.weighted_mean(x) for key, x in composites(influent.states).items() if key in COMPARED}
+    far = [
+        f"{key.upper()} is {measured:.3g} g/m3 as measured and {modelled[key]:.3g} as modelled"
+        for key, measured in record.measured.items()
+        if key in modelled and not measured / _FAR <= modelled[key] <= measured * _FAR
+    ]
+    advice = "The run uses the modelled; check the columns, or find fractions with `bsmsweep influent fractionate`."
+    return [f"{record.name}: {'; '.join(far)}. {advice}"] * bool(far)
 
 
 def _doubts(influent: Influent, spec: InfluentSpec, name: str) -> list[str]:
@@ -116,7 +152,4 @@ def _doubts(influent: Influent, spec: InfluentSpec, name: str) -> list[str]:
                 f"{name}: {label} peaks at {values.max() / usual:.0f} times its median on day "
                 f"{influent.time[values.argmax()]:.2f}. It is used as it is."
             )
-        if values.any() and not values.all():
-            day = influent.time[values.argmin()]
-            doubts.append(f"{name}: {label} is zero in places, first on day {day:.2f}. It is used as it is.")
     return doubts

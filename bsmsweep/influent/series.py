@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from bsmsweep.schemas.plant import Kinetics
+from bsmsweep.schemas.plant import Kinetics, Plant
 from bsmsweep.schemas.signals import ASM1_STATES
 
 SECONDS_PER_DAY = 86400
@@ -39,6 +39,19 @@ def total_tkn(states: NDArray) -> NDArray:
     return _sum(states, "S_NH", "S_ND", "X_ND") + bound_nitrogen(states)
 
 
+def composites(states: NDArray) -> dict[str, NDArray]:
+    """In g/m3, by BSM1's formulas for influent."""
+    z = {name: states[:, index] for name, index in STATE.items()}
+    biomass = z["X_BH"] + z["X_BA"]
+    return {
+        "cod": total_cod(states),
+        "bod5": 0.65 * (z["S_S"] + z["X_S"] + (1 - KINETICS.f_P) * biomass),
+        "tss": Plant().tss_per_cod * (z["X_I"] + z["X_S"] + z["X_P"] + biomass),
+        "tkn": total_tkn(states),
+        "ammonium": z["S_NH"],
+    }
+
+
 @dataclass(frozen=True, eq=False)
 class Influent:
     """Rows are interpolated linearly, flow and concentrations separately. Never changed once made."""
@@ -49,15 +62,16 @@ class Influent:
     temperature: NDArray[np.float64] | None = None  # degC
     synthetic: bool = False
     notes: tuple[str, ...] = ()  # what was assumed, filled or converted: one sentence each, shown to the user
+    longest_last_row: float = 1.01  # d
 
     @cached_property
     def duration(self) -> float:
-        """Days covered. The last row lasts one usual step, unless it merely closes a whole day."""
+        """Days covered. The last row lasts one usual step, unless it merely closes a whole day or a long step."""
         if len(self.time) == 1:
             return 1.0
         span, step = float(self.time[-1]), float(np.median(np.diff(self.time)))
-        closes_a_day = step < 0.99 and abs(span - round(span)) < 1 / SECONDS_PER_DAY
-        return round((span if closes_a_day else span + step) * SECONDS_PER_DAY) / SECONDS_PER_DAY
+        closes = step > self.longest_last_row or (step < 0.99 and abs(span - round(span)) < 1 / SECONDS_PER_DAY)
+        return round((span if closes else span + step) * SECONDS_PER_DAY) / SECONDS_PER_DAY
 
     @property
     def weights(self) -> NDArray[np.float64]:

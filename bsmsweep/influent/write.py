@@ -1,13 +1,18 @@
-"""Write influent as a clean table or a chart."""
+"""Write influent as a clean table, a scenario or a chart."""
 
+import json
+import os
+import re
+import textwrap
 from pathlib import Path
 from typing import TextIO
 
 import numpy as np
 
-from bsmsweep.influent.describe import composites
-from bsmsweep.influent.series import STATE, Influent
+from bsmsweep.influent.series import STATE, Influent, composites
 from bsmsweep.schemas.errors import InputError
+from bsmsweep.schemas.files import is_url
+from bsmsweep.schemas.influent import SYNTHETIC, InfluentSpec
 from bsmsweep.tables.times import COARSE_STEP
 
 _CHART_FORMATS = (".png", ".svg", ".pdf")
@@ -42,12 +47,27 @@ def save_clean(influent: Influent, path: Path) -> None:
         partial.unlink(missing_ok=True)
 
 
+def save_scenario(spec: InfluentSpec, path: Path, remarks: list[str]) -> None:
+    """A scenario of this influent alone, with its files relative to `path` and `remarks` as comments."""
+    settings = spec.model_dump(mode="json", exclude_defaults=True)
+    for key in settings.keys() & {"source", "warmup"}:
+        if not settings[key].startswith(SYNTHETIC) and not is_url(settings[key]):
+            settings[key] = Path(os.path.relpath(Path(settings[key]).expanduser(), path.parent)).as_posix()
+    # JSON is YAML, and keeps a name such as `no` or `1e3` as text.
+    lines = [
+        f"  {key}: {json.dumps(settings[key], ensure_ascii=False)}" for key in sorted(settings, key="source".__ne__)
+    ]
+    comments = [f"# {line}" for remark in remarks for line in textwrap.wrap(re.sub(r"[^ -~\w]", " ", remark), 116)]
+    path.parent.mkdir(parents=True, exist_ok=True)
+    path.write_text("\n".join([*comments, "influent:" if lines else "influent: {}", *lines, ""]), encoding="utf-8")
+
+
 def save_chart(influent: Influent, title: str, path: Path) -> None:
     from matplotlib.figure import Figure
 
     if path.suffix.lower() not in _CHART_FORMATS:
         raise InputError(f"{path}: a chart's name must end in {', '.join(_CHART_FORMATS)}.")
-    series = composites(influent)
+    series = composites(influent.states)
     panels = {
         "Flow (m3/d)": {"flow": influent.flow},
         "Organics (g/m3)": {"COD": series["cod"], "TSS": series["tss"]},

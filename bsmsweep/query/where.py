@@ -106,7 +106,7 @@ def _clauses(text: str) -> list[list[str]]:
 
 def _comparisons(words: list[str], text: str) -> list[tuple[str, str, tuple[str, ...], Reduction | None]]:
     match words:
-        case [low, first, *subject, second, high] if subject and {first, second} <= _MIRRORED.keys():
+        case [low, first, *subject, second, high] if len(subject) in (1, 4) and {first, second} <= _MIRRORED.keys():
             halves = [*subject, _MIRRORED[first], low], [*subject, second, high]
             return [comparison for half in halves for comparison in _comparisons(half, text)]
         case [how, "(", name, ")", operator, value] if operator in _OPERATORS:

@@ -1,12 +1,13 @@
 """The short description of a plant that the nitrification adviser works from."""
 
 from itertools import pairwise
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
 from bsmsweep.schemas.base import Model, part, quantity
 from bsmsweep.schemas.errors import shorten
+from bsmsweep.schemas.reading import Reading
 
 Certainty = Annotated[int, Field(ge=-100, le=100)]
 
@@ -47,7 +48,7 @@ class Levels(Model):
         return self
 
 
-class PlantDescription(Model):
+class PlantDescription(Reading):
     """A log needs `volume` and `ammonium_limit`. A simulated run supplies the plant's figures itself."""
 
     volume: float | None = quantity(None, "m3", "volume of all the biological tanks", ge=1e-3, le=1e8)
@@ -61,18 +62,15 @@ class PlantDescription(Model):
         (5, 10, 18, 25, 35), min_length=1, max_length=50, description="edges of the Bayesian table's ranges, d"
     )
     limits: dict[str, Band] = Field(default_factory=dict, description="limits that differ from the defaults")
-    columns: dict[str, str] = Field(
-        default_factory=dict, description="the log's heading for each measurement that it names differently"
-    )
-    date_order: Literal["day_first", "month_first"] | None = Field(None, description="for dates like 01/02/2024")
-    decimal: Literal["point", "comma"] | None = Field(None, description="the log's decimal mark, if unclear")
-    sheet: str | None = Field(None, description="the workbook's sheet that holds the log")
     readings: dict[str, float] = Field(
         default_factory=dict, description="today's values that add to, or replace, the log's or the run's"
     )
     observations: dict[str, Answer] = Field(
         default_factory=dict, description="what the operator saw: yes, no, or a certainty from -100 to 100"
     )
+
+    def quantity_of(self, key: str) -> str:
+        return "time" if key == "date" else key
 
     @model_validator(mode="after")
     def _check_edges(self) -> Self:

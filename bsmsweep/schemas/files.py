@@ -2,6 +2,7 @@
 
 import glob
 import hashlib
+import io
 import json
 import os
 import posixpath
@@ -15,6 +16,8 @@ from typing import Any
 from bsmsweep.schemas.errors import InputError
 
 LARGEST_FILE_MIB = 1024
+MOST_JOINED = 2000
+_BUNDLE = b"\0bsmsweep files, format 1\n"  # then a line of names and sizes, and the contents
 LISTING = "glob:"  # starts the name under which a glob's matches are held
 
 
@@ -73,6 +76,24 @@ class Files:
 
     def _fetch(self, name: str) -> bytes:
         where = self._locate(name)
+        if "*" in name and not Path(where).exists():
+            return self._bundle(name)
+        return self._content(name, where)
+
+    def _bundle(self, pattern: str) -> bytes:
+        """The files that a glob matches as one, so that they are sent, stored and compared like any other."""
+        names = [name for name in self._glob(pattern) if not posixpath.basename(name).startswith("~$")]
+        if not 0 < len(names) <= MOST_JOINED:
+            raise InputError(f"{pattern}: it matches {len(names)} files. From 1 to {MOST_JOINED} can be joined.")
+        contents, size = [], 0
+        for name in names:
+            contents.append(self._content(name, self._locate(name)))
+            _check_size(pattern, size := size + len(contents[-1]))
+        folder = posixpath.commonpath([posixpath.dirname(name) for name in names])
+        sizes = {posixpath.relpath(name, folder or "."): len(c) for name, c in zip(names, contents, strict=True)}
+        return b"".join([_BUNDLE, json.dumps(sizes).encode(), b"\n", *contents])
+
+    def _content(self, name: str, where: str) -> bytes:
         with _explained(name, where):
             if is_url(where):
                 system, key = remote(where)
@@ -94,6 +115,16 @@ class Files:
             root = Path.cwd() if is_url(str(self.root)) else Path(str(self.root))
             names = glob.glob(os.path.expanduser(pattern), root_dir=root, recursive=True)
             return sorted(Path(name).as_posix() for name in names if (root / name).is_file())
+
+
+def unbundled(content: bytes, name: str) -> dict[str, bytes]:
+    """The files that `Files.read` found for a glob, by name; or the one file."""
+    if not content.startswith(_BUNDLE):
+        return {name: content}
+    stream = io.BytesIO(content)
+    stream.seek(len(_BUNDLE))
+    with _explained(name, name):
+        return {member: stream.read(size) for member, size in json.loads(stream.readline()).items()}
 
 
 def is_url(name: str) -> bool:

@@ -1,12 +1,13 @@
 """Which influent a scenario runs on, and how it is read, fractionated and scaled."""
 
 from datetime import date
-from typing import Annotated, Any, Literal, Self
+from typing import Any, Literal, Self
 
-from pydantic import BeforeValidator, Field, field_validator, model_validator
+from pydantic import Field, field_validator, model_validator
 
 from bsmsweep.schemas.base import Model, part, quantity
 from bsmsweep.schemas.errors import suggest
+from bsmsweep.schemas.reading import ColumnSpec, Reading
 from bsmsweep.schemas.signals import ASM1_STATES
 
 SYNTHETIC = "synthetic:"
@@ -15,7 +16,7 @@ WEATHERS = ("synthetic:dry", "synthetic:rain", "synthetic:storm", "synthetic:con
 
 # What a column can hold, under each name that `columns` accepts for it.
 QUANTITIES = {
-    **{name: name for name in ("time", "clock", "flow", "temperature", "cod", "bod5", "tkn", "tn")},
+    **{name: name for name in ("time", "clock", "flow", "temperature", "cod", "bod5", "tkn", "tn", "tss")},
     **{name.lower(): name for name in ASM1_STATES},
     **dict.fromkeys(("ammonium", "nh4", "nh4_n"), "S_NH"),
     **dict.fromkeys(("nitrate", "no3", "no3_n"), "S_NO"),
@@ -23,22 +24,7 @@ QUANTITIES = {
     "q": "flow",
 }
 # The fields that say how a file is read.
-READING = ("columns", "ignore", "sheet", "decimal", "date_order", "start", "end", "max_gap_hours", "daily_pattern")
-
-
-class ColumnSpec(Model):
-    """Where one quantity comes from."""
-
-    column: str | int | None = Field(None, description="the column's name, or its number from 1")
-    unit: str | None = Field(None, description="its unit, in place of the header's")
-    scale: float = quantity(1.0, "1", "factor applied to its values", gt=0, le=1e12)
-    value: float | None = quantity(None, "", "a constant, in place of a column", ge=0, le=1e9)
-
-    @model_validator(mode="after")
-    def _one_origin(self) -> Self:
-        if self.column is not None and self.value is not None:
-            raise ValueError("give a column or a value, not both.")
-        return self
+READING = (*Reading.model_fields, "start", "end", "max_gap_hours", "repeats", "daily_pattern")
 
 
 def _share(meaning: str) -> Any:
@@ -86,17 +72,11 @@ def _scale(meaning: str) -> Any:
     return quantity(1.0, "1", meaning, gt=0, le=1e4)
 
 
-def _column_spec(value: Any) -> Any:
-    return {"column": value} if isinstance(value, str | int) else value
-
-
-Column = Annotated[ColumnSpec, BeforeValidator(_column_spec, json_schema_input_type=str | int | ColumnSpec)]
-
-
-class InfluentSpec(Model):
+class InfluentSpec(Reading):
     source: str = Field(
         "synthetic:dry",
-        description="a file, or synthetic:dry, :rain, :storm, :constant, or :generated (implied by `generator`)",
+        description="a file, a glob of files to join, or synthetic:dry, :rain, :storm, :constant, or :generated "
+        "(implied by `generator`)",
     )
     warmup: str | None = Field(None, description="influent of the warm-up; if not set, the source's first week")
 
@@ -110,20 +90,12 @@ class InfluentSpec(Model):
     fractions: Fractions = part(Fractions)
     generator: Generator = part(Generator)
 
-    columns: dict[str, Column] = Field(
-        default_factory=dict, description="for a quantity: its column, or its `column`, `unit`, `scale` or `value`"
-    )
-    ignore: list[str | int] = Field(default_factory=list, description="columns to leave out, by name or number")
-    sheet: str | None = Field(None, description="sheet of a workbook, or matrix of a MATLAB file")
-    decimal: Literal["point", "comma"] | None = Field(None, description="decimal mark, where 1.234 is unclear")
-    date_order: Literal["day_first", "month_first"] | None = Field(
-        None, description="order in dates, where 01/02/2024 is unclear"
-    )
     start: float | str | None = Field(None, description="leave out the source's rows before this date or day")
     end: float | str | None = Field(None, description="leave out the source's rows after this date or day")
     max_gap_hours: float | None = quantity(
         None, "h", "longest gap that is filled; if not set, 6 h or four usual steps", ge=0, le=1e6
     )
+    repeats: Literal["mean"] | None = Field(None, description="average rows that share a time but differ")
     daily_pattern: bool | None = Field(
         None, description="give daily values a typical day; if not set, yes, except ASM1 states without dates"
     )
@@ -145,12 +117,10 @@ class InfluentSpec(Model):
             raise ValueError("it is empty. Give a file, or synthetic:dry.")
         return name
 
-    @field_validator("start", "end", "sheet", mode="before")
+    @field_validator("start", "end", mode="before")
     @classmethod
-    def _as_text(cls, value: Any, info: Any) -> Any:
-        """YAML makes a date of 2024-03-01 and a number of a sheet called 2024."""
-        is_text = isinstance(value, date) or (info.field_name == "sheet" and isinstance(value, int))
-        return str(value) if is_text else value
+    def _as_text(cls, value: Any) -> Any:
+        return str(value) if isinstance(value, date) else value
 
     @field_validator("columns")
     @classmethod
@@ -162,6 +132,9 @@ class InfluentSpec(Model):
             if (other := seen.setdefault(QUANTITIES[key.lower()], key)) != key:
                 raise ValueError(f"{other} and {key} are the same quantity. Keep one.")
         return columns
+
+    def quantity_of(self, key: str) -> str:
+        return QUANTITIES[key.lower()]
 
     def why_unused(self, key: str) -> str | None:
         """Why the field `key` changes nothing, or None if it may."""

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from itertools import accumulate
 
 from bsmsweep.tables.dates import looks_like_time
 
@@ -25,6 +26,11 @@ class Grid:
     separator: str = ""  # " " for runs of blanks; "" for a sheet or matrix
     comments: list[str] = field(default_factory=list)  # those near the top
     notes: list[str] = field(default_factory=list)
+
+
+def carried(cells: list[str]) -> list[str]:
+    """With each empty cell taking the one before it, as under a merged cell."""
+    return list(accumulate(cells, lambda before, cell: cell or before, initial=""))[1:]
 
 
 def is_datum(cell: str) -> bool:

@@ -4,13 +4,18 @@ import re
 from datetime import date
 from typing import NamedTuple
 
+# English, German, French, Spanish, Portuguese and Dutch, by their first letters.
 _MONTHS = {
     name: number
     for number, names in enumerate(
-        ("jan", "feb", "mar mär mrz", "apr", "may mai", "jun", "jul", "aug", "sep", "oct okt", "nov", "dec dez"), 1
+        (
+            "jan jän ene", "feb fév fev", "mar mär mrz mrt maa", "apr avr abr", "may mai mei", "jun juin", "jul juil",
+            "aug aoû aou ago", "sep set", "oct okt out", "nov", "dec dez déc dic",
+        ),
+        1,
     )
     for name in names.split()
-}
+}  # fmt: skip
 _CLOCK = re.compile(
     r"(?:^|[ T,_]+)(\d{1,5}):(\d\d)(?::(\d\d(?:[.,]\d+)?))? ?([AP]M)? ?(Z|UTC|GMT)?(?:([-+]\d\d):?(\d\d)?)?$",
     re.IGNORECASE,
@@ -25,6 +30,8 @@ _DATES = [
         r"(?P<d>\d\d?)(?P<either>[-/])(?P<m>\d\d?)[-/](?P<y>\d{4}|\d\d)",
         r"(?P<d>\d\d?)\.?[-/ ]?(?P<m>[^\W\d]{3,9})\.?[-/ ]?(?P<y>\d{4}|\d\d)",
         r"(?P<m>[^\W\d]{3,9})\.?[- ](?P<d>\d\d?),?[- ](?P<y>\d{4})",
+        r"(?P<d>\d\d?) de (?P<m>[^\W\d]{3,10}) de (?P<y>\d{4})",
+        r"(?P<y>\d{4})[- ](?P<m>[^\W\d]{3,9})[- ](?P<d>\d\d?)",
     )
 ]
 
@@ -60,11 +67,15 @@ def split_stamp(text: str) -> tuple[str, str]:
     return day.rstrip(" T,_"), text[len(day) :]
 
 
+def month_number(name: str) -> int | None:
+    return _MONTHS.get(name[:3].lower()) or _MONTHS.get(name[:4].lower())
+
+
 def parse_day(text: str) -> Day | None:
     for pattern in _DATES:
         if match := pattern.fullmatch(text):
             year, month = int(match["y"]), match["m"]
-            number = int(month) if month.isdecimal() else _MONTHS.get(month[:3].lower())
+            number = int(month) if month.isdecimal() else month_number(month)
             year += 0 if year >= 100 else 2000 if year < 70 else 1900
             return None if number is None else Day(year, number, int(match["d"]), "either" in match.groupdict())
     return None

@@ -20,7 +20,7 @@ def decode(content: bytes, name: str) -> tuple[str, list[str]]:
     """The text of a file, and a note if its encoding had to be guessed."""
     text, notes = _decode(content, name)
     if len(_CONTROL.findall(text[:_SAMPLE])) > len(text[:_SAMPLE]) / 50:
-        raise InputError(f"{name}: this is not a table. Allowed: text (CSV, TSV), .xlsx and MATLAB .mat.")
+        raise InputError(f"{name}: this is not a table. Allowed: text (CSV, TSV), .xlsx, .xls and MATLAB .mat.")
     return _INVISIBLE.sub("", text), notes
 
 

@@ -3,10 +3,12 @@
 import re
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
+from itertools import zip_longest
 from statistics import median_high
 
 from bsmsweep.schemas.errors import InputError
-from bsmsweep.tables.cells import Grid, Row, is_datum
+from bsmsweep.tables.cells import Grid, Row, carried, is_datum
+from bsmsweep.tables.names import place_of
 from bsmsweep.tables.text import split_line
 from bsmsweep.tables.units import looks_like_unit
 
@@ -28,6 +30,10 @@ class Layout:
 def extent(cells: list[str]) -> int:
     """The number of cells up to the last filled one."""
     return next((i for i in range(len(cells), 0, -1) if cells[i - 1]), 0)
+
+
+def is_statistic(cell: str) -> bool:
+    return bool(_TOTAL.fullmatch(cell) or _STATISTIC.fullmatch(cell))
 
 
 def _filled(cells: list[str]) -> int:
@@ -57,7 +63,7 @@ def find_layout(grid: Grid, head: list[Row], header: bool | None, expect: Callab
     ]  # fmt: skip
     at = None if header is False else _header_row(rows, wide, bulk if usual_data else 0, header, expect)
     if at is not None:
-        return _with_header(rows, at, bool(header))
+        return _with_header(rows, at, bool(header), expect is not None)
     if header:
         raise InputError(f"{grid.name}: row {head[0][0]} should name the columns, and no header was found.")
     width = median_high(len(cells) if len(rows) < 3 else extent(cells) for cells in rows[later])
@@ -83,15 +89,21 @@ def _header_row(
     return above[-1]
 
 
-def _with_header(rows: list[list[str]], at: int, named_rows: bool) -> Layout:
+def _with_header(rows: list[list[str]], at: int, named_rows: bool, measured: bool) -> Layout:
     labels = rows[at]
     layout = Layout(at + 1, len(labels), labels)
-    if at + 2 < len(rows) and _is_unit_row(rows[at + 1], named_rows):
-        layout.units, layout.start = rows[at + 1], at + 2
+    below = rows[at + 1] if measured and at + 2 < len(rows) else []
+    if not any(map(is_datum, below)) and sum(bool(place_of(cell)) for cell in below if len(cell) < 30) > 1:
+        # `COD` stands over `in` and `out`.
+        above = carried([*labels, *[""] * (len(below) - len(labels))])
+        pairs = zip_longest(above, below, fillvalue="")
+        layout.labels, layout.start = [f"{name} {place}".strip() for name, place in pairs], at + 2
+        layout.width = len(layout.labels)
+    if layout.start + 1 < len(rows) and _is_unit_row(rows[layout.start], named_rows):
+        layout.units, layout.start = rows[layout.start], layout.start + 1
     # A row of group names, such as Influent and Effluent, each standing over the columns up to the next.
     if at and any(rows[at - 1][1:]) and all(len(cell.split()) <= 3 for cell in rows[at - 1]):
-        for cell in [*rows[at - 1], *[""] * len(labels)][: len(labels)]:
-            layout.groups.append(cell or (layout.groups[-1] if layout.groups else ""))
+        layout.groups = carried([*rows[at - 1], *[""] * len(labels)][: len(labels)])
     return layout
 
 

@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 from bsmsweep.schemas.errors import InputError, shorten, suggest
 from bsmsweep.tables.cells import MOST_CELLS, STORED_NUMBER, Grid, Row
+from bsmsweep.tables.questions import Question
 
 
 def matlab_grid(content: bytes, name: str, variable: str | None) -> Grid:
@@ -22,7 +23,9 @@ def matlab_grid(content: bytes, name: str, variable: str | None) -> Grid:
     matrices = {key: array for key, array in arrays.items() if array.ndim == 2}
     vectors = {key: array for key, array in arrays.items() if array.ndim == 1}
     if variable is None and len(matrices) > 1:
-        raise InputError(f"{name}: which matrix? Set `sheet` to one of: {', '.join(matrices)}.")
+        raise Question(
+            f"{name}: which matrix? Set `sheet` to one of: {', '.join(matrices)}.", sheet=next(iter(matrices))
+        )
     if variable is not None and variable not in matrices:
         raise InputError(f"{name}: there is no matrix {variable!r}. {suggest(variable, matrices)}")
     if matrices:

@@ -25,8 +25,6 @@ _FORMS = {
     )
     for mark, other in (".,", ",.")
 }
-# What loggers and spreadsheets leave in place of a value: words and signs, #DIV/0!, 1.#INF, [-11059] No Good Data.
-_ERROR_MARK = re.compile(r"\D*|#[A-Z/0]+[!?]|-?1\.#[A-Z]+\d*|\[-?\d+\]\D+|Err(or)?[: ]\d+")
 
 
 def proven_marks(joined: str) -> set[str]:
@@ -37,10 +35,6 @@ def proven_marks(joined: str) -> set[str]:
 def is_ambiguous(cell: str) -> bool:
     """Whether a cell, like 1.234, is a different number under each decimal mark."""
     return bool(_EITHER.fullmatch(cell))
-
-
-def is_error_mark(cell: str) -> bool:
-    return bool(_ERROR_MARK.fullmatch(cell))
 
 
 def parse_number(cell: str, decimal: str = ".") -> float | None:

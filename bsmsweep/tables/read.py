@@ -7,18 +7,18 @@ from itertools import chain, islice
 
 import numpy as np
 
-from bsmsweep.schemas.errors import InputError
+from bsmsweep.schemas.errors import InputError, shorten
 from bsmsweep.tables.cells import HEAD_ROWS, MOST_CELLS, MOST_COLUMNS, MOST_ROWS, Grid, Row
 from bsmsweep.tables.header import Layout, extent, find_layout, without_footer
 from bsmsweep.tables.matlab import matlab_grid
 from bsmsweep.tables.numbers import UNKNOWN, proven_marks
+from bsmsweep.tables.questions import Question
 from bsmsweep.tables.table import Column, Table
 from bsmsweep.tables.text import text_grid
 from bsmsweep.tables.units import split_unit
-from bsmsweep.tables.workbook import workbook_grid
+from bsmsweep.tables.workbook import XLS, XLSX, workbook_grids
 
 _OTHER_FORMATS = {
-    b"\xd0\xcf\x11\xe0": "an old or password-protected Excel file",
     b"\x1f\x8b": "a compressed file",
     b"PAR1": "a Parquet file",
     b"%PDF": "a PDF file",
@@ -41,7 +41,22 @@ def read_table(
     `expect` says whether a cell is a column name that the caller knows; it settles which row is the header,
     and which sheet. `sheet` names a sheet or a MATLAB matrix. `decimal` is "point" or "comma".
     """
-    grid = _grid(content, name, sheet, expect)
+    grids = grids_of(content, name, [] if sheet is None else [sheet], expect)
+    if len(grids) > 1:
+        raise which_sheet(name, list(grids))
+    return table_of(*grids.values(), header=header, expect=expect, decimal=decimal)
+
+
+def which_sheet(name: str, titles: list[str], likeliest: list[str] | None = None) -> Question:
+    answer = likeliest or titles[:1]
+    text = f"{name}: which sheet? Set `sheet` to one of: {shorten(', '.join(titles), 400)[1:-1]}."
+    return Question(text, sheet=answer[0] if len(answer) == 1 else answer)
+
+
+def table_of(
+    grid: Grid, *, header: bool | None = None, expect: Callable[[str], bool] | None = None, decimal: str | None = None
+) -> Table:
+    name = grid.name
     head = list(islice(grid.rows, HEAD_ROWS))
     if not head:
         raise InputError(f"{name}: the file is empty.")
@@ -52,20 +67,21 @@ def read_table(
         layout.width = max(layout.width, *(extent(cells) for _, cells in head))
     body = without_footer(chain(head[layout.start :], grid.rows), grid, named_rows=bool(header))
     columns = _columns(_evened(body, grid, layout, pad=bool(header) and grid.separator != " "), layout, name)
-    _settle_decimal_marks(columns, grid.separator, {"point": ".", "comma": ","}.get(decimal or ""))
+    settle_decimal_marks(columns, grid.separator, decimal)
     return Table(name, columns, columns[0].rows, bool(layout.labels), grid.notes)
 
 
-def _grid(content: bytes, name: str, sheet: str | None, expect: Callable[[str], bool] | None) -> Grid:
+def grids_of(content: bytes, name: str, sheets: list[str], expect: Callable[[str], bool] | None) -> dict[str, Grid]:
+    """The rows of each sheet that may be meant, by its title. Other files have one, with no title."""
     for start, kind in _OTHER_FORMATS.items():
         if content.startswith(start):
             raise InputError(f"{name}: this is {kind}. Save it as CSV or as a plain .xlsx workbook.")
-    if content.startswith(b"PK\x03\x04"):
-        return workbook_grid(content, name, sheet, expect)
+    if content.startswith((XLSX, XLS)):
+        return workbook_grids(content, name, sheets, expect)
     is_binary = b"\0" in content[:128]
     if is_binary and (content.startswith(b"MATLAB") or name.lower().endswith(".mat")):
-        return matlab_grid(content, name, sheet)
-    return text_grid(content, name)
+        return {title: matlab_grid(content, name, title or None) for title in sheets or [""]}
+    return {"": text_grid(content, name)}
 
 
 def _evened(rows: Iterator[Row], grid: Grid, layout: Layout, pad: bool) -> Iterator[Row]:
@@ -120,8 +136,9 @@ def _columns(rows: Iterator[Row], layout: Layout, name: str) -> list[Column]:
     return columns
 
 
-def _settle_decimal_marks(columns: list[Column], separator: str, given: str | None) -> None:
+def settle_decimal_marks(columns: list[Column], separator: str, decimal: str | None) -> None:
     """A column's own cells decide, then the other columns', then the custom that goes with the separator."""
+    given = {"point": ".", "comma": ","}.get(decimal or "")
     own = [{given} if given else proven_marks(column.joined) for column in columns]
     overall = set().union(*own) or ({"."} if separator in (",", " ") else set())
     for column, marks in zip(columns, own, strict=True):

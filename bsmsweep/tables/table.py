@@ -2,7 +2,8 @@
 
 import re
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import NoReturn
 
 import numpy as np
@@ -10,12 +11,17 @@ from numpy.typing import NDArray
 
 from bsmsweep.schemas.errors import InputError, shorten, suggest
 from bsmsweep.tables.cells import STORED_NUMBER
-from bsmsweep.tables.numbers import UNKNOWN, is_ambiguous, is_error_mark, parse_number
+from bsmsweep.tables.numbers import UNKNOWN, is_ambiguous, parse_number
+from bsmsweep.tables.questions import Question
 
 _NOT_PLAIN = re.compile(r"[^\0\v0-9.eE+-]")
 
+_DIGITS_AND_MARKS = re.compile(r"[.,]*\d[\d.,]*")
+_STARTS_A_NUMBER = re.compile(r"\0[\v<>= +\u2212.,-]{0,5}\d")
+PART = 1 << 32  # in a joined table, a row's number has this added for each sheet or file before its own
 
-@dataclass
+
+@dataclass(eq=False)
 class Column:
     label: str  # the header cell as written, trimmed; the column's number if it has none
     name: str  # the label without its unit
@@ -26,14 +32,33 @@ class Column:
     rows: NDArray[np.int64]  # each cell's row in the file, from 1
     joined: str  # the cells, each between NULs: a tenth of the memory of a list
     decimal: str = "."
+    parts: tuple[str, ...] = field(default=(), repr=False)  # the sheets or files that were joined
 
     @property
     def is_empty(self) -> bool:
         return len(self.joined) == len(self.rows) + 1
 
+    @property
+    def has_numbers(self) -> bool:
+        return bool(_STARTS_A_NUMBER.search(self.joined))
+
+    @property
+    def sample(self) -> str:
+        """A filled cell, from the middle if there is one."""
+        middle = self.joined.rfind("\0", 0, len(self.joined) // 2 + 1)
+        found = re.compile(r"[^\0\v]+").search(self.joined, middle) or re.search(r"[^\0\v]+", self.joined)
+        return found[0] if found else ""
+
+    def row(self, number: int) -> str:
+        """One of `rows` as the user would look it up, to follow the word "row"."""
+        return f"{number % PART} of {self.parts[number // PART]}" if self.parts else str(number)
+
     def place(self, index: int) -> str:
         """The start of a message about one cell."""
-        return f"{self.file}: row {self.rows[index]}, column {shorten(self.label, 60)[1:-1]}"
+        return f"{self.file}: row {self.row(self.rows[index])}, column {shorten(self.label, 60)[1:-1]}"
+
+    def with_cells(self, cells: list[str], rows: NDArray[np.int64] | None = None) -> "Column":
+        return replace(self, joined="\0".join(["", *cells, ""]), rows=self.rows if rows is None else rows)
 
     def texts(self) -> list[str]:
         return self.joined.replace(STORED_NUMBER, "").split("\0")[1:-1]
@@ -41,7 +66,7 @@ class Column:
     def values(self) -> list[float | str | None]:
         """Each cell as a number if it is one, else as text; None if it is empty."""
         values: list[float | str | None] = []
-        for index, cell in enumerate(self._cells()):
+        for index, cell in enumerate(self.cells()):
             number = parse_number(cell, self.decimal)
             if number is None and is_ambiguous(cell):
                 self._refuse(index, cell)
@@ -51,20 +76,36 @@ class Column:
     def numbers(self, *, gaps: bool = False) -> NDArray[np.float64]:
         """Every cell as a number.
 
-        With `gaps`, as measurements: empty cells and error marks (n/a, Bad, #DIV/0!) are NaN, and a value below
-        a detection limit (<0.5) is half that limit. Anything else is refused with its place.
+        With `gaps`, as measurements: empty cells and text (n/a, Bad, #DIV/0!) are NaN, a value below a detection
+        limit (<0.5) is half that limit, and one above a range (>500) is its end.
         """
+        return self._measurements if gaps else self._numbers(gaps=False)
+
+    @cached_property
+    def _measurements(self) -> NDArray[np.float64]:
+        numbers = self._numbers(gaps=True)
+        numbers.flags.writeable = False
+        return numbers
+
+    def below_limit(self) -> NDArray[np.bool_]:
+        """Which cells are below a detection limit."""
+        if "\0<" not in self.joined:
+            return np.zeros(len(self.rows), bool)
+        return np.array([cell.startswith("<") for cell in self.cells()])
+
+    def _numbers(self, gaps: bool) -> NDArray[np.float64]:
         plain = self._plain_numbers()
         if plain is not None and np.isfinite(plain).all():
             return plain
-        cells = self._cells()
+        cells = self.cells()
         known: dict[str, float] = {}
         for index, cell in enumerate(cells):
             if cell not in known:
                 known[cell] = self._number(index, cell, gaps)
         return np.array([known[cell] for cell in cells], float)
 
-    def _cells(self) -> list[str]:
+    def cells(self) -> list[str]:
+        """As `texts`, but a number that the file stores as one keeps its mark."""
         return self.joined.split("\0")[1:-1]
 
     def _plain_numbers(self) -> NDArray[np.float64] | None:
@@ -83,20 +124,25 @@ class Column:
             return number
         if self.unit and (number := parse_number(cell.removesuffix(self.unit).rstrip(), self.decimal)) is not None:
             return number
-        if gaps and is_error_mark(cell):
+        if gaps and cell.startswith(("<", ">")):
+            bound = cell[1:].lstrip("= ")
+            if (limit := parse_number(bound, self.decimal)) is not None:
+                return limit / 2 if cell[0] == "<" else limit
+            cell = bound if is_ambiguous(bound) else cell
+        # Digits and marks alone are a number that was saved wrongly, and so may the others be.
+        if gaps and not is_ambiguous(cell) and not _DIGITS_AND_MARKS.fullmatch(cell):
             return np.nan
-        if gaps and cell.startswith("<") and (limit := parse_number(cell[1:].strip(), self.decimal)):
-            return limit / 2
         self._refuse(index, cell)
 
     def _refuse(self, index: int, cell: str) -> NoReturn:
         shown = shorten(cell.strip())
         if self.decimal == UNKNOWN and is_ambiguous(cell):
-            cause = (
-                f"{shown} may hold a decimal mark or a thousands mark. "
-                "Set `decimal` to point or comma, or save the file without thousands marks"
+            raise Question(
+                f"{self.place(index)}: {shown} may hold a decimal mark or a thousands mark. "
+                "Set `decimal` to point or comma, or save the file without thousands marks.",
+                decimal="point" if "." in cell else "comma",
             )
-        elif re.fullmatch(r"[\d.,]+", cell):
+        if _DIGITS_AND_MARKS.fullmatch(cell):
             cause = (
                 f"{shown} is not a number: it has several marks, as when a spreadsheet writes dots "
                 "both as thousands marks and as decimal points. Export it again without thousands marks"
@@ -119,18 +165,21 @@ class Table:
 
     def column(self, name: str | int) -> Column:
         """The column with this label or name, in any case, or with this number from 1."""
-        wanted = str(name).strip().casefold()
-        for key in (
-            lambda c: c.label == str(name),
-            lambda c: c.label.casefold() == wanted,
-            lambda c: c.name.casefold() == wanted,
-            lambda c: str(c.number) == wanted,
-        ):
-            found = list(filter(key, self.columns))
-            if len(found) > 1:
-                numbers = " and ".join(str(column.number) for column in found)
-                raise InputError(f"{self.name}: columns {numbers} are both called {name!r}. Give its number.")
-            if found:
-                return found[0]
-        labels = [column.label for column in self.columns]
-        raise InputError(f"{self.name}: there is no column {name!r}. {suggest(name, labels)}")
+        return column_called(name, self.columns, self.name)
+
+
+def column_called(name: str | int, columns: list[Column], file: str) -> Column:
+    wanted = " ".join(str(name).split()).casefold()
+    for key in (
+        lambda c: c.label == str(name),
+        lambda c: c.label.casefold() == wanted,
+        lambda c: c.name.casefold() == wanted,
+        lambda c: str(c.number) == wanted,
+    ):
+        found = list(filter(key, columns))
+        if len(found) > 1:
+            numbers = " and ".join(str(column.number) for column in found)
+            raise InputError(f"{file}: columns {numbers} are both called {name!r}. Give its number.")
+        if found:
+            return found[0]
+    raise InputError(f"{file}: there is no column {name!r}. {suggest(name, [column.label for column in columns])}")

@@ -1,5 +1,6 @@
 """A table's time column: days, hours or timestamps."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from datetime import datetime, timedelta
 
@@ -7,15 +8,18 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bsmsweep.schemas.errors import InputError, shorten
+from bsmsweep.tables.cells import carried
 from bsmsweep.tables.dates import Clock, Day, looks_like_time, parse_clock, parse_day, split_stamp
 from bsmsweep.tables.daylight import follow_clock_changes
 from bsmsweep.tables.numbers import parse_number
+from bsmsweep.tables.questions import Question
 from bsmsweep.tables.table import Column
 from bsmsweep.tables.units import EXAMPLES, conversion, is_no_unit
 
-DAY = 86400
+DAY, HOUR = 86400, 3600
 EPOCH = datetime(1970, 1, 1)
 COARSE_STEP = 0.2  # without a unit, a step this long may well be in hours or minutes
+_MOST_MISWRITTEN = 0.1  # of the rows
 
 # Numbers that stand for dates: the range they lie in, the number of 1970-01-01, and seconds per unit.
 _SERIALS = {
@@ -45,6 +49,10 @@ class Times:
         """A time as the user would look it up."""
         return f"{EPOCH + timedelta(seconds=seconds):%Y-%m-%d %H:%M}" if self.dated else f"day {seconds / DAY:.6g}"
 
+    def setting(self, seconds: float) -> str | float:
+        """A time as a setting gives it."""
+        return self.show(seconds) if self.dated else round(float(seconds) / DAY, 6)
+
 
 def read_times(
     column: Column, clock: Column | None = None, *, unit: str | None = None, date_order: str | None = None
@@ -53,33 +61,91 @@ def read_times(
 
     `unit` overrides the header's. `date_order` is "day_first" or "month_first", for dates like 01/02/2024.
     """
-    texts = column.texts()
-    middle = texts[len(texts) // 2]
-    is_number = parse_number(middle) is not None and not looks_like_time(middle)
-    if is_number and clock is None:
-        seconds, dated, form, notes = _numeric(column, column.unit if unit is None else unit)
-        zoned = True
+    texts, unit = column.texts(), column.unit if unit is None else unit
+    if clock is not None:  # a merged cell gives its date once
+        times = clock.texts()
+        texts = carried(texts)
+        column = column.with_cells(texts)
+    if parse_number(column.sample) is not None and not looks_like_time(column.sample):
+        seconds, dated, form, notes = _numeric(column, "" if clock and unit != "d" else unit)
+        zoned = form != "spreadsheet dates"
+        if clock is not None:
+            seconds = seconds // DAY * DAY + _by_text(times, _seconds_of_day)
     else:
         if clock is not None:
-            texts = [f"{split_stamp(day)[0]} {time}" for day, time in zip(texts, clock.texts(), strict=True)]
+            texts = [f"{split_stamp(day)[0]} {_clock_in(time)}".strip() for day, time in zip(texts, times, strict=True)]
         seconds, dated, zoned = _stamps(texts, column, date_order or _order_in(column.unit))
         form, notes = "timestamps" if dated else "clock times", []
-    order = np.arange(len(seconds))
-    if np.sum(np.diff(seconds) < 0) > np.sum(np.diff(seconds) > 0):  # newest first
+    order = _timed_rows(seconds, texts, column, notes)
+    if np.sum(np.diff(seconds[order]) < 0) > np.sum(np.diff(seconds[order]) > 0):  # newest first
         order = order[::-1]
-    seconds = seconds[order].round()
-    if dated and (not zoned or form == "spreadsheet dates"):
-        seconds, moved, changes = follow_clock_changes(seconds)
-        order = order[moved]
-        if changes:
-            notes.append(f"{column.file}: allowed for the daylight-saving change on {', '.join(changes)}.")
-    if (back := np.flatnonzero(np.diff(seconds) < 0)).size:
-        before, after = order[back[0]], order[back[0] + 1]
-        raise InputError(
-            f"{column.place(after)}: time goes back, from {shorten(texts[before])} to {shorten(texts[after])}. "
-            "Rows must be in order of time."
-        )
+    seconds, order = _in_order(seconds[order].round(), order, column, dated, zoned, notes)
     return Times(seconds, order, dated, form, notes)
+
+
+def _clock_in(text: str) -> str:
+    """A workbook may give a time of day a date of 1899 or 1900."""
+    return split_stamp(text)[1] or text
+
+
+def _seconds_of_day(text: str) -> float:
+    clock = parse_clock(_clock_in(text))
+    return clock.seconds if clock else np.nan
+
+
+def _by_text(texts: list[str], parse: Callable[[str], float]) -> NDArray:
+    known = {text: parse(text) for text in set(texts)}
+    return np.array([known[text] for text in texts])
+
+
+def _timed_rows(seconds: NDArray, texts: list[str], column: Column, notes: list[str]) -> NDArray[np.intp]:
+    """The rows that have a time. A few that have none, such as a subtotal or 30 February, are left out."""
+    lacking = np.flatnonzero(np.isnan(seconds))
+    miswritten = [index for index in lacking if any(map(str.isdigit, texts[index]))]
+    if len(lacking) > len(texts) / 2 or len(miswritten) > _MOST_MISWRITTEN * len(texts):
+        first = int((miswritten or lacking)[0])
+        raise InputError(
+            f"{column.place(first)}: {shorten(texts[first])} is not a time. "
+            "Allowed: a number, or a date like 2024-03-31 14:30, 31.03.2024, 3/31/2024 2:30 PM or 31 Mar 2024."
+        )
+    if lacking.size:
+        shown = f", {shorten(texts[lacking[0]], 30)}" if texts[lacking[0]] else ""
+        notes.append(
+            f"{column.file}: skipped {len(lacking)} row{'s' * (len(lacking) > 1)} without a date or time; "
+            f"the first is row {column.row(column.rows[lacking[0]])}{shown}."
+        )
+    return np.flatnonzero(np.isfinite(seconds))
+
+
+def _in_order(
+    seconds: NDArray, order: NDArray, column: Column, dated: bool, zoned: bool, notes: list[str]
+) -> tuple[NDArray, NDArray]:
+    def elapsed(seconds: NDArray) -> tuple[NDArray, NDArray, list[str]]:
+        return follow_clock_changes(seconds) if dated and not zoned else (seconds, np.arange(len(seconds)), [])
+
+    back = np.flatnonzero(np.diff(elapsed(seconds)[0]) < 0)
+    swapped = _day_and_month_swapped(seconds) if back.size and dated else seconds
+    if np.ptp(swapped) < np.ptp(seconds) and np.diff(swapped).min() >= -HOUR:
+        notes.append(f"{column.file}: day and month are swapped in dates up to the 12th, as spreadsheets do; put back.")
+        seconds = swapped
+    elif back.size:
+        if not column.parts:  # sheets and files come in any order
+            notes.append(f"{column.file}: time goes back in row {column.rows[order[back[0] + 1]]}; rows were sorted.")
+        rising = np.argsort(seconds, kind="stable")
+        seconds, order = seconds[rising], order[rising]
+    seconds, moved, changes = elapsed(seconds)
+    if changes:
+        notes.append(f"{column.file}: allowed for the daylight-saving change on {', '.join(changes)}.")
+    rising = np.argsort(seconds, kind="stable")
+    return seconds[rising], order[moved][rising]
+
+
+def _day_and_month_swapped(seconds: NDArray) -> NDArray:
+    dates = (seconds // DAY).astype("datetime64[D]")
+    months = dates.astype("datetime64[M]")
+    day, month = (dates - months).astype(int), months.astype(int) % 12
+    other = (months - month + day).astype("datetime64[D]") + month
+    return np.where(day < 12, other.astype(float) * DAY + seconds % DAY, seconds)
 
 
 def _order_in(unit: str) -> str | None:
@@ -87,27 +153,38 @@ def _order_in(unit: str) -> str | None:
 
 
 def _numeric(column: Column, unit: str) -> tuple[NDArray, bool, str, list[str]]:
-    values, notes = column.numbers(), []
+    """Seconds, NaN for a row that has none; whether they have dates; how they were understood; and notes."""
+    seconds, notes = column.numbers(gaps=True).copy(), list[str]()
+    timed = np.isfinite(seconds)
+    values = seconds[timed]
+    if not values.size:
+        return seconds, False, unit, notes
     if abs(values).max() > 4e12:
-        raise InputError(f"{column.place(int(abs(values).argmax()))}: {abs(values).max():g} is too large for a time.")
+        at = int(np.nanargmax(abs(seconds)))
+        raise InputError(f"{column.place(at)}: {abs(values).max():g} is too large for a time.")
     step = float(np.median(abs(np.diff(values)))) if len(values) > 1 else 0.0
+    likeliest = {"time": {"unit": "s" if step >= 300 else "min" if step >= 5 else "d" if step >= 1 else "h"}}
     if is_no_unit(unit):
         for form, (low, high, zero, size) in _SERIALS.items():
             if low <= values.min() and values.max() <= high:
-                return _unrounded(values - zero, size)[0], True, form, []
+                seconds[timed] = _unrounded(values - zero, size)[0]
+                return seconds, True, form, []
         if step >= COARSE_STEP and len(values) > 20:
-            raise InputError(
+            raise Question(
                 f"{column.place(0)}: time rises by {step:g} a row and has no unit. Is it days, hours or minutes? "
-                f"Name the column like 'time (h)', or set its `unit` to one of: {EXAMPLES['time']}."
+                f"Name the column like 'time (h)', or set its `unit` to one of: {EXAMPLES['time']}.",
+                columns=likeliest,
             )
         if step >= COARSE_STEP:
             notes.append(f"{column.file}: time has no unit; read as days.")
         unit = "d"
     if (found := conversion(unit, "time")) is None:
-        raise InputError(f"{column.place(0)}: {unit!r} is not a unit of time. Allowed: {EXAMPLES['time']}.")
-    seconds, moved = _unrounded(values, found.factor * DAY)
+        text = f"{column.place(0)}: {unit!r} is not a unit of time. Allowed: {EXAMPLES['time']}."
+        raise Question(text, columns=likeliest)
+    seconds[timed], moved = _unrounded(values, found.factor * DAY)
     if moved > 30:
-        notes.append(f"{column.file}: times are rounded; read as even steps of {np.ptp(seconds[:2]) / 60:g} min.")
+        even = np.ptp(seconds[timed][:2]) / 60
+        notes.append(f"{column.file}: times are rounded; read as even steps of {even:g} min.")
     return seconds, False, unit, notes
 
 
@@ -125,7 +202,7 @@ def _unrounded(values: NDArray, size: float) -> tuple[NDArray, float]:
 
 
 def _stamps(texts: list[str], column: Column, date_order: str | None) -> tuple[NDArray, bool, bool]:
-    """Seconds, whether they have dates, and whether they state their offset from UTC."""
+    """Seconds, NaN for a row that has none; whether they have dates; and whether they state their offset from UTC."""
     # Dates and clock times repeat, so each is parsed once.
     day_at: dict[str, int] = {}
     clock_at: dict[str, int] = {}
@@ -133,32 +210,31 @@ def _stamps(texts: list[str], column: Column, date_order: str | None) -> tuple[N
     for index, text in enumerate(texts):
         day_text, clock_text = split_stamp(text)
         pairs[index] = day_at.setdefault(day_text, index), clock_at.setdefault(clock_text, index)
-    dated = set(day_at) != {""}
-    days = {index: parse_day(text) if dated else Day(1970, 1, 1, False) for text, index in day_at.items()}
+    days = {index: parse_day(text) for text, index in day_at.items()}
+    if not (dated := any(days.values())):
+        days = {index: Day(1970, 1, 1, False) for text, index in day_at.items() if not text}
     clocks = {index: parse_clock(text) for text, index in clock_at.items()}
     good_days = {index: day for index, day in days.items() if day}
-    good_clocks = {index: clock for index, clock in clocks.items() if clock and texts[index]}
+    good_clocks = {index: clock for index, clock in clocks.items() if clock}
     month_first = _is_month_first(good_days, texts, column, date_order)
     numbers = {index: n for index, day in good_days.items() if (n := day.number(month_first)) is not None}
-    if bad := (days.keys() - numbers.keys()) | (clocks.keys() - good_clocks.keys()):
-        raise InputError(
-            f"{column.place(min(bad))}: {shorten(texts[min(bad)])} is not a time. "
-            "Allowed: a number, or a date like 2024-03-31 14:30, 31.03.2024, 3/31/2024 2:30 PM or 31 Mar 2024."
-        )
-    zoned = all(clock.offset is not None for clock in good_clocks.values())
+    offsets = [clock.offset for index, clock in good_clocks.items() if pairs[index, 0] in numbers and texts[index]]
+    zoned = bool(offsets) and None not in offsets
     seconds = _spread(numbers, pairs[:, 0]) * DAY + _spread(_clock_seconds(good_clocks, zoned), pairs[:, 1])
     if not dated:  # a clock alone starts a new day when it passes midnight
-        seconds += DAY * np.cumsum(np.diff(seconds, prepend=seconds[0]) < -DAY / 2)
+        seconds[[not text for text in texts]] = np.nan
+        timed = np.isfinite(seconds)
+        seconds[timed] += DAY * np.cumsum(np.diff(seconds[timed], prepend=0) < -DAY / 2)
     return seconds, dated, zoned
 
 
 def _clock_seconds(clocks: dict[int, Clock], zoned: bool) -> dict[int, float]:
-    first = clocks[0].offset or 0.0
+    first = next((clock.offset for clock in clocks.values() if clock.offset is not None), 0.0)
     return {i: clock.seconds - ((clock.offset or 0.0) - first) * zoned for i, clock in clocks.items()}
 
 
 def _spread(values: dict[int, int] | dict[int, float], index: NDArray) -> NDArray:
-    lookup = np.zeros(len(index))
+    lookup = np.full(len(index), np.nan)
     lookup[list(values)] = list(values.values())
     return lookup[index]
 
@@ -170,8 +246,10 @@ def _is_month_first(days: dict[int, Day], texts: list[str], column: Column, date
     day_first, month_first = (sum(day.number(way) is not None for day in open_days.values()) for way in (False, True))
     unclear = [index for index, day in open_days.items() if day.day != day.month]
     if day_first == month_first == len(open_days) and unclear and len(days) > 1:
-        raise InputError(
+        spans = [np.ptp([day.number(way) or 0 for day in open_days.values()]) for way in (False, True)]
+        raise Question(
             f"{column.place(unclear[0])}: is {shorten(texts[unclear[0]])} day first or month first? "
-            "No date in the file tells. Set `date_order` to day_first or month_first."
+            "No date in the file tells. Set `date_order` to day_first or month_first.",
+            date_order="month_first" if spans[1] < spans[0] else "day_first",
         )
     return month_first > day_first

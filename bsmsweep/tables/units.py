@@ -4,17 +4,20 @@ import re
 import unicodedata
 from typing import Literal, NamedTuple
 
-Kind = Literal["time", "flow", "mass", "nitrogen", "phosphorus", "alkalinity", "temperature"]
+Kind = Literal[
+    "time", "flow", "mass", "nitrogen", "phosphorus", "alkalinity", "temperature", "length", "volume index", "ph"
+]  # fmt: skip
 
 _US_GALLON = 0.003785411784  # m3
 _DAYS = {
-    **dict.fromkeys(("d", "day", "days", "tag", "tage", "j"), 1.0),
-    **dict.fromkeys(("h", "hr", "hrs", "hour", "hours", "std"), 1 / 24),
+    **dict.fromkeys(("d", "day", "days", "tag", "tage", "j", "jour", "jours", "dia", "dias", "dag", "dagen"), 1.0),
+    **dict.fromkeys(("h", "hr", "hrs", "hour", "hours", "std", "hora", "horas", "heure", "heures", "uur"), 1 / 24),
     **dict.fromkeys(("min", "mins", "minute", "minutes"), 1 / 1440),
     **dict.fromkeys(("s", "sec", "secs", "second", "seconds"), 1 / 86400),
 }
 _VOLUMES = {
-    "m3": 1.0, "cbm": 1.0, "l": 1e-3, "ml": 1e3, "1000m3": 1e3,
+    "m3": 1.0, "cbm": 1.0, "l": 1e-3, "ml": 1e3, "1000m3": 1e3, "103m3": 1e3, "104m3": 1e4, "nm3": 1.0,
+    "kgal": 1e3 * _US_GALLON, "gallons": _US_GALLON,
     "gal": _US_GALLON, "mgal": 1e6 * _US_GALLON, "ft3": 0.028316846592,
 }  # fmt: skip
 _FLOWS = {volume + time: size / days for volume, size in _VOLUMES.items() for time, days in _DAYS.items()}
@@ -24,7 +27,20 @@ _FLOWS |= {
     short: _FLOWS[long]
     for short, long in {
         "mgd": "mgald", "gpm": "galmin", "gpd": "gald", "cfs": "ft3s", "lps": "ls", "cmd": "m3d", "cmh": "m3h",
+        "cms": "m3s", "cfm": "ft3min", "scfm": "ft3min", "m3u": "m3h",
     }.items()
+}  # fmt: skip
+_FLOWS |= {"td": 1.0, "104td": 1e4}  # tonnes of water, as Chinese plants count it
+_PLAIN: dict[str, dict[str, float]] = {
+    "time": _DAYS,
+    "flow": _FLOWS,
+    "length": {"m": 1.0, "cm": 0.01, "ft": 0.3048, "feet": 0.3048, "inches": 0.0254},
+    "volume index": {"mlg": 1.0, "lkg": 1.0},
+    "ph": {"ph": 1.0, "su": 1.0, "phunits": 1.0, "stdunits": 1.0},
+}
+_CHINESE = {
+    "毫克": "mg", "千克": "kg", "立方米": "m3", "万": "104", "吨": "t", "方": "m3", "升": "l", "小时": "h", "天": "d",
+    "日": "d", "秒": "s", "摄氏度": "c", "无量纲": "",
 }  # fmt: skip
 _TEMPERATURES = {
     **dict.fromkeys(("c", "degc", "oc", "celsius", "degreesc", "degreec", "gradc"), (1.0, 0.0)),
@@ -56,6 +72,9 @@ EXAMPLES: dict[str, str] = {
     "phosphorus": "mg P/L, mg PO4/L",
     "alkalinity": "mol/m3, meq/L, mg CaCO3/L, g C/m3, mg HCO3/L",
     "temperature": "degC, degF, K",
+    "length": "m, cm, ft",
+    "volume index": "mL/g",
+    "ph": "pH",
 }
 
 
@@ -68,7 +87,10 @@ class Conversion(NamedTuple):
 
 def unit_key(unit: str) -> str:
     """A unit without case, spaces or signs, so that m³/h, m3 h-1 and M3_per_H are one."""
-    text = unicodedata.normalize("NFKC", unit).casefold().replace("\u03bc", "u")
+    text = unicodedata.normalize("NFKD", unit).casefold().replace("\u03bc", "u")
+    if not text.isascii():
+        text = re.sub("|".join(_CHINESE), lambda word: _CHINESE[word[0]], text)
+        text = re.sub(r"[^\W\x00-\x7f]", "x", text)  # a word that is not known makes the unit unknown
     text = re.sub(r"[-\u2212]1\b|(?<![a-z])per(?![a-z])", "", text)
     key = re.sub(r"[^a-z0-9]", "", text)
     return "mgl" + key[3:] if key.startswith("ppm") else key
@@ -76,7 +98,7 @@ def unit_key(unit: str) -> str:
 
 def is_no_unit(unit: str) -> bool:
     """Whether a unit is only a placeholder or a date format: -, 1, dd/mm/yyyy."""
-    return "%" not in unit and bool(_NO_UNIT.fullmatch(unit_key(unit))) and not re.search(r"[^\W\x00-\x7f]", unit)
+    return "%" not in unit and bool(_NO_UNIT.fullmatch(unit_key(unit)))
 
 
 def conversion(unit: str, kind: Kind) -> Conversion | None:
@@ -84,8 +106,8 @@ def conversion(unit: str, kind: Kind) -> Conversion | None:
     key = unit_key(unit)
     if kind == "temperature":
         return Conversion(*_TEMPERATURES[key]) if key in _TEMPERATURES else None
-    if kind in ("time", "flow"):
-        factor = (_DAYS if kind == "time" else _FLOWS).get(key)
+    if kind in _PLAIN:
+        factor = _PLAIN[kind].get(key)
         return None if factor is None else Conversion(factor)
     if not (match := _AMOUNT.fullmatch(key)):
         return None
@@ -99,9 +121,10 @@ def conversion(unit: str, kind: Kind) -> Conversion | None:
 
 def looks_like_unit(text: str) -> bool:
     key = unit_key(text)
-    known = key in _DAYS or key in _FLOWS or key in _TEMPERATURES or _AMOUNT.fullmatch(key) or is_no_unit(text)
+    listed = any(key in units for units in (_DAYS, _FLOWS, _TEMPERATURES, _PLAIN["length"]))
+    known = listed or _AMOUNT.fullmatch(key) or is_no_unit(text)
     shaped = re.fullmatch(r"[^/._]{1,10}/[^/._]{1,10}(/\w{1,3})?|%|°.", text)
-    return bool(known or shaped or key in (*_VOLUMES, *_GRAMS, "m", "m2", "mm", "cm", "ntu", "kw", "kwh"))
+    return bool(known or shaped or key in (*_VOLUMES, *_GRAMS, "m2", "mm", "su", "ntu", "kw", "kwh"))
 
 
 def split_unit(label: str) -> tuple[str, str]:

@@ -120,7 +120,6 @@ def test_what_is_missing_is_unknown(log):
     assert unknown["too much wastage"] == ["return_solids"]
     assert unknown["the forecast"] == ["ph", "return_solids"]
     assert advice.forecast is None
-    assert advise(log([np.nan] * 4 + [1]), plant=PLANT).state == "unknown"
 
 
 def test_a_supplied_reading_changes_the_forecast(log):
@@ -159,11 +158,10 @@ def test_the_example_logs_upsets_are_found(examples, on, causes):
 @pytest.mark.parametrize(
     ("changes", "arguments", "message"),
     [
-        ({"temperature": 68}, "", "row 37, column temperature: 68 is out of range"),
-        ({"rename": {"alkalinity": "alkalinty"}}, "", "Did you mean 'alkalinity'"),
-        ({"rename": {"flow": "flow (furlongs)"}}, "", "cannot convert 'furlongs'"),
-        ({"rename": {"ph": "DO"}}, "", "both give oxygen"),
-        ({"drop": ["ammonium_out"]}, "", "no column gives ammonium_out"),
+        ({"rename": {"alkalinity": "alkalinty"}}, "", "is the column 'alkalinty' alkalinity?"),
+        ({"rename": {"flow": "flow (furlongs)"}}, "", "is the column 'flow (furlongs)' flow?"),
+        ({"rename": {"ph": "DO"}}, "", "could both be oxygen"),
+        ({"drop": ["ammonium_out"]}, "", "no column holds ammonium_out"),
         ({}, "--on 2031-01-01", "It runs from 2025-03-01 to 2025-04-09"),
         ({}, "--set limits.oxigen.low=1", "Did you mean 'oxygen'"),
         ({}, "--set limits.oxygen.high=5", "only its low limit"),
@@ -192,3 +190,49 @@ def test_any_mix_of_possible_readings_gives_advice(tmp_path):
         observations = dict.fromkeys(known.observations, True)
         text = advise(tmp_path / "log.csv", plant=PLANT | {"readings": readings, "observations": observations}).text()
         assert not {"nan", "inf"} & set(text.replace(",", " ").replace("%", " ").split()), text
+
+
+@pytest.mark.parametrize(("name", "code"), [("mlss", 9999), ("flow", -9999), ("temperature", 68)])
+def test_an_error_code_is_a_gap(log, name, code):
+    advice = advise(log(**{name: [SOUND[name]] * 4 + [code]}), plant=PLANT)
+    assert advice.readings[name] == SOUND[name]
+    assert f"'{code}.0' in row 41" in " ".join(advice.notes)
+
+
+def test_everyday_names_and_units(log, tmp_path):
+    days = pd.read_csv(log())
+    expected = advise(tmp_path / "log.csv", plant=PLANT).readings
+    for name, heading, factor in (
+        ("flow", "Plant Influent (MGD)", 1 / 3785.411784),
+        ("waste_flow", "WAS (gpm)", 1 / 5.450993),
+        ("return_flow", "RAS flow, MGD", 1 / 3785.411784),
+        ("ammonium_in", "Raw Ammonia as N", 1),
+        ("ammonium_out", "Final Eff NH3-N (mg/L)", 1),
+        ("bod_in", "Inf CBOD (lb/d)", 10000 / 453.59237),
+        ("oxygen", "Aeration Basin D.O.", 1),
+        ("mlss", "Mixed liquor TSS", 1),
+        ("return_solids", "RAS TSS", 1),
+        ("tss_out", "MES sortie", 1),
+        ("air_flow", "Air flow (scfm)", 1 / 1.699011),
+    ):
+        days[heading] = days.pop(name) * factor
+    days.to_csv(tmp_path / "other.csv", index=False)
+    assert advise(tmp_path / "other.csv", plant=PLANT).readings == pytest.approx(expected)
+
+
+def test_ignore_and_a_columns_unit_work_as_for_influent(tmp_path):
+    (tmp_path / "log.csv").write_text("day,ammonium_out,TT,Oxigen\n1,1,50,2\n2,1,50,2\n3,1,50,2\n")
+    settings = {"ignore": ["Oxigen"], "columns.temperature": {"column": "TT", "unit": "degF"}}
+    readings = advise(tmp_path / "log.csv", plant=PLANT, set=settings).readings
+    assert readings == pytest.approx({"ammonium_out": 1, "temperature": 10})
+
+
+def test_a_sparse_log_is_judged_on_its_last_readings(tmp_path):
+    def advice(*rows):
+        (tmp_path / "log.csv").write_text("\n".join(["day,ammonium_out,mlss", *rows]))
+        return advise(tmp_path / "log.csv", plant=PLANT)
+
+    assert advice("1,1,", "8,9,", "15,16,", "22,18,").state == "severe problem"
+    assert advice("1,18,", "8,9,", "15,1,", "22,1,").state == "optimum"
+    stale = advice("1,9,", "8,16,", "30,,3000")
+    assert (stale.state, "The last is 16 g N/m3, on day 8" in stale.notes[0]) == ("unknown", True)

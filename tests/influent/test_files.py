@@ -118,7 +118,7 @@ def test_columns_by_number_need_no_header(load):
     ],
 )
 def test_doubt_is_a_question(load, header, cells, message):
-    with pytest.raises(InputError, match=f"^in.csv: .*{message}"):
+    with pytest.raises(InputError, match=f"(?s)^in.csv: .*{message}"):
         load(hourly(header, cells))
 
 

@@ -85,10 +85,10 @@ def test_what_is_not_measured_is_typical_and_said_to_be(fractionate):
         ({"nh4_n": (120, 76.9)}, "nh4_n (120, row 13) is above tkn_filtered"),
         ({"po4": (60, 10)}, "is above tp"),
         ({"cod_flocculated": (100, "")}, "soluble inert COD"),
-        ({"tss": (-5, 102)}, "row 7, column influent: tss is -5"),
-        ({"cod": ("n/a", 316)}, "row 2, column influent: total COD is 'n/a'"),
-        ({"TCOD": (1200, 300)}, "cod is also in row 2"),
-        ({"cod_filtered": ("", ""), "cod_filterd": (448, 184)}, "Did you mean 'cod_filtered'"),
+        ({"tss": (-5, 102)}, "row 7, column tss: a typical value is -5"),
+        ({"cod": ("n/a", 316)}, "no column holds cod. The columns are: cod (no numbers)"),
+        ({"TCOD": (1200, 300)}, "(TCOD) could both be cod"),
+        ({"cod_filtered": ("", ""), "cod_filterd": (448, 184)}, "'cod_filterd' cod_filtered?"),
     ],
 )
 def test_impossible_results_are_named(fractionate, change, message):

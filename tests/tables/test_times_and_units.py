@@ -86,18 +86,32 @@ def test_time_runs_evenly_across_a_clock_change(zone, day, minutes):
     assert day in times_of(naive).notes[0]
 
 
-@pytest.mark.parametrize(
-    ("cell", "message"),
-    [
-        ("2024-05-01 01:30", "time goes back"),
-        ("2024-02-30 03:00", "not a time"),
-        ("", "not a time"),
-        ("soon", "not a time"),
-    ],
-)
-def test_a_bad_time_is_named(cell, message):
-    with pytest.raises(InputError, match=f"row 5, column time: .*{message}"):
-        times_of([*(f"2024-05-01 0{hour}:00" for hour in range(3)), cell, "2024-05-01 04:00"])
+def among_hours(cell):
+    return times_of([*(f"2024-05-01 0{hour}:00" for hour in range(3)), cell, "2024-05-01 04:00"])
+
+
+def test_a_miswritten_time_is_named():
+    with pytest.raises(InputError, match=r"row 5, column time: '2024-02-30 03:00' is not a time"):
+        among_hours("2024-02-30 03:00")
+
+
+@pytest.mark.parametrize("cell", ["", "Subtotal"])
+def test_a_row_without_a_time_is_skipped_and_told(cell):
+    times = among_hours(cell)
+    assert (times.order.tolist(), (24 * times.days).tolist()) == ([0, 1, 2, 4], [0, 1, 2, 4])
+    assert "skipped 1 row without a date or time; the first is row 5" in times.notes[0]
+
+
+def test_rows_out_of_order_are_sorted_and_told():
+    times = among_hours("2024-05-01 01:30")
+    assert times.order.tolist() == [0, 1, 3, 2, 4]
+    assert "time goes back in row 5" in times.notes[0]
+
+
+def test_dates_that_a_spreadsheet_half_swapped_are_put_back():
+    days = [datetime(2024, 3, 1) + timedelta(n) for n in range(50)]
+    times = times_of([day.strftime("%Y-%d-%m" if day.day <= 12 else "%Y-%m-%d") for day in days])
+    assert (times.days.tolist(), times.show(times.seconds[0])) == (list(range(50)), "2024-03-01 00:00")
 
 
 @pytest.mark.parametrize(

@@ -17,13 +17,14 @@ from bsmsweep.schemas.adviser import PlantDescription
 from bsmsweep.schemas.documents import parse_document
 from bsmsweep.schemas.errors import InputError, shorten
 from bsmsweep.schemas.files import Files
+from bsmsweep.schemas.reading import Reading
 from bsmsweep.storage.cube import open_store
 
 if TYPE_CHECKING:
     from bsmsweep.query.run_selection import Run
     from bsmsweep.simulation.result import Result
 
-_OF_LOGS = ("volume", "aerated_share", "columns", "date_order", "decimal", "sheet")
+_OF_LOGS = ("volume", "aerated_share", *Reading.model_fields)
 
 
 def _description(plant: Mapping[str, Any] | str | Path | None, values: Mapping[str, Any] | None) -> PlantDescription:

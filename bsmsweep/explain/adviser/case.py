@@ -18,6 +18,7 @@ class Case:
     period: str
     ammonium: list[float]  # five daily values, oldest first; NaN where missing
     readings: dict[str, float]
+    judged: list[float] | None = None  # in their place, where a log has too few: the line between its readings
     simulated: bool = False
     oxygen_saturation: float | None = None  # g O2/m3
     aeration: float | None = None  # KLa times volume, summed over the tanks, m3/d

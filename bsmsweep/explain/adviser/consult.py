@@ -71,7 +71,7 @@ def _conflicts(case: Case) -> list[str]:
 
 
 def consult(case: Case) -> Advice:
-    trend = five_day_trend(case.ammonium, case.ammonium_limit, case.plant.levels)
+    trend = five_day_trend(case.judged or case.ammonium, case.ammonium_limit, case.plant.levels)
     over = case.readings.get("ammonium_out", 0) > case.ammonium_limit
     state = trend.state if trend else State.PROBLEM if over else State.POTENTIAL_PROBLEM
     forecast, causes = case.forecast(), knowledge().causes

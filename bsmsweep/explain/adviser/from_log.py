@@ -1,17 +1,19 @@
 """A case from a plant's daily log."""
 
+import numpy as np
 import pandas as pd
 
 from bsmsweep.explain.adviser.case import Case
 from bsmsweep.explain.adviser.history import FEWEST_FOR_RANGE, age_table, usual_range
 from bsmsweep.explain.adviser.knowledge import figure, knowledge
 from bsmsweep.explain.adviser.log_file import Log
-from bsmsweep.explain.adviser.state import DAYS
+from bsmsweep.explain.adviser.state import DAYS, FEWEST_READINGS
 from bsmsweep.schemas.adviser import PlantDescription
 from bsmsweep.schemas.errors import InputError, shorten
 
 _HISTORY_DAYS = 60  # the thesis learns from the preceding two months
 _FRESH_DAYS = 7  # a weekly analysis stands until the next
+_OLDEST_READING_DAYS = 35  # of those that a sparse log is judged on
 _PLAUSIBLE_TURNOVER = (0.2, 30.0)  # 1/d
 
 
@@ -47,6 +49,25 @@ def _last_day(log: Log, on: str | None) -> int:
     return by_name[str(on)]
 
 
+def _last_readings(log: Log, ammonium: pd.Series, notes: list[str]) -> tuple[str, list[float], list[float] | None]:
+    """The period and the readings to show; and five days between them, if the last five days have too few."""
+    today = int(ammonium.index[-1])
+    five = f"{log.show(today - DAYS + 1)} to {log.show(today)}", ammonium.tail(DAYS).tolist(), None
+    if ammonium.tail(DAYS).count() >= FEWEST_READINGS:
+        return five
+    last = ammonium.tail(_OLDEST_READING_DAYS).dropna().tail(DAYS)
+    if len(last) < 2 or today - last.index[-1] >= _FRESH_DAYS:
+        known = ammonium.dropna()
+        latest = f" The last is {figure(known.iloc[-1])} g N/m3, on {log.show(known.index[-1])}." if len(known) else ""
+        notes.append(
+            f"The state takes {FEWEST_READINGS} readings of effluent ammonium in five days, or two in "
+            f"{_OLDEST_READING_DAYS} days of which one is in the last {_FRESH_DAYS}.{latest} --on picks another day."
+        )
+        return five
+    period = f"last readings, {log.show(last.index[0])} to {log.show(last.index[-1])}"
+    return period, last.tolist(), np.interp(range(today - DAYS + 1, today + 1), last.index, last).tolist()
+
+
 def case_from_log(log: Log, plant: PlantDescription, on: str | None = None) -> Case:
     volume, limit = plant.volume, plant.ammonium_limit
     if volume is None or limit is None:
@@ -65,6 +86,7 @@ def case_from_log(log: Log, plant: PlantDescription, on: str | None = None) -> C
     usual = {name: band for name in before if (band := usual_range(before[name]))}
 
     notes = list(log.notes)
+    period, ammonium, judged = _last_readings(log, days.ammonium_out, notes)
     if not usual:
         notes.append(f"No usual ranges were learnt: that takes {FEWEST_FOR_RANGE} readings before these five days.")
     if "turnover" in readings and not _PLAUSIBLE_TURNOVER[0] <= readings["turnover"] <= _PLAUSIBLE_TURNOVER[1]:
@@ -75,8 +97,9 @@ def case_from_log(log: Log, plant: PlantDescription, on: str | None = None) -> C
         plant=plant,
         volume=volume,
         ammonium_limit=limit,
-        period=f"{log.show(today - DAYS + 1)} to {log.show(today)}",
-        ammonium=days.ammonium_out.tail(DAYS).tolist(),
+        period=period,
+        ammonium=ammonium,
+        judged=judged,
         readings=readings,
         usual=usual,
         ages=age_table(history.sludge_age, history.ammonium_out, limit, plant.sludge_age_edges),

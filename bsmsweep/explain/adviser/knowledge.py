@@ -93,7 +93,7 @@ class Knowledge(Model):
         limited = [name for name, entry in self.measurements.items() if entry.span]
         for field, known in (
             ("limits", limited),
-            ("columns", ["date", *self.measurements]),
+            ("columns", ["date", "time", "clock", *self.measurements]),
             ("readings", list(self.measurements)),
             ("observations", list(self.observations)),
         ):

@@ -1,56 +1,48 @@
 """Reading a plant's log into daily means, in the rules' names and units."""
 
-import re
-from difflib import get_close_matches
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
 from bsmsweep.explain.adviser.knowledge import knowledge
 from bsmsweep.schemas.adviser import PlantDescription
-from bsmsweep.schemas.errors import InputError, shorten
-from bsmsweep.tables.read import read_table
-from bsmsweep.tables.table import Column, Table
-from bsmsweep.tables.times import DAY, read_times
-from bsmsweep.tables.units import EXAMPLES, Conversion, Kind, conversion, is_no_unit, unit_key
+from bsmsweep.schemas.errors import InputError
+from bsmsweep.tables.matching import OUTLET, Quantity
+from bsmsweep.tables.measurements import read_measurements
+from bsmsweep.tables.times import DAY
 
 LONGEST_LOG_DAYS = 36_525
-_ALIASES = {
-    "date": "day days datetime timestamp",
-    "flow": "q qin influentflow inflow",
-    "ammonium_in": "nh4in nh4nin ammoniain influentammonium influentammonia influentnh4",
-    "ammonium_out": "nh4out nh4nout ammoniaout effluentammonium effluentammonia effluentnh4",
-    "bod_in": "bod5in influentbod influentbod5",
-    "oxygen": "do dissolvedoxygen",
-    "temperature": "temp",
-    "tss_out": "effluenttss",
-    "return_solids": "rasss rastss",
-    "waste_flow": "was wasflow qwaste wastage",
-    "return_flow": "ras rasflow qreturn",
-    "sludge_age": "srt mcrt",
+_INLET, _TANK, _ANYWHERE = ("influent",), ("tank", "water", ""), ("tank", "water", "", "sludge", "effluent")
+# For each measurement with an everyday name: its substance, and where it is taken, the best place first.
+_NAMES = {
+    "flow": ("flow", ("influent", "water", "", "effluent")),
+    "ammonium_in": ("ammonium", _INLET),
+    "ammonium_out": ("ammonium", OUTLET),
+    "nitrite_out": ("nitrite", OUTLET),
+    "bod_in": ("bod5", _INLET),
+    "oxygen": ("oxygen", _TANK),
+    "temperature": ("temperature", (*_TANK, "effluent", "influent")),
+    "ph": ("ph", (*_TANK, "effluent")),
+    "ph_in": ("ph", _INLET),
+    "alkalinity": ("alkalinity", ("effluent", *_TANK)),
+    "phosphate_out": ("phosphate", OUTLET),
+    "mlss": ("mlss", _TANK),
+    "return_solids": ("tss", ("return", "waste")),
+    "tss_out": ("tss", OUTLET),
+    "svi": ("svi", _ANYWHERE),
+    "blanket": ("blanket", _ANYWHERE),
+    "waste_flow": ("flow", ("waste",)),
+    "return_flow": ("flow", ("return",)),
+    "air_flow": ("flow", ("air", "tank")),
+    "phenol_in": ("phenol", (*_INLET, "")),
+    "sulfide_in": ("sulfide", (*_INLET, "")),
+    "sludge_age": ("sludge_age", _ANYWHERE),
 }
-# For each unit of the rules: its kind, and its size in the table reader's standard unit of that kind.
-_KINDS: dict[str, tuple[Kind, float]] = {
-    **dict.fromkeys(("g O2/m3", "g SS/m3", "g/m3"), ("mass", 1.0)),
-    "g N/m3": ("nitrogen", 1.0),
-    "g P/m3": ("phosphorus", 1.0),
-    "g CaCO3/m3": ("alkalinity", 1 / 50),
-    "degC": ("temperature", 1.0),
-    "d": ("time", 1.0),
-    "m3/d": ("flow", 1.0),
-    "m3/h": ("flow", 24.0),
-    "L/d": ("flow", 1e-3),
-}
-_OTHER_UNITS = {
-    "m": {"cm": 0.01, "ft": 0.3048},
-    "m3/h": {"nm3h": 1.0, "scfm": 1.699, "cfm": 1.699},
-    "g CaCO3/m3": {"mgl": 1.0, "gm3": 1.0},
-    "mL/g": {"lkg": 1.0},
-    "": {"ph": 1.0, "su": 1.0},
-}
-_MOST_MOLAR_ALKALINITY = 15
+_ALSO = {"mlss": ("tss", "tank"), "return_solids": ("mlss", "return")}
+# An operator may hold a flow or a dose for weeks, or stop it. These vary, and the first six are never zero.
+_NEVER_ZERO = ("flow", "ammonium_in", "bod_in", "temperature", "mlss", "return_solids")
+_VARYING = ("ammonium_out", "oxygen", "ph", "tss_out")
 
 
 class Log(NamedTuple):
@@ -64,105 +56,32 @@ class Log(NamedTuple):
         return str(np.datetime64(int(day), "D")) if self.dated else f"day {day}"
 
 
-def _key(heading: str) -> str:
-    return re.sub(r"[\W_]", "", heading.casefold())
-
-
-def _names() -> dict[str, str]:
-    names = ["date", *knowledge().measurements]
-    return {key: name for name in names for key in (_key(name), *_ALIASES.get(name, "").split())}
-
-
-def _matched(table: Table, plant: PlantDescription) -> tuple[dict[str, Column], list[Column]]:
-    """The column of each measurement, and the columns left over."""
-    found = {name: table.column(heading) for name, heading in plant.columns.items()}
-    names, chosen, unused = _names(), {column.number for column in found.values()}, []
-    for column in (column for column in table.columns if column.number not in chosen):
-        # A unit that the reader does not know is still in the heading. It must be refused, not ignored.
-        if (bracket := re.fullmatch(r"(.+?)\s*[(\[](.+)[)\]]", column.name)) and _key(column.name) not in names:
-            column.name, column.unit = bracket.groups()
-        name = names.get(_key(column.name))
-        if name is None or name in plant.columns or (name == "date" and name in found):
-            unused.append(column)
-        elif name in found:
-            raise InputError(
-                f"{table.name}: columns {found[name].number} and {column.number} both give {name}. "
-                f"Choose one with `columns: {{{name}: HEADING}}` in the plant description."
-            )
-        else:
-            found[name] = column
-    missing = {key: name for key, name in names.items() if name not in found}
-    for column in unused:
-        key = _key(column.name)
-        if "nitrate" not in key and (near := get_close_matches(key, missing, n=1, cutoff=0.9)):
-            raise InputError(
-                f"{table.name}: column {shorten(column.label)} is not known. Did you mean {missing[near[0]]!r}? "
-                "Rename it, or map it under `columns` in the plant description."
-            )
-    return found, unused
-
-
-def _conversion(column: Column, unit: str) -> Conversion:
-    key = unit_key(column.unit)
-    if is_no_unit(column.unit) or key == unit_key(unit):
-        return Conversion(1.0)
-    if key in _OTHER_UNITS.get(unit, {}):
-        return Conversion(_OTHER_UNITS[unit][key])
-    kind, size = _KINDS.get(unit, (None, 1.0))
-    if kind and (found := conversion(column.unit, kind)) and not found.is_load:
-        return Conversion(found.factor / size, found.offset)
-    others = EXAMPLES[kind].replace(", kg/d", "") if kind else ", ".join(_OTHER_UNITS.get(unit, ()))
-    raise InputError(
-        f"{column.file}: column {shorten(column.label)}: cannot convert {shorten(column.unit)}. "
-        f"Allowed: {', '.join(dict.fromkeys(filter(None, (unit, *others.split(', ')))))}."
-    )
-
-
-def _values(name: str, column: Column) -> NDArray[np.float64]:
-    entry = knowledge().measurements[name]
-    found = _conversion(column, entry.unit)
-    values = column.numbers(gaps=True) * found.factor + found.offset
-    for index in np.flatnonzero((values < entry.possible[0]) | (values > entry.possible[1])):
-        raise InputError(
-            f"{column.place(int(index))}: {entry.why_impossible(values[index])} "
-            "Empty the cell, or give the column's unit in brackets after its name."
+def _quantities() -> dict[str, Quantity]:
+    return {
+        name: Quantity(
+            "pH" if name in ("ph", "ph_in") else entry.unit,
+            *_NAMES.get(name, ("", ("",))),
+            possible=entry.possible,
+            doubt="zero or stuck" if name in _NEVER_ZERO else "stuck" if name in _VARYING else "",
+            loads=name in ("ammonium_in", "bod_in"),
+            also=_ALSO.get(name, ("", "")),
         )
-    known = values[np.isfinite(values)]
-    if name == "alkalinity" and is_no_unit(column.unit) and known.size and known.max() < _MOST_MOLAR_ALKALINITY:
-        raise InputError(
-            f"{column.file}: column {column.label} never exceeds {known.max():g}, which looks like mol/m3. "
-            f"Give its unit, as in 'alkalinity (mol/m3)' or 'alkalinity ({entry.unit})'."
-        )
-    return values
+        for name, entry in knowledge().measurements.items()
+    }
 
 
 def read_log(content: bytes, name: str, plant: PlantDescription) -> Log:
-    known = {*_names(), *map(_key, plant.columns.values())}
-    table = read_table(
-        content,
-        name,
-        expect=lambda cell: _key(re.split(r"[(\[]", cell)[0]) in known or _key(cell) in known,
-        sheet=plant.sheet,
-        decimal=plant.decimal,
-    )
-    found, unused = _matched(table, plant)
-    for column in unused:
-        if _key(column.name) == "time":
-            found.setdefault("date", column)
-    for needed in ("date", "ammonium_out"):
-        if needed not in found:
-            raise InputError(
-                f"{name}: no column gives {needed}. Its columns are {shorten([c.label for c in table.columns], 300)}. "
-                f"Rename one, or add `columns: {{{needed}: HEADING}}` to the plant description."
-            )
-    dates = found.pop("date")
-    counts_days = _key(dates.name) in ("day", "days") and is_no_unit(dates.unit)
-    times = read_times(dates, unit="d" if counts_days else None, date_order=plant.date_order)
-    day = (times.seconds // DAY).astype(int)
-    if day[-1] - day[0] > LONGEST_LOG_DAYS:
-        raise InputError(f"{name}: the log spans {day[-1] - day[0]} days; at most {LONGEST_LOG_DAYS} are allowed.")
-    rows = pd.DataFrame({key: _values(key, column)[times.order] for key, column in found.items()}, index=day)
-    days = rows.groupby(level=0).mean().reindex(range(day[0], day[-1] + 1))
-    ignored = [column.label for column in unused if column is not dates]
-    notes = [*table.notes, *times.notes] + [f"Columns not used: {', '.join(ignored)}."] * bool(ignored)
-    return Log(days, times.dated, notes)
+    found = read_measurements(content, name, _quantities(), plant, needed=["ammonium_out"])
+    if "ammonium_out" not in found.series:
+        raise InputError(f"{name}: ammonium_out must be a column. For today's value, set readings.ammonium_out.")
+    means = {
+        key: pd.Series(series.values).groupby((series.seconds // DAY).astype(int)).mean()
+        for key, series in found.series.items()
+    }
+    days = pd.DataFrame(means).sort_index().assign(**found.constants)
+    first, last = days.index[0], days.index[-1]
+    if last - first > LONGEST_LOG_DAYS:
+        raise InputError(f"{name}: the log spans {last - first} days; at most {LONGEST_LOG_DAYS} are allowed.")
+    for key in found.loads:
+        days[key] /= days["flow"].where(days["flow"] > 0) if "flow" in days else np.nan
+    return Log(days.reindex(range(first, last + 1)), found.dated, found.notes)

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from bsmsweep.schemas.adviser import Levels
 
 DAYS = 5
-_FEWEST_READINGS = 3
+FEWEST_READINGS = 3
 _SLOPE, _LAST_DAY, _TOTAL = 45, 35, 20  # weights, %
 _ERRATIC_READINGS = 4
 
@@ -50,7 +50,7 @@ def five_day_trend(ammonium: ArrayLike, limit: float, levels: Levels) -> Trend |
     """The trend of five daily values, oldest first and NaN where missing. None if too few are known."""
     values = np.asarray(ammonium, dtype=float)
     days = np.flatnonzero(np.isfinite(values))
-    if len(days) < _FEWEST_READINGS:
+    if len(days) < FEWEST_READINGS:
         return None
     readings = values[days]
     line = np.polyval(np.polyfit(days, readings, 1), np.arange(DAYS))

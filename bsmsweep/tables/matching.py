@@ -1,0 +1,243 @@
+"""Which column holds which quantity."""
+
+import math
+import re
+from collections import Counter
+from collections.abc import Iterable, Mapping
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from bsmsweep.schemas.errors import InputError, shorten
+from bsmsweep.schemas.reading import ColumnSpec, Reading
+from bsmsweep.tables.blocks import Contents
+from bsmsweep.tables.names import Meaning, key_of, meaning_of, misspelt, place_of
+from bsmsweep.tables.questions import Question
+from bsmsweep.tables.table import Column, column_called
+from bsmsweep.tables.units import Kind, conversion, is_no_unit
+
+INLET, OUTLET = ("influent", "water", ""), ("effluent",)
+_KINDS: tuple[Kind, ...] = (
+    "time", "flow", "mass", "alkalinity", "nitrogen", "phosphorus", "temperature", "length", "volume index", "ph"
+)  # fmt: skip
+_MOST_CANDIDATES = 12
+
+
+class Quantity(NamedTuple):
+    """What a caller wants from a table. A column with its own name is always taken for it."""
+
+    unit: str  # the one that its values are wanted in
+    substance: str = ""  # an entry of vocabulary.yaml, for a column with an everyday name
+    places: tuple[str, ...] = INLET  # the best first; "" is a name that gives none
+    possible: tuple[float, float] = (0.0, math.inf)
+    doubt: Literal["", "stuck", "zero or stuck"] = ""  # what would be a probe's dropout
+    loads: bool = False  # whether kg/d will do; the caller divides by the flow
+    also: tuple[str, str] = ("", "")  # another substance and place that mean the same
+    remarks: bool = False  # whether unknown words in brackets, such as a method, leave a name as it is
+
+    @property
+    def kind(self) -> Kind | None:
+        return next((kind for kind in _KINDS if conversion(self.unit, kind)), None)
+
+
+@dataclass(frozen=True)
+class Source:
+    """Where one quantity comes from: a column, or a constant."""
+
+    column: Column | None = None
+    unit: str = ""
+    meaning: Meaning = Meaning()  # noqa: RUF009
+    scale: float = 1.0
+    value: float | None = None
+    named: bool = False  # by the user, who has so vouched for it
+
+
+def has_remark(column: Column) -> bool:
+    """Whether a name has unknown words, but only in brackets."""
+    return bool(meaning_of(column.name).unknown) and not meaning_of(re.split(r"[(\[]", column.name)[0]).unknown
+
+
+def _meaning(column: Column, remarks: bool = False) -> Meaning:
+    found = meaning_of(column.name, column.unit)
+    if remarks and has_remark(column):
+        found = found._replace(unknown=())
+    if not found.spelling and (found.place or column.name.isdecimal()) and meaning_of(column.group).spelling:
+        found = meaning_of(f"{column.group} {column.name.strip('0123456789')}", column.unit)  # COD, above in and out
+    if found.place in ("", "water"):
+        found = found._replace(place=place_of(column.group) or found.place)
+    if not found.substance and found.place and not found.unknown and conversion(found.unit, "flow"):
+        return found._replace(substance="flow")
+    return found._replace(unknown=(*found.unknown, "load")) if found.load and not found.unit else found
+
+
+def _has_odd_unit(found: Meaning, wanted: Quantity) -> bool:
+    """A load, or a unit of another kind."""
+    unit = conversion(found.unit, wanted.kind or "mass")
+    return bool(found.unit) and (unit is None or unit.is_load)
+
+
+def _level(column: Column) -> float:
+    with suppress(InputError):
+        if (known := (values := column.numbers(gaps=True))[np.isfinite(values)]).size:
+            return float(np.median(known.clip(-1e30, 1e30)))
+    return math.nan
+
+
+class Matcher:
+    """Finds the source of each of `quantities`, or raises a Question with its candidates."""
+
+    def __init__(self, contents: Contents, quantities: Mapping[str, Quantity], reading: Reading, prefix: str = ""):
+        self.contents, self.quantities, self.prefix = contents, quantities, prefix
+        self.given = {name: spec for name, spec in reading.given_columns().items() if name not in ("time", "clock")}
+        self._named = {
+            name: column_called(spec.column, contents.columns, contents.name)
+            for name, spec in self.given.items()
+            if spec.column is not None
+        }
+        taken = {*self._named.values(), *contents.ignored}
+        remarks = all(quantity.remarks for quantity in quantities.values())
+        self.meanings = {c: _meaning(c, remarks) for c in contents.columns if c not in taken and c.has_numbers}
+        counts = Counter(found[:2] for found in self.meanings.values())
+        for column, found in self.meanings.items():
+            if found.unknown == ("1",) and counts[found[:2]] == 1:  # `Flow 1` is the flow, unless there is a `Flow 2`
+                self.meanings[column] = found._replace(unknown=())
+        self._keys = {key_of(name): name for name in quantities}
+        self._owners = {column: self._owner(column, found) for column, found in self.meanings.items()}
+
+    def _owner(self, column: Column, found: Meaning) -> str | None:
+        """The quantity whose own name a column has, as in `ammonium_out` or `Influent X_S`."""
+        if name := self._keys.get(key_of(column.name)):
+            above = place_of(column.group)
+            if not above or above in self.quantities[name].places or found.place != above:
+                return name
+        name = self._keys.get(found.spelling)
+        is_plain = name and not (self.quantities[name].substance or found.unknown or found.extreme)
+        return name if name and is_plain and found.place in self.quantities[name].places else None
+
+    def _ranks(self, name: str) -> dict[Column, tuple[object, ...]]:
+        """The columns that are surely `name`. A lower rank is a better match."""
+        wanted, ranks = self.quantities[name], dict[Column, tuple[object, ...]]()
+        for column, found in self.meanings.items():
+            fits = found.substance == wanted.substance != "" and found.place in wanted.places
+            is_sure = (fits or (wanted.also[0] and found[:2] == wanted.also)) and not (found.unknown or found.extreme)
+            if self._owners[column] == name or (is_sure and self._owners[column] is None):
+                place = wanted.places.index(found.place) if fits else 0
+                ranks[column] = _has_odd_unit(found, wanted), place, found.weak and fits
+        return ranks
+
+    def has(self, name: str) -> bool:
+        given = self.given.get(name, ColumnSpec())
+        return given.column is not None or given.value is not None or bool(self._ranks(name))
+
+    def source(self, name: str) -> Source | None:
+        given = self.given.get(name, ColumnSpec())
+        if given.value is not None:
+            return Source(None, given.unit or "", scale=given.scale, value=given.value, named=True)
+        if (column := self._named.get(name)) is None:
+            ranks = self._ranks(name)
+            best = self._likeliest_first(
+                name, [column for column, rank in ranks.items() if rank == min(ranks.values())]
+            )
+            if len(best) > 1:
+                *others, last = (f"{column.number} ({column.label})" for column in best[:_MOST_CANDIDATES])
+                text = f"columns {', '.join(others)} and {last} could {'all' if others[1:] else 'both'} be {name}"
+                raise self._question(name, best[0], f"{text}. Choose one with {self.prefix}columns.{name}.")
+            if not best:
+                return self.require(name) if name in self.given else None
+            column = best[0]
+        found, wanted = _meaning(column), self.quantities[name]
+        if found.substance != wanted.substance or (column.name == name and name.endswith(("_in", "_out", "_flow"))):
+            found = Meaning(unit=found.unit or ("" if is_no_unit(column.unit) else column.unit))
+        return Source(column, given.unit or found.unit, found, given.scale, named=name in self._named)
+
+    def _likeliest_first(self, name: str, columns: list[Column]) -> list[Column]:
+        """Fewer unknown words come first. Then, since a plant cleans, the stronger is likelier to be the influent."""
+        wanted = self.quantities[name]
+        sign = 1 if wanted.places == OUTLET else -1
+
+        def order(column: Column) -> tuple[object, ...]:
+            found = self.meanings[column]
+            unit, is_odd = conversion(found.unit, wanted.kind or "mass"), _has_odd_unit(found, wanted)
+            level = _level(column) * (unit.factor if unit else 1)
+            doubts = math.isnan(level), found.place not in wanted.places, found.extreme, is_odd, len(found.unknown)
+            return *doubts, sign * level
+
+        return sorted(columns, key=order) if len(columns) > 1 else columns
+
+    def _free(self) -> list[Column]:
+        return [column for column in self.meanings if self._owners[column] is None]
+
+    def near(self, name: str) -> list[Column]:
+        """Columns whose name has the substance, but words that are not known, or no place where one is needed."""
+        wanted, sure = self.quantities[name], self._ranks(name)
+        found = {column: self.meanings[column] for column in self._free() if column not in sure}
+        places = (*wanted.places, "", "water") if wanted.places == OUTLET or wanted.places[0] == "influent" else ()
+        near = [
+            column
+            for column, m in found.items()
+            if m.substance == wanted.substance != "" and m.place in (places or wanted.places) and not m.extreme
+            if m.unknown or not any(column in self._ranks(other) for other in self._sharing(name))
+        ]
+        return self._likeliest_first(name, near)
+
+    def _sharing(self, name: str) -> list[str]:
+        return [other for other, q in self.quantities.items() if q.substance == self.quantities[name].substance]
+
+    def refuse_near_misses(self, missing: Iterable[str], vital: Iterable[str] = ()) -> None:
+        """Ask about a misspelling of a missing quantity, and about any name that mentions a vital one."""
+        for name in missing:
+            wanted = self.quantities[name]
+            candidates = self.near(name) if name in vital else []
+            candidates += [
+                column
+                for column in self._free()
+                if (found := self.meanings[column]).unknown
+                and found.place in wanted.places
+                and column not in candidates
+                if misspelt(column.name, "" if found.substance else wanted.substance, key_of(name))
+            ]
+            if candidates:
+                others = ", ".join(shorten(column.label) for column in candidates[1:_MOST_CANDIDATES])
+                raise self._question(
+                    name,
+                    candidates[0],
+                    f"is the column {shorten(candidates[0].label)} {name}{f', or else {others}' * bool(others)}? "
+                    f"If so, set {self.prefix}columns.{name} to it; if not, list it in {self.prefix}ignore.",
+                )
+
+    def require(self, name: str, constant: float | None = None) -> Source:
+        """`constant` is offered if no column is likely."""
+        if self.has(name) and (source := self.source(name)):
+            return source
+        self.refuse_near_misses([name], [name])
+        wanted = self.quantities[name]
+        found = {column: self.meanings[column] for column in self._free()}
+        tags = [column for column, m in found.items() if not m.substance and not _has_odd_unit(m, wanted)]
+        tags = [column for column in tags if found[column].place in (*wanted.places, "")]
+        elsewhere = [column for column, m in found.items() if m.substance == wanted.substance != ""]
+        if wanted.kind == "flow":  # no other quantity has such a unit, and what leaves a plant has come in
+            likely = [tag for tag in tags if found[tag].unit] + self._likeliest_first(name, elsewhere)
+        else:
+            likely = [column for column in elsewhere if found[column].place in (*wanted.places, "tank")]
+            likely = self._likeliest_first(name, likely) + self._likeliest_first(name, tags) * (constant is None)
+        columns = [*likely, *(column for column in self.contents.columns if column not in likely)]
+        labels = shorten(
+            ", ".join(column.label + " (no numbers)" * (not column.has_numbers) for column in columns), 400
+        )[1:-1]
+        text = f"no column holds {name}. The columns are: {labels}. Name it with {self.prefix}columns.{name}.column"
+        if likely:
+            raise self._question(name, likely[0], f"{text}; {shorten(likely[0].label)} is only a guess.")
+        if constant is None:
+            raise InputError(f"{self.contents.name}: {text}.")
+        raise Question(
+            f"{self.contents.name}: {text}, or give a constant as {self.prefix}columns.{name}.value; "
+            f"{constant:g} {wanted.unit} is only a typical one.",
+            columns={name: {"value": constant, "unit": wanted.unit}},
+        )
+
+    def _question(self, name: str, column: Column, text: str) -> Question:
+        unit = {"unit": "kg/d"} if "load" in self.meanings[column].unknown else {}
+        answer = {name: {"column": self.contents.reference(column), **unit}}
+        return Question(f"{self.contents.name}: {text}", columns=answer)

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from pathlib import Path, PurePath, PurePosixPath
-from typing import Any, Self, TypeVar
+from typing import Any, Self, TypeVar, get_origin
 
 from pydantic import Field, field_validator
 
@@ -11,6 +11,7 @@ from bsmsweep.schemas.base import Model, part
 from bsmsweep.schemas.documents import parse_document
 from bsmsweep.schemas.errors import InputError, shorten
 from bsmsweep.schemas.files import Files, is_url
+from bsmsweep.schemas.paths import declaration, flatten
 from bsmsweep.schemas.scenario import Scenario
 
 MOST_AXES = 12
@@ -26,6 +27,27 @@ def _from_python(value: Any) -> Any:
     if isinstance(value, PurePath):
         return str(value)
     return value.tolist() if hasattr(value, "tolist") else value
+
+
+def flat_settings(values: Mapping[str, Any]) -> dict[str, Any]:
+    """By dotted path. An entry with only defaults, such as a disturbance, has no path unless it says `enabled`."""
+
+    def spelt_out(path: str, value: Any) -> Any:
+        if not isinstance(value, dict):
+            return value
+        is_entry = get_origin(declaration(path.rpartition(".")[0])[0]) is dict
+        if not value and is_entry and declaration(f"{path}.enabled")[0] is bool:
+            return {"enabled": True}
+        return {key: spelt_out(f"{path}.{key}", member) for key, member in value.items()}
+
+    return flatten({path: spelt_out(path, value) for path, value in values.items()})
+
+
+def flat_as_stored(values: Mapping[str, Any]) -> dict[str, Any]:
+    """For the settings that bsmsweep 0.1 read. Its stores were filled without an MPC's empty inputs and outputs."""
+    dropped = ("controller.mpc.inputs.", "controller.mpc.outputs.")
+    held = flatten(values)
+    return {path: v for path, v in flat_settings(values).items() if path in held or not path.startswith(dropped)}
 
 
 class Study(Model):

@@ -9,8 +9,8 @@ from pydantic import AfterValidator, BeforeValidator, Field, field_validator, mo
 from bsmsweep.schemas.axes import Axis, Pair, Values
 from bsmsweep.schemas.base import Model, part, quantity
 from bsmsweep.schemas.errors import shorten, suggest
-from bsmsweep.schemas.paths import flatten, is_whole_number
-from bsmsweep.schemas.sweep import Study
+from bsmsweep.schemas.paths import is_whole_number
+from bsmsweep.schemas.sweep import Study, flat_as_stored, flat_settings
 
 MOST_TRIALS, MOST_STRATEGIES = 100_000, 8
 TRIAL, BASELINE = "trial", 0  # the cube's first axis, and the baseline's label on it
@@ -77,13 +77,15 @@ def _check_whole_numbers(search: dict[str, Span]) -> dict[str, Span]:
 
 
 Spans = Annotated[dict[str, Span], BeforeValidator(_by_path), AfterValidator(_check_whole_numbers)]
-Settings = Annotated[dict[str, Any], BeforeValidator(lambda v: {} if v is None else v), AfterValidator(flatten)]
+Settings = Annotated[dict[str, Any], BeforeValidator(lambda v: {} if v is None else v)]
 
 
 class Strategy(Model):
     """One entry in a contest. It adds to the spec's own `strategy` and `search`."""
 
-    settings: Settings = Field(default_factory=dict, description="what its trials have, and the baseline does not")
+    settings: Annotated[Settings, AfterValidator(flat_settings)] = Field(
+        default_factory=dict, description="what its trials have, and the baseline does not"
+    )
     search: Spans = Field(default_factory=dict, max_length=200, description="what is searched, by scenario path")
 
     @model_validator(mode="before")
@@ -102,7 +104,7 @@ class Tuning(Study):
 
     name: str = Field("tuning", min_length=1, max_length=200, description="if not set, the file's name")
     search: Spans = Field(default_factory=dict, max_length=200, description="what is searched, by scenario path")
-    strategy: Settings = Field(
+    strategy: Annotated[Settings, AfterValidator(flat_as_stored)] = Field(
         default_factory=dict, description="settings that every trial has, and the baseline does not"
     )
     strategies: dict[str, Strategy] = Field(

@@ -4,6 +4,7 @@ import pytest
 
 from bsmsweep import InputError, run_sweep, simulate
 from bsmsweep.flows.serving.submission import prepare
+from bsmsweep.flows.sweep import plan_sweep
 
 SHORT = "protocol: {warmup_days: 0, days: 2}\n"
 
@@ -61,3 +62,9 @@ def test_a_bad_file_is_named(tmp_path, case, message):
     (tmp_path / "bad.yaml").write_text("plant: {q_wast: 300}")
     with pytest.raises(InputError, match=message):
         run_sweep(spec_in(tmp_path, case=case), tmp_path / "s.zarr", direct=True, progress=False)
+
+
+@pytest.mark.parametrize("case", ["mpc.yaml", "{controller: {kind: mpc, mpc.disturbances: {q_influent: {}}}}"])
+def test_an_entry_that_has_only_defaults_is_kept(tmp_path, case):
+    (tmp_path / "mpc.yaml").write_text("controller: {kind: mpc, mpc: {disturbances: {q_influent: {}}}}")
+    assert plan_sweep(spec_in(tmp_path, case=case)).scenario([1]).controller.mpc.fed_forward() == ("q_influent",)

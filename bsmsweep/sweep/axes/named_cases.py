@@ -8,7 +8,8 @@ from typing import Any
 from bsmsweep.schemas.documents import parse_document
 from bsmsweep.schemas.errors import InputError
 from bsmsweep.schemas.files import Files, is_url
-from bsmsweep.schemas.paths import flatten, overlap
+from bsmsweep.schemas.paths import overlap
+from bsmsweep.schemas.sweep import flat_as_stored, flat_settings
 from bsmsweep.sweep.axes.points import Listed, Option, Point, may_name_a_file
 
 _SPEC_FIELDS = {"base", "axes", "search", "strategies"}
@@ -43,7 +44,7 @@ def read_named_cases(axis: str, cases: Mapping[str, dict[str, Any] | str], files
             options[label] = (
                 Option(f"{place}: {case}", _settings_in(case, files))
                 if isinstance(case, str)
-                else Option(place, flatten(case))
+                else Option(place, flat_as_stored(case))
             )
         except InputError as error:
             raise InputError(f"{place}: {error}") from None
@@ -58,7 +59,7 @@ def _settings_in(file: str, files: Files) -> Point:
         raise InputError(
             f"{file}: it has `{misplaced[0]}:`, so it is a spec. A case takes a file that `simulate` runs."
         )
-    settings = flatten(document)
+    settings = flat_settings(document)
     settings.pop("protocol.rules", None)  # a store has one set of rules
     return {path: _beside(file, value) if may_name_a_file(path, value) else value for path, value in settings.items()}
 

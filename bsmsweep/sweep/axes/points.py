@@ -10,8 +10,9 @@ import numpy as np
 
 from bsmsweep.schemas.axes import Range, Sample
 from bsmsweep.schemas.errors import InputError, shorten
-from bsmsweep.schemas.paths import flatten, is_whole_number
+from bsmsweep.schemas.paths import is_whole_number
 from bsmsweep.schemas.scenario import FILE_PATHS
+from bsmsweep.schemas.sweep import flat_as_stored
 from bsmsweep.sweep.axes.sampling import MOST_DESIGN_VALUES, PAGE, UnitSample, quantiles
 
 Point = dict[str, Any]
@@ -92,7 +93,7 @@ class Grid(Points):
     def __init__(self, name: str, grid: dict[str, list[Any] | Range]) -> None:
         self.name = name
         self._factors = [
-            [Option(f"axes.{name}", flatten({path: value})) for value in _values(name, path, values)]
+            [Option(f"axes.{name}", flat_as_stored({path: value})) for value in _values(name, path, values)]
             for path, values in grid.items()
         ]
         self.length = prod(map(len, self._factors))

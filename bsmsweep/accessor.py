@@ -10,8 +10,9 @@ import xarray as xr
 from bsmsweep.query import contents
 from bsmsweep.query.contents import Names
 from bsmsweep.query.export.cubes import export
-from bsmsweep.query.ranking import commentary
+from bsmsweep.query.ranking import advice, commentary
 from bsmsweep.query.ranking.ranking import Question, Ranking
+from bsmsweep.query.ranking.results import table_of
 from bsmsweep.query.replay import checked_signals, replay, store_of
 from bsmsweep.query.repricing import reprice
 from bsmsweep.query.run_selection import Run, find_run, find_runs
@@ -48,8 +49,8 @@ class Accessor:
     def rank(self, by: Names = None, *, top: int | None = None, **question: Any) -> pd.DataFrame:
         """The candidates, best first, with their settings and results."""
         ranking = self._ranking({"by": by, **question})
-        table = ranking.table(top)
-        table.attrs["notes"] = [*commentary.notes(ranking), commentary.recommendation(ranking)]
+        table = table_of(ranking, top)
+        table.attrs["notes"] = [*commentary.notes(ranking), advice.recommendation(ranking)]
         return table
 
     def pareto(self, *metrics: str, **question: Any) -> pd.DataFrame:

@@ -3,8 +3,8 @@
     python -m benchmarks.tuning.focus [--seeds 3] [--margins none,2] [--keep FOLDER] [SEARCH ...]
 
 For each search and margin: the share of trials that beat the baseline in both objectives, and the area between the
-front and the baseline, over the largest that any of these searches reached. Then each search is cut short at every
-generation. Where the cut one says that it has stopped, the gain that was still to come is measured.
+front and the baseline, over the largest that any of these searches reached. Searches with a margin then go on for twice as
+many generations again. Wherever a shorter one says that it has stopped, the gain that was still to come is measured.
 """
 
 import argparse
@@ -61,9 +61,9 @@ def area(ranking: Ranking) -> float:
 
 
 def still_to_come(cube: xr.Dataset) -> list[float]:
-    """In percent of the baseline, at each generation of the first two thirds that says it has stopped."""
+    """In percent of the baseline, at each generation of the first half that says it has stopped."""
     whole = approach(Ranking(cube))
-    cuts = range(1, 2 * GENERATIONS // 3 + 1)
+    cuts = range(1, len(whole) // 2 + 1)
     return [whole[n - 1] for n in cuts if movement(approach(Ranking(cube.isel(trial=slice(n * POPULATION)))))[1]]
 
 
@@ -79,11 +79,12 @@ def main() -> None:
             rankings: dict[str, list[Ranking]] = {}
             for margin in options.margins.split(","):
                 for seed in range(1, options.seeds + 1):
-                    spec = {"objectives": ["eqi", "oci"], "population": POPULATION, "generations": GENERATIONS}
+                    spec = {"objectives": ["eqi", "oci"], "population": POPULATION}
+                    spec["generations"] = GENERATIONS * (1 if margin == "none" else 3)
                     spec |= {"margin": None if margin == "none" else float(margin), "seed": seed, "check": {"n": 4}}
                     store = f"{options.keep or folder}/{name}-{margin}-{seed}.zarr"
                     cube = run_tuning(spec | SEARCHES[name], store, direct=True, progress=False).cube.load()
-                    rankings.setdefault(margin, []).append(Ranking(cube))
+                    rankings.setdefault(margin, []).append(Ranking(cube.isel(trial=slice(POPULATION * GENERATIONS))))
                     missed += still_to_come(cube) if margin != "none" else []
             largest = max(area(ranking) for own in rankings.values() for ranking in own)
             for margin, own in rankings.items():

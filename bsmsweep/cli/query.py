@@ -80,7 +80,7 @@ def report(
 ) -> None:
     """Write one HTML file that tells what a sweep found, and works offline."""
     from bsmsweep.query import contents
-    from bsmsweep.query.ranking import commentary
+    from bsmsweep.query.ranking import advice, commentary
     from bsmsweep.report.build import write_report
 
     cube = q.opened(store, prices)
@@ -91,7 +91,7 @@ def report(
         sludge_loss=sludge_loss, ignore_search=ignore_search,
     )  # fmt: skip
     ranking = write_report(cube, out, asked, replay=not no_replay, allow_code=allow_code, announce=note)
-    say("\n".join(commentary.advice(ranking)))
+    say("\n".join(advice.sentences(ranking)))
     note("\n".join([*commentary.cautions(ranking), *contents.stored_notes(cube)]))
     say(f"Wrote {out}.")
 

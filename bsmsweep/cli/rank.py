@@ -63,21 +63,22 @@ def rank(
 
 
 def _print_json(ranking: "Ranking", top: int | None) -> None:
-    from bsmsweep.query.ranking import commentary
+    from bsmsweep.query.ranking import advice, commentary
+    from bsmsweep.query.ranking.results import records_of
 
-    print_json(ranking.records(top).to_dict("records"))
-    note("\n".join([commentary.recommendation(ranking), *commentary.notes(ranking)]))
+    print_json(records_of(ranking, top).to_dict("records"))
+    note("\n".join([advice.recommendation(ranking), *commentary.notes(ranking)]))
 
 
 def _print_text(ranking: "Ranking", top: int | None) -> None:
     from bsmsweep.query.display import as_text, contest_columns, legend, ranking_columns
-    from bsmsweep.query.ranking import commentary, contest
+    from bsmsweep.query.ranking import advice, commentary, contest
 
     rows = ranking.rows(top)
     columns = ranking_columns(ranking, rows)
     method, *remarks = commentary.notes(ranking)
     rivals = contest.Contest(ranking)
-    say("\n".join([*commentary.advice(ranking), *rivals.sentences(), ""]))
+    say("\n".join([*advice.sentences(ranking), *rivals.sentences(), ""]))
     if ranking.question.pareto and rivals.duels:
         say(f"{as_text(contest_columns(rivals))}\n")
     say(f"{method}\n\n{as_text(columns)}" if len(rows) else method)

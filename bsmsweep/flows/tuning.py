@@ -19,17 +19,14 @@ from bsmsweep.flows.prefect.stages import attach, in_flow, stage
 from bsmsweep.flows.progress import ConsoleProgress, Progress
 from bsmsweep.flows.sweep import conduct, store_for
 from bsmsweep.identification.identify import provide_models
-from bsmsweep.query.contents import is_choice, is_seed
 from bsmsweep.query.export.destination import check_destination
 from bsmsweep.query.ranking.contest import Contest
 from bsmsweep.query.ranking.ranking import Ranking
 from bsmsweep.query.ranking.search import beats_baseline
 from bsmsweep.schemas.errors import InputError
-from bsmsweep.schemas.files import Files, is_url
-from bsmsweep.schemas.paths import overlap
+from bsmsweep.schemas.files import is_url
 from bsmsweep.schemas.scenario import Scenario
 from bsmsweep.schemas.status import Status
-from bsmsweep.schemas.sweep import load_spec
 from bsmsweep.schemas.tuning import BASELINE, BASELINE_STRATEGY, STRATEGY, Tuning
 from bsmsweep.simulation.batch import warm_up
 from bsmsweep.simulation.prepare import check_scenario
@@ -38,21 +35,19 @@ from bsmsweep.storage.verdicts import write_verdicts
 from bsmsweep.sweep.axes.points import Point
 from bsmsweep.sweep.identity import identity_of
 from bsmsweep.sweep.plan import Plan, combined
-from bsmsweep.sweep.preflight import needs_models, preflight
-from bsmsweep.sweep.representatives import Representatives
 from bsmsweep.tuning.generations import Generations
 from bsmsweep.tuning.goal import Goal
+from bsmsweep.tuning.planning import TuningSpec, plan_tuning, tuning_plan
 from bsmsweep.tuning.result import Finalist, Tuned
 from bsmsweep.tuning.scenario_file import FORMATS, write_scenario
 from bsmsweep.tuning.space import Space
-from bsmsweep.tuning.trials import entrant_plans, origin_of, search_plan
 from bsmsweep.tuning.unseen import sensed_plan, unseen_by
 from bsmsweep.tuning.verdict import Checked
 
+__all__ = ["FLOW", "estimate_search", "plan_tuning", "run_tuning", "scenario_path", "tune", "tuning_plan"]
+
 FLOW = "bsmsweep-tune"
 _REPORTS = 10  # of progress, in a search
-
-TuningSpec = Tuning | Mapping[str, Any] | str | Path
 
 
 def run_tuning(
@@ -78,60 +73,6 @@ def run_tuning(
     store = store_for(plan.study.name, store)
     file = scenario_path(plan, store, out)
     return conduct(Campaign(plan, store, options), FLOW, lambda campaign: tune(campaign, file))
-
-
-def plan_tuning(spec: TuningSpec, settings: Mapping[str, Any] | None = None) -> Plan:
-    tuning, files, origin = load_spec(Tuning, spec)
-    tuning = tuning.with_settings(settings or {})
-    for name, entrant in tuning.entrants().items():
-        own = tuning.strategies.get(name)
-        parts = {f"strategies.{name}.search": own.search, f"strategies.{name}.settings": own.settings} if own else {}
-        for part, paths in (parts | {"search": entrant.search, "strategy": entrant.strategy}).items():
-            for path in (settings or {}).keys() & paths.keys():
-                raise InputError(
-                    f"--set {path}: `{part}` sets this path in every trial. Change that with --set {part}.{path}=..., "
-                    f"or change the baseline alone with --set base.{path}=..."
-                )
-    plan = tuning_plan(tuning, files, origin)
-    tuned = {path for entrant in tuning.entrants().values() for path in (*entrant.search, *entrant.strategy)}
-    plan.refuse_swept(tuning.scenario_settings(settings or {}).keys() - tuned)
-    return plan
-
-
-def tuning_plan(tuning: Tuning, files: Files, origin: str = "") -> Plan:
-    """Checks whatever can be checked quickly. Afterwards `files` holds those of the check, too."""
-    for name, entrant in tuning.entrants().items():
-        _check_paths(entrant, origin_of(name, origin), "settings" if name else "strategy")
-    for own in entrant_plans(tuning, files, origin):
-        Representatives(own).each()
-        own.read_files()
-    plan = search_plan(tuning, files, origin)
-    Goal(tuning, plan)
-    # The search must not end on a baseline or a check that cannot run.
-    check = unseen_by(tuning, plan).plan(plan, {})
-    check.read_files()
-    if not needs_models(representatives := Representatives(check)):
-        preflight(check, representatives)
-    return plan
-
-
-def _check_paths(tuning: Tuning, origin: str, fixed: str) -> None:
-    prefix = f"{origin}: " * bool(origin)
-    for path in Space(tuning).fixed:
-        if not is_choice(path) and not path.startswith(("controller.instruments", "controller.mpc.")):
-            raise InputError(
-                f"{prefix}{fixed}.{path}: the baseline would be run or scored under other conditions than the "
-                "trials. Put this under `base:`."
-            )
-    for one in tuning.search:
-        if is_seed(one):
-            raise InputError(
-                f"{prefix}search.{one}: a seed is chance, not a setting, and the best one is only the luckiest. "
-                "Put it under `axes:`, so that every trial meets several."
-            )
-        for other in tuning.search:
-            if one != other and overlap(one, other):
-                raise InputError(f"{prefix}search: {min(one, other)} is searched twice.")
 
 
 def _beside(store: str, ending: str) -> str:

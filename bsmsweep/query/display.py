@@ -10,6 +10,7 @@ from bsmsweep.query import contents
 from bsmsweep.query.ranking.bootstrap import CONFIDENCE
 from bsmsweep.query.ranking.contest import Contest
 from bsmsweep.query.ranking.ranking import Ranking, Rows
+from bsmsweep.query.ranking.results import results_of
 from bsmsweep.query.sensitivity.drivers import MEANINGS
 from bsmsweep.schemas.metrics import LIMITED
 
@@ -59,7 +60,7 @@ def setting_columns(ranking: Ranking, rows: Rows) -> list[Column]:
 
 
 def result_columns(ranking: Ranking, rows: Rows, *, brief: bool = False) -> list[Column]:
-    cube, results, columns = ranking.cube, ranking.results(rows).to_dict("list"), []
+    cube, results, columns = ranking.cube, results_of(ranking, rows).to_dict("list"), []
     for metric in ranking.metrics:
         meaning, unit = cube[metric].attrs.get("long_name", metric), contents.unit_of(cube, metric)
         variants = [f"{metric}_regret", *(f"{metric}_{c.reduction}" for c in ranking.constraints)]

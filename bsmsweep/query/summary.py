@@ -7,7 +7,7 @@ import xarray as xr
 
 from bsmsweep.query import contents
 from bsmsweep.query.display import Column, as_text, ranking_columns
-from bsmsweep.query.ranking import commentary
+from bsmsweep.query.ranking import advice, commentary
 from bsmsweep.query.ranking.ranking import Ranking
 from bsmsweep.schemas.shell import quote
 from bsmsweep.schemas.status import Status
@@ -63,7 +63,7 @@ def summarise(cube: xr.Dataset, top: int = 5) -> Summary:
         title=str(cube.attrs.get("name", "sweep")),
         method=commentary.method(ranking),
         columns=ranking_columns(ranking, ranking.rows(top), brief=True) if has_results else [],
-        findings=[*commentary.advice(ranking), *commentary.alternatives(ranking)],
+        findings=[*advice.sentences(ranking), *advice.alternatives(ranking)],
         notes=commentary.cautions(ranking) + contents.stored_notes(cube),
         commands=[f"bsmsweep {verb.format(quote(store))}" for verb in verbs] if store else [],
     )

@@ -18,8 +18,9 @@ from bsmsweep.query.contents import spoken
 from bsmsweep.query.export.destination import check_destination, replacing
 from bsmsweep.query.plots import candidates, drivers, runs
 from bsmsweep.query.plots.points import Front, Lines, leaders, thinned
-from bsmsweep.query.ranking import commentary, contest
+from bsmsweep.query.ranking import advice, commentary, contest
 from bsmsweep.query.ranking.ranking import Question, Ranking
+from bsmsweep.query.ranking.results import results_of
 from bsmsweep.query.repricing import RESCORED
 from bsmsweep.query.sensitivity.drivers import sensitivity
 from bsmsweep.query.status import progress_of
@@ -74,8 +75,8 @@ def _verdict(ranking: Ranking) -> dict[str, Any]:
     cube, row, tiles = ranking.cube, ranking.winner, []
     if row is not None:
         for metric in dict.fromkeys([*ranking.by, "eqi", "oc"]):
-            change = commentary.change(ranking, row, metric)
-            remark = "" if change is None else commentary.against_baseline(change)
+            change = advice.change(ranking, row, metric)
+            remark = "" if change is None else advice.against_baseline(change)
             tiles.append(
                 (spoken(metric), contents.shown(ranking.value(metric)[row]), contents.unit_of(cube, metric), remark)
             )
@@ -86,13 +87,13 @@ def _verdict(ranking: Ranking) -> dict[str, Any]:
             )
             tiles.append(("Ammonium over its limit", f"{over[row]:.1f}%", "of the time", remark))
         if len(ranking.contenders) and not ranking.search:
-            share = display.percent(ranking.results(np.array([row]))["first_share"].item())
+            share = display.percent(results_of(ranking, np.array([row]))["first_share"].item())
             tiles.append(("Stays first in", share, "of redraws", f"of {contents.listed(ranking.bootstrap.units)}"))
     return {
-        "advice": commentary.advice(ranking),
+        "advice": advice.sentences(ranking),
         "is_search": bool(ranking.search),
         "is_recommended": row is not None,
-        "alternatives": contest.Contest(ranking).sentences() + commentary.alternatives(ranking),
+        "alternatives": contest.Contest(ranking).sentences() + advice.alternatives(ranking),
         "tiles": tiles,
         "method": commentary.method(ranking),
         "cautions": commentary.cautions(ranking) + _carried_over(ranking),

@@ -11,10 +11,11 @@ import xarray as xr
 from bsmsweep.query import contents
 from bsmsweep.query.contents import counted, listed, shown, spoken
 from bsmsweep.query.display import Column, column_of, contest_columns, result_columns
-from bsmsweep.query.ranking import commentary, contest, doubts, search
+from bsmsweep.query.ranking import advice, commentary, contest, doubts, search
 from bsmsweep.query.ranking.bootstrap import CONFIDENCE
 from bsmsweep.query.ranking.comparison import Standing
 from bsmsweep.query.ranking.ranking import Ranking, Rows
+from bsmsweep.query.ranking.results import results_of
 from bsmsweep.query.status import progress_of
 from bsmsweep.query.summary import Summary
 from bsmsweep.schemas import shell
@@ -68,7 +69,7 @@ class Tuned:
     def front(self) -> pd.DataFrame:
         """The trials that meet the constraints, and that no other beats in every objective."""
         rows = self._front_rows()
-        results = self._ranking.results(rows)
+        results = results_of(self._ranking, rows)
         shown = results[[name for name in results if name.startswith(tuple(self._ranking.metrics))]]
         shown = shown[[name for name in shown if "_difference" not in name and not name.endswith("_chance")]]
         table = self._ranking.comparison.settings(rows).join(shown)
@@ -95,7 +96,7 @@ class Tuned:
 
     def _choice(self, trial: int) -> str:
         ranking = self._ranking
-        results, objectives = commentary.figures(ranking, trial, ranking.by), listed(map(spoken, ranking.by))
+        results, objectives = advice.figures(ranking, trial, ranking.by), listed(map(spoken, ranking.by))
         if trial == BASELINE:
             return f"Keep the baseline, with {results}: no trial that may be chosen clearly beats it in {objectives}."
         sentence = f"Recommended: trial {trial}{f' ({self.strategy})' * bool(self.strategy)}, with {results}."

@@ -12,6 +12,7 @@ from bsmsweep.query.ranking.bootstrap import CONFIDENCE
 from bsmsweep.query.ranking.contest import change_text
 from bsmsweep.query.ranking.question import baseline_factor
 from bsmsweep.query.ranking.ranking import Question, Ranking
+from bsmsweep.query.ranking.results import results_of
 from bsmsweep.query.ranking.ties import Lead
 from bsmsweep.schemas.errors import InputError
 from bsmsweep.schemas.status import Status
@@ -197,7 +198,7 @@ def _against_baseline(ranking: Ranking, row: int, metric: str) -> list[Finding]:
 
 
 def _gain(ranking: Ranking, row: int, metric: str) -> Gain:
-    results = ranking.results(np.array([row]))
+    results = results_of(ranking, np.array([row]))
     low, high = (float(results.get(f"{metric}_difference_{end}", [np.nan])[0]) for end in ("low", "high"))
     losses = contents.sign_of(ranking.cube, metric) * ranking.comparison.values(metric)
     value = ranking.value(metric)

@@ -5,7 +5,8 @@ import pytest
 from scipy import stats
 
 from bsmsweep import open_cube
-from bsmsweep.query.ranking.commentary import cautions, recommendation
+from bsmsweep.query.ranking.advice import recommendation
+from bsmsweep.query.ranking.commentary import cautions
 from bsmsweep.query.ranking.ranking import Question, Ranking
 from tests.cubes import axis, cube_of, samples, sweep_of, tunings, weathers
 

@@ -15,6 +15,7 @@ from bsmsweep.query.export.destination import check_destination, replacing
 from bsmsweep.query.export.sheets import Sheet, write_csv, write_sheet
 from bsmsweep.query.ranking import commentary
 from bsmsweep.query.ranking.ranking import Ranking
+from bsmsweep.query.ranking.results import records_of
 from bsmsweep.query.where import Condition, parse_conditions, select
 from bsmsweep.schemas.errors import InputError
 from bsmsweep.schemas.status import Status
@@ -52,7 +53,7 @@ def export(cube: xr.Dataset, out: str | Path | TextIO, *, metrics: Names = None,
 
 
 def write_ranking(ranking: Ranking, path: Path, top: int | None = None) -> None:
-    table = ranking.records(top)
+    table = records_of(ranking, top)
     write_sheet(Sheet([table], len(table), _described(ranking.cube), commentary.notes(ranking)), path)
 
 

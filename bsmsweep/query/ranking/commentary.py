@@ -1,17 +1,16 @@
-"""A ranking in words: what was done, what to beware of, and what to choose."""
+"""A ranking in words: what was done, and what to beware of."""
 
 import numpy as np
 
 from bsmsweep.query import contents
 from bsmsweep.query.contents import counted, listed, shown, spoken
-from bsmsweep.query.ranking import doubts, seeds
+from bsmsweep.query.ranking import seeds
+from bsmsweep.query.ranking.advice import candidate
 from bsmsweep.query.ranking.bootstrap import CONFIDENCE
 from bsmsweep.query.ranking.comparison import Standing
 from bsmsweep.query.ranking.ranking import Ranking
 from bsmsweep.schemas.status import Status
 from bsmsweep.schemas.tuning import BASELINE, TRIAL
-
-_MOST_SETTINGS_NAMED = 8
 
 
 def method(ranking: Ranking) -> str:
@@ -128,11 +127,6 @@ def _unlike(ranking: Ranking) -> list[str]:
     return notes
 
 
-def _only_seeds(ranking: Ranking) -> bool:
-    paths = ranking.comparison.paths
-    return bool(paths) and all(map(contents.is_seed, paths)) and len(ranking.sound) > 1
-
-
 def _some(names: list[str]) -> str:
     return listed(names if len(names) <= 3 else [*names[:2], f"{len(names) - 2} more paths"])
 
@@ -160,124 +154,3 @@ def certainty(ranking: Ranking) -> list[str]:
 
 def notes(ranking: Ranking) -> list[str]:
     return [method(ranking), *cautions(ranking), *certainty(ranking), *contents.stored_notes(ranking.cube)]
-
-
-def candidate(ranking: Ranking, row: int) -> str:
-    """A candidate's name, with the settings that tell it from the others."""
-    cube, comparison = ranking.cube, ranking.comparison
-    # Beside a numbered axis, a case's name stands for its settings.
-    paths = [path for path in comparison.paths if cube[cube[path].dims[0]].dtype.kind in "fiu"] or comparison.paths
-    values, names = comparison.settings(np.array([row])), contents.short_names(paths)
-    paths = [
-        path for path in paths if shown(values[path].iloc[0]) not in ("", "not set") and not contents.is_seed(path)
-    ]
-    parts = [f"{names[path]} = {shown(values[path].iloc[0])}" for path in paths[:_MOST_SETTINGS_NAMED]]
-    parts += ["..."] * (len(paths) > _MOST_SETTINGS_NAMED)
-    return contents.name_of(comparison.labels(row)) + (f" ({', '.join(parts)})" if parts else "")
-
-
-def change(ranking: Ranking, row: int, metric: str) -> float | None:
-    """A candidate's result over the baseline's, less one."""
-    value = ranking.value(metric)
-    if ranking.has_baseline and row != ranking.baseline and value[ranking.baseline] > 0:
-        return float(value[row] / value[ranking.baseline] - 1)
-    return None
-
-
-def against_baseline(relative: float) -> str:
-    return f"{abs(relative):.1%} {'below' if relative < 0 else 'above'} the baseline"
-
-
-def figures(ranking: Ranking, row: int, metrics: list[str]) -> str:
-    """A candidate's results, each with its change from the baseline."""
-    parts = []
-    for metric in dict.fromkeys(name for name in metrics if name in ranking.cube):
-        value = ranking.value(metric)
-        text = f"{spoken(metric)} {shown(value[row])} {contents.unit_of(ranking.cube, metric)}".strip()
-        if (relative := change(ranking, row, metric)) is not None:
-            text += f" ({against_baseline(relative)})"
-        parts.append(text)
-    return listed(parts)
-
-
-def recommendation(ranking: Ranking) -> str:
-    return " ".join(advice(ranking))
-
-
-def advice(ranking: Ranking) -> list[str]:
-    """What to choose, and then what could change that; or why nothing can be recommended."""
-    row, metric = ranking.winner, ranking.by[0]
-    if row is None:
-        return [f"No candidate can be recommended: {_obstacle(ranking)}."]
-    if _only_seeds(ranking):
-        values = ranking.value(metric)[ranking.sound]
-        return [
-            f"There is nothing to choose: these differ only in seeds, which are chance. {spoken(metric)} is from "
-            f"{shown(values.min())} to {shown(values.max())}, with a mean of {shown(values.mean())}."
-        ]
-    return [_choice(ranking, row), *doubts.about(ranking, row), *doubts.checked(ranking, row)]
-
-
-def _choice(ranking: Ranking, row: int) -> str:
-    comparison, metric = ranking.comparison, ranking.by[0]
-    results = figures(ranking, row, [*ranking.by, "eqi", "oc"])
-    if comparison.wanted.sum() == 1:
-        subject = f"The only candidate, {candidate(ranking, row)}," if comparison.decision else "The only run"
-        return f"{subject} has {results}."
-    how = f"{ranking.reduction} ".replace("worst", "worst-case") if comparison.others else ""
-    if ranking.question.pareto:
-        merit = f"the best balance of {how}{listed(map(spoken, ranking.by))}"
-    elif ranking.reduction.kind == "regret":
-        merit = f"the least regret in {spoken(metric)}"
-    else:
-        merit = f"the {'lowest' if contents.sign_of(ranking.cube, metric) > 0 else 'highest'} {how}{spoken(metric)}"
-        results = results.removeprefix(f"{spoken(metric)} ")
-    merit += " within the constraints" * bool(ranking.constraints)
-    name = candidate(ranking, row)
-    if (comparison.asked[comparison.wanted] == Status.PENDING).any():
-        return f"So far, {name} has {merit}: {results}."
-    if not any(map(contents.is_choice, comparison.paths)):
-        return f"{name[0].upper()}{name[1:]} has {merit}: {results}."
-    verb = "Keep" if row == ranking.baseline else "Choose"
-    return f"{verb} {name} for {merit}: {results}."
-
-
-def alternatives(ranking: Ranking) -> list[str]:
-    """What else to look at: the knee of EQI and OC, and settings beyond the range that was swept."""
-    cube, winner, sentences = ranking.cube, ranking.winner, []
-    if winner is None or _only_seeds(ranking):
-        return []
-    if (
-        not ranking.question.pareto
-        and not ranking.search
-        and (knee := ranking.front(["eqi", "oc"])[1]) not in (None, winner)
-    ):
-        results = figures(ranking, knee, ["eqi", "oc"])
-        sentences.append(f"For the best balance of EQI and OC, see {candidate(ranking, knee)}, with {results}.")
-    edges, settings = [], ranking.comparison.settings(np.array([winner]))
-    for axis in ranking.comparison.decision:
-        for path in filter(contents.is_choice, contents.paths_along(cube, axis)):
-            if cube[axis].attrs.get("kind") == "grid" and cube[path].dtype.kind == "f":
-                levels, value = np.unique(cube[path].values), settings[path].item()
-                if len(levels) > 2 and value in (levels[0], levels[-1]) and value != 0:
-                    edges.append(f"{path} {'below' if value == levels[0] else 'above'} {shown(value)}")
-    if edges:
-        name = contents.name_of(ranking.comparison.labels(winner))
-        sentences.append(f"Since {name} lies on the edge of the grid, try {listed(edges)} next.")
-    return sentences
-
-
-def _obstacle(ranking: Ranking) -> str:
-    asked = ranking.comparison.asked[ranking.comparison.wanted]
-    if not (asked == Status.OK).any():
-        return "every run failed" if (asked > Status.OK).all() else "no run has a result yet"
-    if not ranking.allowed.any():
-        return "none meets the constraints"
-    reasons = {
-        Standing.UNSETTLED: "has not settled",
-        Standing.PENDING_RUNS: "has runs pending",
-        Standing.FAILED_RUNS: "has failed runs",
-        Standing.LOSES_SLUDGE: "loses sludge over the weir",
-        Standing.NO_RESULT: "lacks the metric",
-    }
-    return "each one " + " or ".join(reasons[s] for s in np.unique(ranking.standing[ranking.allowed]))

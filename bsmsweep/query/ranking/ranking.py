@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from bsmsweep.query import contents
 from bsmsweep.query.ranking import search
 from bsmsweep.query.ranking.baseline import find_baseline
-from bsmsweep.query.ranking.bootstrap import Bootstrap, first_shares
+from bsmsweep.query.ranking.bootstrap import Bootstrap
 from bsmsweep.query.ranking.comparison import Comparison, Standing
 from bsmsweep.query.ranking.pareto import knee, pareto_front
 from bsmsweep.query.ranking.question import Question, Search, baseline_factor, conditions_in
@@ -24,7 +24,6 @@ from bsmsweep.query.reductions import MEAN, Floats, Reduction
 from bsmsweep.query.where import Condition
 from bsmsweep.schemas.cautions import MOST_SOLIDS_LOST
 from bsmsweep.schemas.errors import InputError
-from bsmsweep.schemas.metrics import LIMITED
 from bsmsweep.schemas.status import Status
 
 __all__ = ["Question", "Ranking", "Reduction"]
@@ -218,80 +217,6 @@ class Ranking:
         if self.baseline is None or self.standing[self.baseline] == Standing.NO_RESULT:
             return False
         return len(self.comparison) > 1 and bool((self.comparison.status[self.baseline] == Status.OK).all())
-
-    def results(self, rows: Rows) -> pd.DataFrame:
-        """What is known of the candidates `rows`, a column for each fact."""
-        columns: dict[str, Any] = {name: self.value(name)[rows] for name in self.metrics}
-        if self.reduction.kind == "regret":
-            columns |= {f"{name}_regret": self.score(name)[rows] for name in self.by}
-        for constraint in self.constraints:
-            if constraint.reduction not in (None, self.usual_reduction):
-                columns[f"{constraint.name}_{constraint.reduction}"] = self.constrained(constraint)[rows]
-        columns |= self._certainty(rows) | self._breach_chances(rows)
-        status = self.comparison.asked[rows]
-        columns |= {
-            "standing": np.array([standing.label for standing in Standing], dtype=object)[self.standing[rows]],
-            "runs_ok": (status == Status.OK).sum(axis=1),
-            "runs_failed": (status > Status.OK).sum(axis=1),
-            "runs_pending": (status == Status.PENDING).sum(axis=1),
-            "baseline": rows == self.baseline,
-            "tie": self.tied[rows] | (self.tied.any() & (rows == self.winner)),
-            "cautions": [", ".join(c.mark for c, r in self.comparison.cautions.items() if r[i].any()) for i in rows],
-        }
-        return pd.DataFrame(columns | ({"knee": rows == self.winner} if self.question.pareto else {}))
-
-    def table(self, top: int | None = None) -> pd.DataFrame:
-        """Settings and results side by side, indexed by rank."""
-        rows = self.rows(top)
-        settings = self.comparison.settings(rows)  # an axis may have any name, so the other column gives way
-        table = settings.join(self.results(rows).rename(columns={name: f"{name}_" for name in settings}))
-        return table.set_axis(pd.RangeIndex(1, len(rows) + 1, name="rank_" if "rank" in table else "rank"))
-
-    def records(self, top: int | None = None) -> pd.DataFrame:
-        """The table, with what a reader of a lone file must know in every row."""
-        table = self.table(top).reset_index()
-        how = {
-            "reduction": str(self.reduction),
-            "reduced_axes": ", ".join(self.comparison.others),
-            "synthetic_influent": bool(self.cube.attrs.get("synthetic_influent")),
-        }
-        return table.assign(**{name: value for name, value in how.items() if name not in table})
-
-    def _breach_chances(self, rows: Rows) -> dict[str, Floats]:
-        chances = {}
-        for name in LIMITED:
-            if (metric := f"{name}_violation_percent") in self.cube:
-                over = self.comparison.values(metric)[rows]
-                chance = (~(over <= 0) @ self.comparison.weights).round(12)
-                chances[f"{name}_breach_chance"] = np.where(np.isnan(over).all(axis=1), np.nan, chance)
-        return chances
-
-    def _certainty(self, rows: Rows) -> dict[str, Floats]:
-        """Each row's paired difference from the baseline, and how often it comes first."""
-        columns: dict[str, Floats] = {}
-        if self.has_baseline:
-            whole = (self.comparison.status[rows] == Status.OK).all(axis=1)
-            for metric in self.by:
-                columns |= self._difference(metric, rows, whole)
-        if len(self.contenders):
-            shares = np.full(len(self.comparison), np.nan)
-            draws = self.bootstrap.scores(self.by[0], self.reduction, self.contenders)
-            ties = self.tie_width(self.by[0], int(self.contenders[0]))[self.contenders]
-            shares[self.contenders] = first_shares(self.bootstrap.widened(draws), ties)
-            columns["first_share"] = shares[rows]
-        return columns
-
-    def _difference(self, metric: str, rows: Rows, whole: NDArray[np.bool_]) -> dict[str, Floats]:
-        sign, score = self.sign(metric), self.measure(metric)
-        name = f"{metric}_difference"
-        columns = {name: np.where(whole, score[rows] - score[self.baseline], np.nan)}
-        if self.bootstrap.units and whole.any():
-            drawn = np.flatnonzero(whole)[: self.bootstrap.capacity(self.reduction)]
-            draws = sign * self.bootstrap.scores(metric, self.reduction, np.r_[self.baseline, rows[drawn]])
-            ends = np.full((2, len(rows)), np.nan)
-            ends[:, drawn] = self.bootstrap.interval(draws[:, 1:] - draws[:, :1])
-            columns |= {f"{name}_low": ends[0], f"{name}_high": ends[1]}
-        return columns
 
 
 def _objectives(cube: xr.Dataset, question: Question) -> list[str]:

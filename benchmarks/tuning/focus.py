@@ -3,8 +3,8 @@
     python -m benchmarks.tuning.focus [--seeds 3] [--margins none,2] [--keep FOLDER] [SEARCH ...]
 
 For each search and margin: the share of trials that beat the baseline in both objectives, and the area between the
-front and the baseline, over the largest that any of these searches reached. Searches with a margin then go on for twice as
-many generations again. Wherever a shorter one says that it has stopped, the gain that was still to come is measured.
+front and the baseline, over the largest that any of these searches reached. Those with a margin run three times as
+long. Wherever a shorter one says that it has stopped, the gain that was still to come is measured.
 """
 
 import argparse

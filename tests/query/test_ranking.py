@@ -200,7 +200,7 @@ def test_the_summary_names_the_best_the_knee_and_what_to_try():
     assert "Choose tuning 3 (oxygen.setpoint = 2.5) for the lowest EQI: 1 kg PU/d (50.0% below the baseline)" in text
     assert "best balance of EQI and OC, see tuning 1" in text
     assert "try controller.oxygen.setpoint above 2.5" in text
-    assert "bsmsweep report 'my sweep.zarr'" in text
+    assert 'bsmsweep report "my sweep.zarr"' in text
     assert "synthetic" in text
 
 

@@ -13,6 +13,7 @@ _CODE_PAGES = ["cp1252", "cp1251", "cp1253", "gb18030", "cp932", "cp949", "cp950
 _STRAY_BYTE = re.compile("[\udc80-\udcff]")
 _INVISIBLE = re.compile("[\0\x1a\ufeff\u200b]|\x1b\\[[0-9;]*m")
 _CONTROL = re.compile("[\x01-\x08\x0e-\x19]")
+_CHINESE_HEADINGS = re.compile("[进進出污]水|日期|时间|時間|流量|氨氮|需氧量")
 _SAMPLE = 4096
 
 
@@ -36,6 +37,10 @@ def _decode(content: bytes, name: str) -> tuple[str, list[str]]:
     foreign = b"\n".join(re.findall(rb"(?m)^.*[\x80-\xff].*$", content[: 1 << 20]))[:_SAMPLE]
     # Western text has lone accents and degree signs; other scripts come in runs.
     if re.search(rb"[\x80-\xff]{2}.?[\x80-\xff]", foreign):
+        # A header alone is too short to tell one Asian code page from another, but its words do.
+        for encoding in ("gb18030", "cp950"):
+            if _CHINESE_HEADINGS.search(foreign.decode(encoding, "replace")):
+                return content.decode(encoding, "replace"), []
         from charset_normalizer import from_bytes
 
         if best := from_bytes(foreign, cp_isolation=_CODE_PAGES).best():

@@ -1,6 +1,7 @@
 """Tables whose rows name what they hold: time, tag and value; parameter, influent and effluent; or a site."""
 
 import re
+import unicodedata
 from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import replace
@@ -95,8 +96,12 @@ def split_rows(columns: list[Column], timed: bool) -> Iterator[tuple[NDArray[np.
         *(roles[role].texts() if role in roles else blank for role in ("site", "parameter", "unit")), strict=True
     )
     positions: dict[tuple[str, ...], list[int]] = defaultdict(list)
+    spellings: dict[tuple[str, ...], tuple[str, ...]] = {}  # `cod` and `COD` are one tag
     for index, key in enumerate(keys):
-        positions[key].append(index)
+        if key not in spellings:
+            plain = tuple(unicodedata.normalize("NFKC", text).casefold().rstrip(". ") for text in key)
+            spellings[key] = spellings.setdefault(plain, key)
+        positions[spellings[key]].append(index)
     sites = {site for site, _, _ in positions}
     if "parameter" not in roles and len(sites - {""}) < 2 and not any(map(place_of, sites)):
         return

@@ -166,7 +166,11 @@ def meaning_of(name: str, unit: str = "") -> Meaning:
 
 def _unknown(terms: list[Term]) -> tuple[str, ...]:
     known = {"substance", "place", "part", "filler"}
-    return tuple(t.text for t in terms if not t.senses.keys() & known and (t.text == "1" or not is_no_unit(t.text)))
+    return tuple(
+        t.text
+        for t in terms
+        if not t.senses.keys() & known and (t.text in ("1", "date", "time") or not is_no_unit(t.text))
+    )
 
 
 def _only_sense(name: str, section: str) -> list[str]:

@@ -13,6 +13,7 @@ from bsmsweep.schemas.errors import InputError, shorten, suggest
 from bsmsweep.tables.cells import STORED_NUMBER
 from bsmsweep.tables.numbers import UNKNOWN, is_ambiguous, parse_number
 from bsmsweep.tables.questions import Question
+from bsmsweep.tables.units import conversion
 
 _NOT_PLAIN = re.compile(r"[^\0\v0-9.eE+-]")
 
@@ -137,10 +138,11 @@ class Column:
     def _refuse(self, index: int, cell: str) -> NoReturn:
         shown = shorten(cell.strip())
         if self.decimal == UNKNOWN and is_ambiguous(cell):
+            groups_thousands = bool(re.search(r"00\0|\0\d+\0", self.joined) or conversion(self.unit, "flow"))
             raise Question(
                 f"{self.place(index)}: {shown} may hold a decimal mark or a thousands mark. "
                 "Set `decimal` to point or comma, or save the file without thousands marks.",
-                decimal="point" if "." in cell else "comma",
+                decimal="point" if ("." in cell) != groups_thousands else "comma",
             )
         if _DIGITS_AND_MARKS.fullmatch(cell):
             cause = (

@@ -9,8 +9,8 @@ import numpy as np
 from bsmsweep.tables.cells import carried, is_datum
 from bsmsweep.tables.dates import looks_like_time, month_number, split_stamp
 from bsmsweep.tables.names import key_of, meaning_of, mentions_time, time_part
-from bsmsweep.tables.numbers import parse_number
 from bsmsweep.tables.table import Column
+from bsmsweep.tables.times import SERIAL_DATE
 from bsmsweep.tables.units import conversion, is_no_unit
 
 _UNITS = {"day": "d", "hour": "h", "minute": "min", "second": "s"}
@@ -57,6 +57,8 @@ def _form(column: Column) -> str:
     if looks_like_time(sample) and (part or not sample.isdigit()):
         day, clock = split_stamp(sample)
         return "clock" if not day else "stamp" if clock and has_clock(column) else "date"
+    if SERIAL_DATE.fullmatch(sample) and mentions_time(column.name) and not time_part(column.name, column.unit)[1]:
+        return "date"
     if part == "month" and not (month_number(sample) or re.fullmatch(r"(0?\d|1[012])(\.0)?", sample)):
         return ""  # MES is also the French for suspended solids
     if part in ("month", "") or is_datum(sample):
@@ -131,9 +133,7 @@ def _timing(columns: list[Column], forms: dict[Column, str]) -> Timing | None:
         clock, parts = _clock_from_numbers(found)
         return Timing(found["day"], clock, "d", parts)
     elif "clock" in found:
-        day = found.get("number") or found.get("day")
-        is_serial = day is not None and (parse_number(day.sample) or 0) > 25569
-        return timing_of(day, found["clock"]) if day and is_serial else timing_of(found["clock"])
+        return timing_of(found["clock"])
     else:
         return next((timing_of(column) for column in columns if forms[column] in ("number", *_UNITS)), None)
     if "clock" in found:

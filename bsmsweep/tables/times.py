@@ -1,5 +1,6 @@
 """A table's time column: days, hours or timestamps."""
 
+import re
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from datetime import datetime, timedelta
@@ -19,6 +20,7 @@ from bsmsweep.tables.units import EXAMPLES, conversion, is_no_unit
 DAY, HOUR = 86400, 3600
 EPOCH = datetime(1970, 1, 1)
 COARSE_STEP = 0.2  # without a unit, a step this long may well be in hours or minutes
+SERIAL_DATE = re.compile(r"[3-6][0-9]{4}(?:[.,][0-9]+)?")  # as a spreadsheet counts days
 _MOST_MISWRITTEN = 0.1  # of the rows
 
 # Numbers that stand for dates: the range they lie in, the number of 1970-01-01, and seconds per unit.
@@ -62,6 +64,9 @@ def read_times(
     `unit` overrides the header's. `date_order` is "day_first" or "month_first", for dates like 01/02/2024.
     """
     texts, unit = column.texts(), column.unit if unit is None else unit
+    if re.search(r"\0\v?\d{5}[\0.]", column.joined) and re.search(r"\d[-/]\d", column.joined):
+        texts = list(map(_as_timestamp, texts))  # some cells lost their format
+        column = column.with_cells(texts)
     if clock is not None:  # a merged cell gives its date once
         times = clock.texts()
         texts = carried(texts)
@@ -81,6 +86,13 @@ def read_times(
         order = order[::-1]
     seconds, order = _in_order(seconds[order].round(), order, column, dated, zoned, notes)
     return Times(seconds, order, dated, form, notes)
+
+
+def _as_timestamp(text: str) -> str:
+    if not SERIAL_DATE.fullmatch(text):
+        return text
+    days = float(text.replace(",", ".")) - _SERIALS["spreadsheet dates"][2]
+    return str(EPOCH + timedelta(seconds=round(days * DAY)))
 
 
 def _clock_in(text: str) -> str:

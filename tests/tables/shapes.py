@@ -68,7 +68,7 @@ SHAPES = {
         [NAMES[0], "Time", *NAMES[1:], "Time"],
         *([a[1], a[0], *b[2:], b[0]] for a, b in zip(ROWS, ROWS[::-1], strict=True)),
     ),
-    "long": text(["Timestamp", "Tag", "Value", "Unit"], *sorted(_LONG)),
+    "long": text(["Timestamp", "Tag", "Value", "Unit"], *sorted(_LONG)).replace("COD", "cod.", 1),
     "long, with no header": text(*(row[:3] for row in _LONG)),
     "long, with sites": text(
         ["Fecha", "Punto", "Parámetro", "Resultado"],
@@ -85,6 +85,10 @@ SHAPES = {
     ),
     "out of order, repeated, and with a subtotal": text(
         ["Time", *NAMES], *ROWS[8:14], ["Week", 1, 2, 3], *ROWS[:10], *ROWS[14:]
+    ),
+    "Chinese, in its Windows code page": text(["时间", "进水量", "进水COD", "凯氏氮"], *ROWS).encode("gbk"),
+    "some dates as serial numbers": text(
+        ["Time", *NAMES], *([45410 + i / 4 if i > 6 else t, *cells] for i, (t, *cells) in enumerate(ROWS))
     ),
     "xls": workbook({"Read me": [["Made up"]], "Data": [["Time", *NAMES], *ROWS]}, old=True),
     "a sheet for each month": workbook({"May": _month(5), "April": _month(4)}),

@@ -6,6 +6,7 @@ from bsmsweep.influent.series import STATE
 from bsmsweep.schemas.errors import InputError
 from bsmsweep.schemas.influent import InfluentSpec
 from bsmsweep.tables.cells import is_datum
+from bsmsweep.tables.questions import Question
 from bsmsweep.tables.table import Column, Table
 
 _BSM2 = ("time", *STATE, "tss", "flow", "temperature")
@@ -27,9 +28,12 @@ def name_benchmark_columns(table: Table, spec: InfluentSpec) -> None:
     if table.has_header or has_tags or given >= {"time", "flow"}:
         return
     if len(table.columns) not in _LAYOUTS:
-        raise InputError(
+        levels = {column.number: _median(column) for column in table.columns[1:]}
+        guesses = {"time": {"column": 1}, "flow": {"column": max(levels, key=levels.__getitem__, default=1)}}
+        raise Question(
             f"{table.name}: {len(table.columns)} columns and no header. The benchmark layouts have "
-            f"{', '.join(map(str, _LAYOUTS))} columns. {_ADVICE}"
+            f"{', '.join(map(str, _LAYOUTS))} columns. {_ADVICE}",
+            columns={quantity: guess for quantity, guess in guesses.items() if quantity not in given and levels},
         )
     medians = [_median(column) for column in table.columns]
     layouts = _LAYOUTS[len(table.columns)]

@@ -48,7 +48,7 @@ def load_influent(spec: InfluentSpec, files: Files, *, warmup: bool = False, rul
 
 def load_record(spec: InfluentSpec, files: Files, name: str, rules: int = RULES) -> Record:
     """A file as read. Fractions and scale factors are not in the key, so sweeping them never reads it again."""
-    key = name, files.digest(name), spec.model_dump_json(include=set(READING)), rules
+    key = name, files.digest(name), spec.model_dump_json(include=set(READING)), spec.is_rescaled, rules
     return _RECORDS.get(key, lambda: read_record(files.read(name), name, spec, rules))
 
 
@@ -124,7 +124,7 @@ def _from_record(record: Record, spec: InfluentSpec) -> Influent:
 def _disagreements(record: Record, influent: Influent) -> list[str]:
     modelled = {key: influent.weighted_mean(x) for key, x in composites(influent.states).items() if key in COMPARED}
     far = [
-        f"{key.upper()} is {measured:.3g} g/m3 as measured and {modelled[key]:.3g} as modelled"
+        f"{key.upper()} is {measured:.0f} g/m3 as measured and {modelled[key]:.0f} as modelled"
         for key, measured in record.measured.items()
         if key in modelled and not measured / _FAR <= modelled[key] <= measured * _FAR
     ]
@@ -136,7 +136,7 @@ def _doubts(influent: Influent, spec: InfluentSpec, name: str) -> list[str]:
     """What suggests a wrong unit or a faulty sensor."""
     doubts = []
     flow = influent.mean_flow
-    if spec.mean_flow is None and spec.flow_scale == 1 and not _SUITED_FLOW[0] <= flow <= _SUITED_FLOW[1]:
+    if not spec.is_rescaled and not _SUITED_FLOW[0] <= flow <= _SUITED_FLOW[1]:
         doubts.append(
             f"{name}: the mean flow is {flow:.0f} m3/d, {flow / CONSTANT_FLOW:.2g} times what the default plant is "
             f"sized for. Check its unit; then resize the plant, or scale to it with influent.mean_flow: "

@@ -11,6 +11,7 @@ from bsmsweep.influent.columns import COMPARED, PREFIX, QUANTITIES, choose_colum
 from bsmsweep.influent.generate import SYNTHETIC_NOTE
 from bsmsweep.influent.headerless import name_benchmark_columns
 from bsmsweep.influent.resampling import Grid
+from bsmsweep.influent.series import CONSTANT_FLOW
 from bsmsweep.influent.span import within_span
 from bsmsweep.schemas.errors import InputError
 from bsmsweep.schemas.influent import InfluentSpec
@@ -19,8 +20,12 @@ from bsmsweep.tables.blocks import Contents, contents_of
 from bsmsweep.tables.matching import Matcher
 from bsmsweep.tables.measurements import Measurements, measure, unused_notes, with_tables
 from bsmsweep.tables.questions import Question
+from bsmsweep.tables.series import Series
 from bsmsweep.tables.table import Table
 from bsmsweep.tables.times import DAY
+from bsmsweep.tables.units import conversion
+
+_LEAST_FLOW = 50.0  # m3/d; a flow without a unit that is smaller is likelier to have another
 
 
 @dataclass
@@ -53,10 +58,25 @@ def read_record(content: bytes, name: str, spec: InfluentSpec, rules: int = RULE
                 found = measure(contents, sources, QUANTITIES, spec, PREFIX, codes=first_rules.error_codes)
                 return _record(contents, found, {}, spec)
         matcher = matcher_for(contents_of(tables, name, spec, PREFIX), spec)
-        found = measure(matcher.contents, choose_columns(matcher), QUANTITIES, spec, PREFIX)
+        sources = choose_columns(matcher)
+        found = measure(matcher.contents, sources, QUANTITIES, spec, PREFIX)
+        if "flow" in found.series and not (sources["flow"].unit or sources["flow"].scale != 1 or spec.is_rescaled):
+            _refuse_a_trickle(found.series["flow"].known())
         return _record(matcher.contents, found, _compared(matcher, found, spec), spec)
 
     return with_tables(content, name, QUANTITIES, spec, attempt, prefix=PREFIX)
+
+
+def _refuse_a_trickle(flow: Series) -> None:
+    if 0 < (mean := flow.values.mean()) < _LEAST_FLOW:
+        sizes = {unit: mean * c.factor for unit in ("m3/s", "MGD", "ML/d", "L/s") if (c := conversion(unit, "flow"))}
+        hint = flow.column.name.upper()  # a column of MG is in MGD
+        units = sorted(sizes, key=lambda u: (not u.upper().startswith(hint), abs(np.log(sizes[u] / CONSTANT_FLOW))))
+        raise Question(
+            f"{flow.column.file}: column {flow.column.label} has no unit, and averages only {mean:.3g}. Set "
+            f"influent.columns.flow.unit to {', '.join(f'{unit} ({sizes[unit]:.0f} m3/d)' for unit in units)} or m3/d.",
+            columns={"flow": {"unit": units[0]}},
+        )
 
 
 def _compared(matcher: Matcher, used: Measurements, spec: InfluentSpec) -> dict[str, Measurements]:

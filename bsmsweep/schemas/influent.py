@@ -133,6 +133,10 @@ class InfluentSpec(Reading):
                 raise ValueError(f"{other} and {key} are the same quantity. Keep one.")
         return columns
 
+    @property
+    def is_rescaled(self) -> bool:
+        return self.mean_flow is not None or self.flow_scale != 1
+
     def quantity_of(self, key: str) -> str:
         return QUANTITIES[key.lower()]
 

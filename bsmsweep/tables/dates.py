@@ -20,7 +20,7 @@ _CLOCK = re.compile(
     r"(?:^|[ T,_]+)(\d{1,5}):(\d\d)(?::(\d\d(?:[.,]\d+)?))? ?([AP]M)? ?(Z|UTC|GMT)?(?:([-+]\d\d):?(\d\d)?)?$",
     re.IGNORECASE,
 )
-_WEEKDAY = r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? )?"
+_WEEKDAY = r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? |d-)?"
 _DATES = [
     re.compile(_WEEKDAY + pattern, re.IGNORECASE)
     for pattern in (

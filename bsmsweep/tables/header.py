@@ -42,11 +42,11 @@ def _filled(cells: list[str]) -> int:
 
 def _is_unit_row(cells: list[str], named_rows: bool = False) -> bool:
     """Where rows have names, a case such as `a, 1` or `c, none` must not pass for units."""
-    filled = [cell for cell in cells if cell and cell != "1"]
+    filled = [cell for cell in cells[cells[0] == "0" and not named_rows :] if cell and cell != "1"]  # 0 is an index
     units = [cell for cell in filled if looks_like_unit(cell.strip("()[]")) or cell[0] + cell[-1] in ("()", "[]")]
     if not units or any(map(is_datum, filled)):
         return False
-    if named_rows:
+    if named_rows or cells[0] == "0":
         return len(units) == len(filled) and not all(map(str.isalnum, units))
     return len(units) >= len(filled) / 2
 

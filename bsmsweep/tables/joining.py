@@ -14,6 +14,7 @@ from bsmsweep.schemas.reading import Reading
 from bsmsweep.tables.cells import HEAD_ROWS, MOST_CELLS, MOST_ROWS, Grid, is_datum
 from bsmsweep.tables.dates import looks_like_time, month_number
 from bsmsweep.tables.header import extent
+from bsmsweep.tables.long_form import apply_qualifiers
 from bsmsweep.tables.names import key_of, meaning_of, place_of, time_part
 from bsmsweep.tables.numbers import parse_number
 from bsmsweep.tables.read import grids_of, settle_decimal_marks, table_of, which_sheet
@@ -36,8 +37,11 @@ def read_tables(
         part = " ".join(filter(None, (file * (len(files) > 1), title * has_sheets)))
         grid.name += f", sheet {title}" * has_sheets
         table = table_of(_upright(grid), header=header, expect=expect, decimal=reading.decimal)
+        apply_qualifiers(table.columns)
         place = place_of(part)
         for column in table.columns:
+            if place and not place_of(f"{column.group} {column.name}") and meaning_of(column.name).substance:
+                column.label = f"{part} {column.label}"
             column.group = part if place and not place_of(column.group) else column.group
         if len({month for month in months.values() if month}) > 1:
             _add_month(table, months[file, title])

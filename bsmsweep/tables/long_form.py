@@ -87,6 +87,18 @@ def _qualified(column: Column, quality: Column | None) -> list[str]:
     ]
 
 
+def apply_qualifiers(columns: list[Column]) -> None:
+    """A column of `<` signs belongs to the next, or else to the one before, if that has a value in each such row."""
+    for at, column in enumerate(columns):
+        if "\0<\0" in column.joined and not column.has_numbers:
+            marked = [index for index, mark in enumerate(column.texts()) if mark == "<"]
+            for other in (*columns[at + 1 : at + 2], *columns[max(at - 1, 0) : at]):
+                cells = other.cells()
+                if all(is_datum(cells[index].lstrip("<")) for index in marked):
+                    columns[columns.index(other)] = other.with_cells(_qualified(other, column))
+                    break
+
+
 def split_rows(columns: list[Column], timed: bool) -> Iterator[tuple[NDArray[np.intp], list[Column]]]:
     """For each thing that rows name, their positions and a column of its own. Nothing for an ordinary table."""
     if not (roles := _roles(columns, timed)):

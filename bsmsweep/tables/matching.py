@@ -219,6 +219,7 @@ class Matcher:
         elsewhere = [column for column, m in found.items() if m.substance == wanted.substance != ""]
         if wanted.kind == "flow":  # no other quantity has such a unit, and what leaves a plant has come in
             likely = [tag for tag in tags if found[tag].unit] + self._likeliest_first(name, elsewhere)
+            likely += tags * (not self.given and not any(m.substance for m in self.meanings.values()))
         else:
             likely = [column for column in elsewhere if found[column].place in (*wanted.places, "tank")]
             likely = self._likeliest_first(name, likely) + self._likeliest_first(name, tags) * (constant is None)

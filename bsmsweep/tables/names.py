@@ -20,6 +20,7 @@ _HAS_SOLIDS = ("cod", "bod5", "tkn", "tn", "tp", "tss")
 _HAN = "\u3400-\u9fff"
 _WORD = re.compile(rf"[{_HAN}]|[^\W_{_HAN}]+")
 _BRACKETS = re.compile(r"[(\[]([^()\[\]]*)[)\]]")
+_RATE = re.compile(r"(?: in)? ([^ ,()\[\]]+/[^ ,()\[\]]+)")
 _MOST_WORDS, _LONGEST_TERM = 20, 8
 
 
@@ -92,8 +93,9 @@ def _terms(name: str) -> Iterator[Term]:
 def _without_unit(name: str, unit: str) -> tuple[str, str]:
     """A unit may also stand inside a name, as in `Flow (MGD) raw`, or follow an `in` that is no place."""
     unit = "" if is_no_unit(unit) else unit
-    for match in (*_BRACKETS.finditer(name), re.search(r" in ([^ ()\[\]]+/[^ ()\[\]]+)$", name)):
-        if match and not unit and looks_like_unit(match[1]) and not is_no_unit(match[1]):
+    for match in (*_BRACKETS.finditer(name), *_RATE.finditer(name)):
+        is_unit = looks_like_unit(match[1]) if match.re is _BRACKETS else conversion(match[1], "mass")
+        if not unit and (is_unit or conversion(match[1], "flow")) and not is_no_unit(match[1]):
             name, unit = f"{name[: match.start()]} {name[match.end() :]}", match[1]
     return name, unit
 
@@ -136,7 +138,8 @@ def meaning_of(name: str, unit: str = "") -> Meaning:
     """What a name such as `Influent NH4-N`, `DQO entrada` or `flow_m3_h` says."""
     name, unit = _without_unit(name, unit)
     terms = list(_terms(name))
-    named = [i for i, term in enumerate(terms) if "substance" in term.senses]
+    # The P of `mg P/L` belongs to a unit.
+    named = [i for i, term in enumerate(terms) if "substance" in term.senses and not (i and terms[i - 1].text == "mg")]
     at = min(named, key=lambda i: bool(terms[i].senses.keys() & {"place", "filler"}), default=None)
     if at is None:  # `Influent (m3/d)`
         flows = _place(terms) and conversion(unit, "flow")

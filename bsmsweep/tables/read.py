@@ -121,7 +121,7 @@ def _columns(rows: Iterator[Row], layout: Layout, name: str) -> list[Column]:
             for texts in (layout.labels, layout.units, layout.groups)
         )
         bare, own_unit = split_unit(label)
-        unit = own_unit or unit.strip("()[] ")
+        unit = own_unit or (unit.strip("()[]' ") if unit[:1] in "([" else unit)
         number = len(columns) + 1
         joined = "\0".join([*piece, ""])
         piece.clear()

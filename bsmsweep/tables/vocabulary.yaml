@@ -338,4 +338,4 @@ heading:
     pt: ponto, local
     nl: locatie, meetpunt, rwzi
     zh: 点位, 采样点, 监测点
-  quality: {en: "quality, status, qualifier, flag", de: qualität, fr: qualité, es: calidad, nl: kwaliteit}
+  quality: {en: "quality, status, qualifier, qual, flag", de: qualität, fr: qualité, es: calidad, nl: kwaliteit}

@@ -142,6 +142,18 @@ def test_the_questions_come_once_and_can_be_written_as_a_scenario(check, cli):
     assert (check(table, "--out", "specs/ours.yaml").status, Path("specs/ours.yaml").read_text()) == (2, written)
 
 
+@pytest.mark.parametrize(
+    ("table", "flow"),
+    [
+        (rows("MG,kWh", [5, 900]), 5 * 3785.411784),
+        ([[f"{day}/3/90", 7.5, 30000, 400] for day in range(5, 25)], 30000),
+    ],
+)
+def test_a_flow_with_no_name_runs_after_one_round(check, table, flow):
+    answers = shlex.split(check(table).err.splitlines()[-1])
+    assert check(table, "--json", *answers).json["flow"]["mean"] == pytest.approx(flow)
+
+
 def test_a_store_keeps_a_globs_files_and_notices_a_change():
     table = rows("Q,COD,TKN", [18000, 400, 50])
     Path("data").mkdir()

@@ -90,6 +90,10 @@ SHAPES = {
     "some dates as serial numbers": text(
         ["Time", *NAMES], *([45410 + i / 4 if i > 6 else t, *cells] for i, (t, *cells) in enumerate(ROWS))
     ),
+    "an index, and units in lists": text(
+        ["", "Time", *VALUES], [0, "['-']", "['L/d']", "['mg/L']", "['mg/L']"],
+        *([i, t, 1000 * flow, *lab] for i, (t, flow, *lab) in enumerate(ROWS, 1)),
+    ),
     "xls": workbook({"Read me": [["Made up"]], "Data": [["Time", *NAMES], *ROWS]}, old=True),
     "a sheet for each month": workbook({"May": _month(5), "April": _month(4)}),
     "months in the sheets' names": workbook({"Apr 2024": _numbered_days(4), "2024-05": _numbered_days(5)}, old=True),

@@ -125,6 +125,11 @@ def test_a_long_tables_marks_of_quality_count():
     assert series.below_limit.tolist() == [False, False, True]
 
 
+def test_a_qualifier_column_and_a_unit_inside_a_name():
+    series = read(daily('Qual,"Ammonia as N, ug/L (final grab)"', lambda d: ["<" * (d == 1), 200], 3)).series
+    assert_allclose(series["s_nh_effluent"].values, [0.2, 0.1, 0.2])
+
+
 @pytest.mark.parametrize(("usual", "odd", "is_code"), [(3000, 9999, True), (12000, 9999, False), (18000, -99, True)])
 def test_a_code_is_told_from_a_value_by_the_other_values(usual, odd, is_code):
     series = read(daily("Q", lambda d: [odd if d == 4 else usual + d])).series["flow"]

@@ -41,6 +41,7 @@ def random_scenario(family, seed, index, data=None):
     random = np.random.default_rng([seed, index, FAMILIES.index(family)])
     values = {path: Scenario().value_at(path) * 4 ** random.uniform(-1, 1) for path in SCALED}
     values |= {path: random.uniform(*bounds) for path, bounds in RANGES.items()}
+    values["protocol.warmup_days"] = 14  # the reference path does not extend it
     weather = ("dry", "rain", "storm")[index % 3]
     values["influent.source"] = str(Path(data).resolve() / f"{weather}.csv") if data else f"synthetic:{weather}"
     if family == "ideal" and index % 5 == 4:

@@ -6,6 +6,8 @@ Values may be numbers, NumPy arrays or xarray objects, and so may the weights an
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
+
 from bsmsweep.schemas.evaluation import Evaluation, Weights
 from bsmsweep.schemas.metrics import FINED, WEIGHTED
 
@@ -35,7 +37,7 @@ def cancellation(metrics: Mapping[Any, Any]) -> Any:
 
 
 def _fine(metrics: Mapping[Any, Any], name: str, fine: Any) -> Any:
-    """<Q (a C + [C > L] (c + (b - a)(C - L)))> in EUR/d: the two-slope fine credited to Stare et al. (2007)."""
+    """<Q (a C + [C > L] (c + (b - a)(C - L)))> in EUR/d: the two-slope fine of Stare et al. (2007)."""
     return (
         fine.below * effluent_load(metrics, name)
         + fine.jump * metrics[f"{name}_excess_flow"]
@@ -44,10 +46,16 @@ def _fine(metrics: Mapping[Any, Any], name: str, fine: Any) -> Any:
 
 
 def priced(metrics: Mapping[Any, Any], evaluation: Evaluation) -> dict[str, Any]:
-    """Every metric that depends on weights or prices. OC is equation 2 of Liu and Yoo (2016), in EUR/d."""
+    """Every metric that depends on weights or prices. OC is in EUR/d.
+
+    Liu and Yoo (2016) pay for aeration and pumping; Stare et al. (2007) for aeration alone, by its formula of 2002.
+    """
+    energy, is_stare = metrics["aeration_energy"] + metrics["pumping_energy"], evaluation.cost == "stare2007"
+    if np.any(is_stare):
+        energy = is_stare * metrics["aeration_energy_2002"] + (1 - is_stare) * energy
     eqi, iq = quality_indices(metrics, evaluation.weights)
     parts = {
-        "energy_cost": evaluation.prices.energy * (metrics["aeration_energy"] + metrics["pumping_energy"]),
+        "energy_cost": evaluation.prices.energy * energy,
         "carbon_cost": evaluation.prices.carbon * metrics["carbon_addition"],
         "sludge_cost": evaluation.prices.sludge * metrics["sludge_production"],
         "effluent_fines": sum(_fine(metrics, name, getattr(evaluation.fines, name)) for name in FINED),

@@ -1,6 +1,7 @@
 """What flows into the plant over a whole run, and which part of it is scored."""
 
 import hashlib
+from collections.abc import Hashable
 from dataclasses import dataclass, field
 from functools import cached_property
 
@@ -9,6 +10,7 @@ from numpy.typing import NDArray
 
 DAY = 86400
 SAMPLE_SECONDS = 900
+SAMPLE_DAYS = SAMPLE_SECONDS / DAY
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,6 +22,9 @@ class Course:
     mean: NDArray[np.float64]  # the constant influent of the steady state
     window: tuple[int, int]
     end: int
+    warmup: int = 0
+    cycle: int = 0  # the length of the warm-up's last part, which can be repeated; 0 if it is too short for that
+    extends: bool = False  # whether that is done, until the plant has settled
     _digests: dict[int, bytes] = field(default_factory=dict, repr=False)
 
     @property
@@ -31,9 +36,9 @@ class Course:
         return (0, self.end) if whole else self.window
 
     @cached_property
-    def schedule(self) -> tuple[bytes, tuple[int, int], int]:
+    def schedule(self) -> Hashable:
         """Equal for courses that can be run side by side."""
-        return hashlib.sha256(self.seconds.data).digest(), self.window, self.end
+        return hashlib.sha256(self.seconds.data).digest(), self.window, self.end, self.cycle, self.extends
 
     def digest_until(self, second: int) -> bytes:
         """Equal for courses of one schedule that are the same up to then."""

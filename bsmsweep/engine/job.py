@@ -20,3 +20,4 @@ class Job:
     noise: tuple[NDArray[np.float32], ...] = ()
     program: Program | None = None
     refinement: float = 1.0  # multiplies the scenario's tolerance
+    patient: bool = False  # settle more closely, because the result hangs on the last of the sludge

@@ -10,7 +10,7 @@ from bsmsweep.engine.job import Job
 from bsmsweep.engine.kernel import memory_map
 from bsmsweep.engine.kernel.blocks import offset
 from bsmsweep.schemas.control import SETPOINT, Controller
-from bsmsweep.schemas.instruments import Sensor
+from bsmsweep.schemas.instruments import IDEAL_SENSOR, Sensor
 from bsmsweep.schemas.loops import Loop
 from bsmsweep.schemas.protocol import StartState
 from bsmsweep.schemas.scenario import FINEST_TOLERANCE, Scenario
@@ -47,6 +47,7 @@ def _source(measurement: str) -> tuple[int, int]:
     special = {
         "q_influent": (memory_map.INFLOW_ROW, offset(memory_map.INFLOW, "flow")),
         "temperature": (memory_map.INFLOW_ROW, offset(memory_map.INFLOW, "temperature")),
+        "s_nh_load_influent": (memory_map.AMMONIUM_LOAD, 0),
         "q_effluent": (memory_map.EFFLUENT_FLOW, 0),
         "sludge_age": (memory_map.SLUDGE_AGE, 0),
     }
@@ -103,8 +104,10 @@ class Wiring:
             driven += drives
         handles = [name for name in driven if name in HANDLES]
         self._fill("actuators", "actuator", [(self.targets[name], actuator_lags(controller, name)) for name in handles])
-        # Results are named after the loops and the tracked measurements, so those must agree too.
-        self.structure = (self._wires.tobytes(), *self.loops, *(sampled.tracks() if sampled else ()))
+        # Results are named after the loops, the limits and the measurements, so those must agree too.
+        ranged = [controller.sensor(name) is IDEAL_SENSOR for name in measurements]
+        names = controller.kind == "mpc", *self.loops, *(sampled.tracks() if sampled else ()), *ranged
+        self.structure = (self._wires.tobytes(), *names)
 
     @property
     def wires(self) -> NDArray[np.int32]:
@@ -130,7 +133,9 @@ class Wiring:
             forward, shares = loop.feedforward, loop.shares
             links = len(driven), len(driven) + len(shares)
             forward_sensor = measurements.index(forward.measurement) if forward.gain else -1
-            wires.append((measurements.index(loop.measurement), forward_sensor, *links))
+            one_sided = forward.one_sided and forward_sensor >= 0
+            self._wires["one_sided"] |= one_sided
+            wires.append((measurements.index(loop.measurement), forward_sensor, one_sided, *links))
             limits = loop.min, controller.highest_output(loop)
             self.tuning["loop"][j] = (loop.gain, *loop_rates(loop), loop.bias, *limits, forward.gain, forward.reference)
             self.tuning["share"][slice(*links)] = list(shares.values())

@@ -23,3 +23,5 @@ class Program:
     address: int
     constants: NDArray[np.float64]
     memory: NDArray[np.float64]
+    opaque_from: int | None = None  # where the part of `memory` starts that may hide a slow state, as a user's may
+    remembers_days: bool = False  # so that its clock must not be wound back

@@ -4,7 +4,7 @@ import copy
 from collections.abc import Callable, Sequence
 from operator import attrgetter
 from types import SimpleNamespace
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,10 +14,13 @@ from bsmsweep.engine.kernel import asm1, memory_map, temperature
 from bsmsweep.engine.kernel.blocks import offset
 from bsmsweep.engine.kernel.instruments import sludge_age
 from bsmsweep.engine.kernel.plant import outflows
+from bsmsweep.schemas.control import Controller
 from bsmsweep.schemas.scenario import Scenario
 from bsmsweep.schemas.signals import COMPOSITES, HANDLES, LAYERS, TANKS
 
+T = TypeVar("T")
 Series = NDArray[Any]
+TOTAL = "total "  # starts the name of an integral over the quarter hour before a sample
 
 
 def _rows(names: Sequence[str], start: int) -> dict[str, int]:
@@ -35,6 +38,9 @@ def _recorded_rows() -> dict[str, int]:
     rows |= _rows([*HANDLES], offset(memory_map.RECORD, "applied"))
     inflow = ["q_influent", "temperature", *(f"{state}_influent" for state in states)]
     rows |= _rows(inflow, offset(memory_map.RECORD, "inflow"))
+    totals = ["q_effluent", "wasted", "stirred", "kla_squared", *(f"{state}_load" for state in states), *HANDLES]
+    totals += [f"{handle}_travel" for handle in HANDLES]
+    rows |= _rows([TOTAL + name for name in totals], offset(memory_map.RECORD, "totals"))
     rows["q_waste_asked"] = rows.pop("q_waste")
     return rows | {"tss_effluent": rows["tss_layer1"], "tss_underflow": rows["tss_layer10"]}
 
@@ -62,15 +68,20 @@ class Trace:
         loop_signals = [f"{name}_{part}" for name in self.loops for part in ("setpoint", "output")]
         self._rows = RECORDED_ROWS | _rows(loop_signals, memory_map.RECORD_SIZE)
         self._span = slice(0, records.shape[2])
+        self._whole: Trace | None = None  # that this is a part of
         self._series: dict[str, Series] = {}
         self._parameters: dict[str, NDArray[np.float64]] = {}
 
     def between(self, first_second: int, end_second: int) -> "Trace":
-        """The samples from the first time up to, but not at, the second."""
+        """Those of the samples from the first time up to, but not at, the second."""
         part = copy.copy(self)
-        part._span = slice(*((second - self._first_second) // SAMPLE_SECONDS for second in (first_second, end_second)))
-        part._series = {}
+        ends = ((second - self._first_second) // SAMPLE_SECONDS for second in (first_second, end_second))
+        part._span = slice(*(min(max(end, self._span.start), self._span.stop) for end in ends))
+        part._whole, part._series = self, {}
         return part
+
+    def __len__(self) -> int:
+        return self._span.stop - self._span.start
 
     @property
     def days(self) -> NDArray[np.float64]:
@@ -85,6 +96,24 @@ class Trace:
     def parameter(self, path: str) -> Series:
         """The same as a column, to combine with series."""
         return self.values(path).astype(self._records.dtype)[:, None]
+
+    def per_controller(self, find: Callable[[Controller], T]) -> list[T]:
+        """Something of each run's controller, worked out once for those that are shared."""
+        controllers = [scenario.controller for scenario in self.scenarios]
+        found = {key: find(controller) for key, controller in {id(c): c for c in controllers}.items()}
+        return [found[id(controller)] for controller in controllers]
+
+    def settings(self, path: str) -> Any:
+        """Stands in for a part of the scenario, with an array over the runs for each value."""
+
+        def find(name: str) -> Any:
+            inner = "kinetics" if name == "kinetics" else f"{path}.{name}"
+            value = attrgetter(inner)(self.scenarios[0])
+            if isinstance(value, str):
+                return np.array([*map(attrgetter(inner), self.scenarios)])
+            return self.values(inner) if isinstance(value, float) else self.settings(inner)
+
+        return Lookup(find)
 
     def stream(self, place: str) -> Any:
         return Lookup(lambda state: self[f"{state.lower()}_{place}"])
@@ -102,13 +131,16 @@ class Trace:
         return SimpleNamespace(tank=[*map(self.stream, TANKS)], solids=[self[f"tss_{layer}"] for layer in LAYERS])
 
     def __getitem__(self, name: str) -> Series:
+        if self._whole is not None and name in self._whole._series:
+            skipped = self._span.start - self._whole._span.start
+            return self._whole._series[name][:, skipped : skipped + len(self)]
         if name not in self._series:
             self._series[name] = self._read(self._rows[name]) if name in self._rows else self._derive(name)
         return self._series[name]
 
     def _read(self, row: int) -> Series:
         by_lane = self._records[:, row, self._span].transpose(0, 2, 1)
-        return np.ascontiguousarray(by_lane).reshape(-1, by_lane.shape[2])[: len(self.scenarios)]
+        return np.ascontiguousarray(by_lane).reshape(len(by_lane) * by_lane.shape[1], -1)[: len(self.scenarios)]
 
     def _derive(self, name: str) -> Series:
         quantity, _, place = name.rpartition("_")
@@ -118,6 +150,8 @@ class Trace:
             return self._series[name]
         if name == "sludge_age":
             return sludge_age(self.state, self.plant, self["q_effluent"], self["q_waste"])
+        if name == "s_nh_load_influent":
+            return self["q_influent"] * self["s_nh_influent"] / 1000
         if name == "kla_factor":
             return temperature.kla_factor(self["temperature"])
         if name == "oxygen_saturation":
@@ -135,8 +169,8 @@ class Trace:
         raise KeyError(name)
 
     def _kinetics_at_temperature(self) -> Any:
-        T = self["temperature"]
-        T = T[:, :1] if (T[:, :1] == T).all() else T
+        degrees = self["temperature"]
+        degrees = degrees[:, :1] if (degrees[:, :1] == degrees).all() else degrees
         k = SimpleNamespace(**{name: self.parameter(f"kinetics.{name}") for name in memory_map.KINETICS.names or ()})
-        temperature.correct_rates(k, T)
+        temperature.correct_rates(k, degrees)
         return k

@@ -72,6 +72,20 @@ class Model(BaseModel):
         """A validated copy with each dotted path set. Untouched parts are shared, which keeps this cheap."""
         return self.parse(_merge(self, _nest(values)), origin) if values else self
 
+    def _with_defaults(self, values: Mapping[str, Any]) -> Self:
+        """A copy in which these stand in for the defaults of fields that were not set, and still count as not set."""
+        changes = {k: v for k, v in values.items() if k not in self.model_fields_set and getattr(self, k) != v}
+        if not changes:
+            return self
+        changed = self.model_copy()
+        changed.__dict__.update(changes)
+        return changed
+
+    def _scaled(self, scale: float, *names: str) -> Self:
+        """With the defaults of these fields, or of all, multiplied by `scale`."""
+        fields = type(self).model_fields
+        return self._with_defaults({name: scale * fields[name].default for name in names or fields})
+
     def value_at(self, path: str) -> Any:
         """The value at a dotted path."""
         return self._walk(path)[0]

@@ -41,7 +41,7 @@ CAUTIONS = (
     ),
     Caution(
         "default_limit_percent",
-        50.0,
+        25.0,
         False,
         "on a default limit",
         "has a handle on BSM1's upper limit, or a sensor beyond BSM1's range, {:.0f}% of the time",

@@ -1,9 +1,9 @@
 """The controller of a scenario: which loops run, what each drives, and through which sensors."""
 
 from graphlib import CycleError, TopologicalSorter
-from typing import Annotated, Literal, Self
+from typing import Annotated, Literal, NamedTuple, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, PrivateAttr, model_validator
 
 from bsmsweep.schemas.base import NAME_PATTERN, Model, part
 from bsmsweep.schemas.custom import Custom
@@ -12,9 +12,17 @@ from bsmsweep.schemas.instruments import IDEAL_SENSOR, Instrument, Sensor
 from bsmsweep.schemas.loops import Loop, Measurement, NitrateLoop, OxygenLoop
 from bsmsweep.schemas.mpc import Mpc
 from bsmsweep.schemas.sampled import SampledController
-from bsmsweep.schemas.signals import HANDLE_LIMITS, HANDLES, MEASUREMENTS, MOST_LOOPS, MOST_SENSORS
+from bsmsweep.schemas.signals import HANDLE_LIMITS, HANDLES, MEASUREMENTS, MOST_LOOPS, MOST_SENSORS, grows_with_size
 
 SETPOINT = "_setpoint"
+
+
+class Limit(NamedTuple):
+    owner: str  # the path that has its `min` and `max`
+    series: str  # what is held between them
+    low: float
+    high: float
+    is_default: bool  # `max` was never set
 
 
 class Controller(Model):
@@ -37,6 +45,23 @@ class Controller(Model):
     instruments: dict[Measurement, Instrument] = Field(
         default_factory=dict, description="realistic sensors that differ from BSM1's, by measurement"
     )
+
+    _scale: float = PrivateAttr(1.0)
+
+    def sized(self, scale: float) -> Self:
+        """With the defaults for a plant `scale` times BSM1's size."""
+        grows = all(map(grows_with_size, self.nitrate.shares))
+        nitrate = self.nitrate._scaled(scale if grows else 1.0, "gain", "bias")
+        sized = self
+        if nitrate is not self.nitrate or scale != self._scale or scale != self.mpc._scale:
+            sized, mpc = self.model_copy(), self.mpc.model_copy()
+            sized._scale = mpc._scale = scale
+            sized.__dict__.update(nitrate=nitrate, mpc=mpc)
+        if self.loops or self.sampled or self.oxygen.min or self.nitrate.min:
+            for limit in sized.limits().values():
+                if limit.low > limit.high:
+                    raise ValueError(f"{limit.owner}.min is {limit.low:g}; it must be at most max, {limit.high:g}.")
+        return sized
 
     @property
     def sampled(self) -> SampledController | None:
@@ -67,12 +92,32 @@ class Controller(Model):
     def sensor(self, measurement: str) -> Sensor:
         if self.sensors == "ideal":
             return IDEAL_SENSOR
-        return self.instruments.get(measurement, _USUAL_INSTRUMENT).sensor(measurement)
+        return self.instruments.get(measurement, _USUAL_INSTRUMENT).sensor(measurement, self._scale)
+
+    def handle_limit(self, handle: str) -> float:
+        """BSM1's upper limit, for a plant of this size."""
+        return HANDLE_LIMITS[handle] * (self._scale if grows_with_size(handle) else 1.0)
+
+    def limits(self) -> dict[str, Limit]:
+        """For each handle and set point that a loop or an MPC moves, what bounds it."""
+        limits: dict[str, Limit] = {}
+        for name, loop in self.active_loops().items():
+            owner = f"controller.{'loops.' * (name in self.loops)}{name}"
+            limit = Limit(owner, f"{name}_output", loop.min, self.highest_output(loop), loop.max is None)
+            limits |= dict.fromkeys(loop.shares, limit)
+        for name in self.mpc.drives() if self.kind == "mpc" else ():
+            moved, owner = self.mpc.inputs[name], f"controller.mpc.inputs.{name}"
+            limits[name] = Limit(owner, name, moved.min, self.mpc.highest(name), moved.max is None)
+        return limits
+
+    def driven_handles(self) -> list[str]:
+        targets = [target for loop in self.active_loops().values() for target in loop.shares]
+        return [name for name in (*targets, *(self.sampled.drives() if self.sampled else ())) if name in HANDLES]
 
     def highest_output(self, loop: Loop) -> float:
         if loop.max is not None:
             return loop.max
-        return min(HANDLE_LIMITS[handle] / share for handle, share in loop.shares.items() if share > 0)
+        return min(self.handle_limit(handle) / share for handle, share in loop.shares.items() if share > 0)
 
     def output_unit(self, loop: Loop) -> str:
         target = next(iter(loop.shares))
@@ -118,8 +163,6 @@ class Controller(Model):
             raise ValueError(f"{name}.handle: every share is 0; at least one must be above 0.")
         if loop.max is None and not loop.shares.keys() <= HANDLES.keys():
             raise ValueError(f"{name}.max is required, because the loop drives a set point.")
-        if loop.min > (highest := self.highest_output(loop)):
-            raise ValueError(f"{name}.min is {loop.min:g}; it must be at most max, {highest:g}.")
 
 
 _USUAL_INSTRUMENT = Instrument()

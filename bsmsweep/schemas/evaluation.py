@@ -1,8 +1,8 @@
 """How a run is scored: the window, weights, limits and prices."""
 
-from typing import Any
+from typing import Any, Literal, Self
 
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from bsmsweep.schemas.base import Model, part, quantity
 from bsmsweep.schemas.protocol import LONGEST_RUN_DAYS
@@ -41,15 +41,19 @@ class Limits(Model):
 
 
 class Prices(Model):
-    """Liu and Yoo (2016), equation 2."""
+    """Liu and Yoo (2016), equation 2. They print carbon and sludge the other way round from their source."""
 
     energy: float = _price(0.1, "EUR/kWh", "price of aeration and pumping energy")
     carbon: float = _price(0.5, "EUR/kg COD", "price of external carbon")
     sludge: float = _price(0.3, "EUR/kg SS", "price of sludge disposal")
 
 
+# Of carbon and sludge, where they are not set.
+USUAL_PRICES = {"liu2016": {"carbon": 0.5, "sludge": 0.3}, "stare2007": {"carbon": 0.3, "sludge": 0.5}}
+
+
 class AmmoniumFine(Model):
-    """The two-slope fine credited to Stare et al. (2007). The constants are unconfirmed."""
+    """The two-slope fine of Stare et al. (2007), equation 5."""
 
     below: float = _price(4.0, "EUR/kg N", "fine on the load up to the limit")
     above: float = _price(12.0, "EUR/kg N", "fine on the load beyond the limit")
@@ -73,13 +77,23 @@ class Evaluation(Model):
     """Days count from the end of the warm-up."""
 
     start_day: float | None = quantity(
-        None, "d", "start of the scoring window; if not set, 7 days before its end", ge=0, le=LONGEST_RUN_DAYS
+        None,
+        "d",
+        "start of the scoring window; if not set, 7 days before its end, or day 7 of a longer influent",
+        ge=0,
+        le=LONGEST_RUN_DAYS,
     )
     end_day: float | None = quantity(
         None, "d", "end of the scoring window; if not set, the end of the run", gt=0, le=LONGEST_RUN_DAYS
     )
     weights: Weights = part(Weights)
     limits: Limits = part(Limits)
+    cost: Literal["liu2016", "stare2007"] = Field("liu2016", description="whose formula and prices `oc` follows")
     prices: Prices = part(Prices)
     fines: Fines = part(Fines)
     potential: bool = Field(False, description="score the PI loops' closed-loop potential; an MPC's always is")
+
+    @model_validator(mode="after")
+    def _usual_prices(self) -> Self:
+        self.__dict__["prices"] = self.prices._with_defaults(USUAL_PRICES[self.cost])
+        return self

@@ -5,15 +5,16 @@ from typing import Literal, NamedTuple
 from pydantic import Field
 
 from bsmsweep.schemas.base import Model, quantity
+from bsmsweep.schemas.signals import grows_with_size
 
-SensorClass = Literal["ideal", "A", "B0", "B1", "C0", "C1", "D"]
+SensorClass = Literal["ideal", "A", "B0", "B1", "C0", "C1", "D", "delay"]
 
 
 class Response(NamedTuple):
     lags: int  # equal first-order lags in series
     tau_minutes: float
     hold_minutes: int = 0  # 0 for a continuous sensor
-    late: bool = False  # a reading is released one sample after it is taken
+    late: int = 0  # a reading is released this many samples after it is taken
 
 
 RESPONSES: dict[str, Response] = {
@@ -23,14 +24,16 @@ RESPONSES: dict[str, Response] = {
     "B1": Response(8, 10 / 11.7724, 5),
     "C0": Response(8, 20 / 11.7724),
     "C1": Response(8, 20 / 11.7724, 5),
-    "D": Response(0, 0.0, 30, late=True),
+    "D": Response(0, 0.0, 30, late=1),
+    "delay": Response(0, 0.0, 1, late=10),  # not the report's: the analysers of Stare et al. (2007)
 }
 
 # The report's recommendations, by the start of the measurement's name. The first match counts.
-# It has none for the underflow, the settler's layers, influent solids, TN and TKN: those are our choice.
+# It has none for the underflow, the settler's layers, influent solids and load, TN and TKN: those are our choice.
 _RECOMMENDED: tuple[tuple[str, SensorClass, float, float], ...] = (
     ("s_o_", "A", 0, 10),
     ("s_no_", "B0", 0, 20),
+    ("s_nh_load_influent", "B0", 0, 2500),
     ("s_nh_influent", "B0", 0, 50),
     ("s_nh_", "B0", 0, 20),
     ("s_alk_", "B0", 0, 20),
@@ -64,19 +67,24 @@ IDEAL_SENSOR = Sensor(RESPONSES["ideal"], -1e30, 1e30, 0.0, None)
 class Instrument(Model):
     """How one measurement is taken when sensors are realistic. What is not set follows the BSM1 report."""
 
-    sensor_class: SensorClass | None = Field(None, description="BSM1 sensor class")
+    sensor_class: SensorClass | None = Field(
+        None, description="BSM1 sensor class, or `delay` for a pure delay of 10 minutes"
+    )
     min: float | None = quantity(None, "", "lowest reading", ge=-1e9, le=1e9)
     max: float | None = quantity(None, "", "highest reading", ge=-1e9, le=1e9)
     noise: float = quantity(0.025, "1", "standard deviation of the noise, over the span", ge=0, le=1)
     noise_column: int | None = quantity(None, "", "column of the noise file, after its time", ge=1, le=1000)
 
-    def sensor(self, measurement: str) -> Sensor:
+    def sensor(self, measurement: str, scale: float = 1.0) -> Sensor:
+        """`scale` is the plant's size over BSM1's."""
         usual = next((row[1:] for row in _RECOMMENDED if measurement.startswith(row[0])), ("ideal", 0, None))
         sensor_class = self.sensor_class or usual[0]
         if sensor_class == "ideal":
             return IDEAL_SENSOR
         low = usual[1] if self.min is None else self.min
         high = usual[2] if self.max is None else self.max
+        if self.max is None and high is not None and grows_with_size(measurement):
+            high *= scale
         if high is None or high <= low:
             raise ValueError(f"instruments.{measurement}.max is {high}; it must be above min, {low:g}.")
         column = self.noise_column or _OFFICIAL_NOISE_COLUMNS.get(measurement)

@@ -17,6 +17,7 @@ class FeedForward(Model):
     measurement: Measurement = Field("q_influent", description="what is fed forward")
     gain: float = quantity(0.0, "", "output per unit of the measurement; 0 is off", ge=-1e9, le=1e9)
     reference: float = quantity(0.0, "", "the measurement at which nothing is added", ge=-1e9, le=1e9)
+    one_sided: bool = Field(False, description="act only above the reference, and after the loop's own limits")
 
 
 def _measurement(default: Any = ...) -> Any:

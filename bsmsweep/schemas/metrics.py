@@ -2,7 +2,7 @@
 
 from typing import Literal, NamedTuple
 
-from bsmsweep.schemas.signals import CONCENTRATIONS, MEASUREMENTS
+from bsmsweep.schemas.signals import CONCENTRATIONS, HANDLES, MEASUREMENTS
 
 
 class Metric(NamedTuple):
@@ -66,11 +66,19 @@ PLANT_METRICS: dict[str, Metric] = {
     "biomass_age": Metric("d", "biomass in tanks and settler over the biomass that leaves per day", "higher"),
     "mlss_mean": Metric("g SS/m3", "mean solids in tank 5"),
     "solids_lost_percent": Metric("%", "share of the solids leaving the plant that go over the weir"),
+    "s_nh_max": Metric("g N/m3", "peak effluent ammonium"),
+    "s_alk_min": Metric("mol/m3", "lowest alkalinity in the last tank", "higher"),
+    "blanket_height_max": Metric("m", "greatest depth of the settler's layers that are over its threshold"),
+    "high_blanket_percent": Metric("%", "share of time that the sludge blanket stands above the feed"),
+    "default_limit_percent": Metric("%", "share of time on a limit or beyond a range that was never set, and misfits"),
+    "warmup_days": Metric("d", "warm-up that was simulated"),
+    "drift_percent": Metric("%", "estimated change of EQI or OCI under a much longer warm-up"),
     "solver_steps": Metric("1", "steps that the solver tried"),
 }
 
 SAMPLED_METRICS: dict[str, Metric] = {
     "controller_failures": Metric("1", "samples at which the controller's optimisation did not converge"),
+    "scatter_percent": Metric("%", "standard deviation of EQI or OCI among twins of a chaotic loop; else 0"),
 }
 
 
@@ -93,3 +101,19 @@ def output_metrics(name: str, unit: str) -> dict[str, Metric]:
         f"{name}_output_max_rise": Metric(unit, f"largest rise of the output between samples, {name}"),
         f"{name}_output_change_variance": Metric(f"({unit})2", f"variance of the output's absolute changes, {name}"),
     }
+
+
+def limit_metrics(target: str) -> dict[str, Metric]:
+    """Of a handle or set point that a loop or an MPC moves."""
+    return {
+        f"{target}_at_{end}_percent": Metric("%", f"share of time on its {word} limit, {target}")
+        for end, word in (("min", "lower"), ("max", "upper"))
+    }
+
+
+def travel_metrics(handle: str) -> dict[str, Metric]:
+    return {f"{handle}_travel": Metric(f"({HANDLES[handle].unit})/d", f"sum of its moves per day, {handle}")}
+
+
+def range_metrics(measurement: str) -> dict[str, Metric]:
+    return {f"{measurement}_out_of_range_percent": Metric("%", f"share of time out of range, {measurement}")}

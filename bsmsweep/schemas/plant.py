@@ -1,8 +1,13 @@
 """The plant and its biology. Defaults are BSM1's, at 15 C (Alex et al. 2008, Lund report TEIE-7229)."""
 
-from typing import Any
+from typing import Any, Self
+
+from pydantic import model_validator
 
 from bsmsweep.schemas.base import Model, part, quantity
+
+BSM1_FLOW = 18446.0  # m3/d, the mean in dry weather
+FLOWS = ("q_internal", "q_return", "q_waste")
 
 
 class Kinetics(Model):
@@ -86,6 +91,9 @@ class Settler(Model):
 class Plant(Model):
     """Five tanks in series and a settler."""
 
+    design_flow: float = quantity(
+        BSM1_FLOW, "m3/d", "scales every default that depends on size, but not the influent", ge=10, le=5e6
+    )
     q_internal: float = quantity(55338.0, "m3/d", "internal recycle, where no loop drives it", ge=0, le=1e8)
     q_return: float = quantity(18446.0, "m3/d", "return sludge, where no loop drives it", ge=0, le=1e8)
     q_waste: float = quantity(385.0, "m3/d", "waste sludge, where no loop drives it", ge=0, le=1e7)
@@ -99,6 +107,18 @@ class Plant(Model):
     )
     tss_per_cod: float = quantity(0.75, "g SS/g COD", "solids per unit of particulate COD", gt=0, le=5)
     settler: Settler = part(Settler)
+
+    @property
+    def scale(self) -> float:
+        """How many times BSM1's size the defaults are."""
+        return self.design_flow / BSM1_FLOW
+
+    @model_validator(mode="after")
+    def _size(self) -> Self:
+        if not self.model_fields_set.isdisjoint(("design_flow", "volume", "settler")):
+            parts = {"volume": self.volume._scaled(self.scale), "settler": self.settler._scaled(self.scale, "area")}
+            self.__dict__.update(self._scaled(self.scale, *FLOWS).__dict__ | parts)
+        return self
 
     def handles(self) -> tuple[float, ...]:
         """The fixed value of each handle, in the order of `signals.HANDLES`."""

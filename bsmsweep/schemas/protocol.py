@@ -55,7 +55,11 @@ class Protocol(Model):
         le=LONGEST_RUN_DAYS,
     )
     warmup_days: float | None = quantity(
-        None, "d", "length of the warm-up; if not set, 14, or 0 from a start state", ge=0, le=LONGEST_RUN_DAYS
+        None,
+        "d",
+        "length of the warm-up; if not set, 14 and then until settled, or 0 from a start state",
+        ge=0,
+        le=LONGEST_RUN_DAYS,
     )
     days: float | None = quantity(
         None, "d", "length of the run itself; if not set, the influent's", ge=1 / 24, le=LONGEST_RUN_DAYS

@@ -1,7 +1,13 @@
 """One run of the plant."""
 
+from collections.abc import Mapping
+from typing import Any, Self
+
+from pydantic import model_validator
+
 from bsmsweep.schemas.base import Model, part, quantity
 from bsmsweep.schemas.control import SETPOINT, Controller
+from bsmsweep.schemas.errors import InputError
 from bsmsweep.schemas.evaluation import Evaluation
 from bsmsweep.schemas.influent import InfluentSpec
 from bsmsweep.schemas.plant import Kinetics, Plant
@@ -32,7 +38,6 @@ class Solver(Model):
 class Scenario(Model):
     """One run. Every field defaults to BSM1 and has a dotted path, such as `kinetics.mu_A`."""
 
-    # Sweeps mix parts that were validated apart, so no validator here may look at two of them.
     kinetics: Kinetics = part(Kinetics)
     plant: Plant = part(Plant)
     controller: Controller = part(Controller)
@@ -40,6 +45,18 @@ class Scenario(Model):
     protocol: Protocol = part(Protocol)
     evaluation: Evaluation = part(Evaluation)
     solver: Solver = part(Solver)
+
+    @model_validator(mode="after")
+    def _fit_parts(self) -> Self:
+        """All that involves two parts, and so is done again when a sweep mixes parts that were validated apart."""
+        self.__dict__["controller"] = self.controller.sized(self.plant.scale)
+        return self
+
+    def model_copy(self, *, update: Mapping[str, Any] | None = None, deep: bool = False) -> Self:
+        try:
+            return super().model_copy(update=update, deep=deep)._fit_parts()  # type: ignore[operator]
+        except ValueError as error:
+            raise InputError(str(error)) from None
 
 
 def why_unused(scenario: Scenario, path: str) -> str | None:

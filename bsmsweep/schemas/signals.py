@@ -69,6 +69,7 @@ MEASUREMENTS: dict[str, Signal] = {
     },
     **{f"tss_{layer}": Signal("g SS/m3", f"suspended solids, settler {layer}") for layer in LAYERS},
     "q_influent": Signal("m3/d", "influent flow"),
+    "s_nh_load_influent": Signal("kg N/d", "influent ammonium load"),
     "q_effluent": Signal("m3/d", "effluent flow"),
     "temperature": Signal("degC", "water temperature"),
     "sludge_age": Signal("d", "solids in the tanks over the solids that leave per day"),
@@ -82,3 +83,8 @@ def checked_measurement(name: str) -> str:
     if name not in MEASUREMENTS:
         raise ValueError(f"{name!r} cannot be measured. {suggest(name, MEASUREMENTS)}")
     return name
+
+
+def grows_with_size(name: str) -> bool:
+    """Whether a handle or measurement is a flow or a load, and so in proportion to the plant."""
+    return name in SERIES and SERIES[name].unit in ("m3/d", "kg N/d")

@@ -2,29 +2,28 @@
 
 from collections.abc import Callable, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from numpy.typing import NDArray
 
-from bsmsweep.engine import costs, uptake
+from bsmsweep.engine import uptake
 from bsmsweep.engine.job import Job
 from bsmsweep.engine.kernel.entry import kernels
 from bsmsweep.engine.packing import unpack_state
 from bsmsweep.engine.program import Program
-from bsmsweep.engine.scoring import score
-from bsmsweep.engine.solve import Solved, solve
+from bsmsweep.engine.scoring.tally import Tally
+from bsmsweep.engine.solve import Solving, solve
 from bsmsweep.engine.trace import Trace
 from bsmsweep.schemas.errors import InputError
 from bsmsweep.schemas.files import Files
+from bsmsweep.schemas.metrics import SAMPLED_METRICS
 from bsmsweep.schemas.protocol import StartState
 from bsmsweep.schemas.scenario import Scenario
 from bsmsweep.schemas.status import Status
+from bsmsweep.simulation import second_looks
 from bsmsweep.simulation.prepare import job_for, series_of
-
-_OVERLOADED_PERCENT = 20
-_REFINEMENTS = (0.2, 0.03, 0.005)  # of the scenario's tolerance
-_CONVERGED = 0.001  # relative change from one to the next
 
 
 @dataclass
@@ -47,66 +46,75 @@ def _series(trace: Trace, names: Sequence[str]) -> dict[str, NDArray]:
     }
 
 
-def _judged(solved: Solved, job: Job) -> tuple[NDArray[np.uint8], dict[str, NDArray[np.float64]]]:
-    scores, physical = score(solved.trace, job.course.window)
-    scores["solver_steps"] = solved.runs["steps"]
-    if job.program:
-        scores["controller_failures"] = solved.runs["controller_failures"]
-    status = solved.runs["status"].astype(np.uint8)
+def _judged(solving: Solving, tally: Tally, job: Job) -> tuple[NDArray[np.uint8], dict[str, NDArray[np.float64]]]:
+    (scores, physical), state = tally.scores(), solving.runs.state
+    scores |= solving.warmup | {"solver_steps": state["steps"], "controller_failures": state["controller_failures"]}
+    for name in () if job.program else SAMPLED_METRICS:
+        del scores[name]
+    status = state["status"].astype(np.uint8)
     status[(status == Status.OK) & ~np.isfinite(scores["eqi"] + scores["oci"])] = Status.DIVERGED
     status[(status == Status.OK) & ~physical] = Status.UNPHYSICAL
     return status, scores
 
 
-def _keep(batch: Batch, places: NDArray[np.intp], solved: Solved, job: Job, series: Sequence[str], whole: bool) -> None:
-    batch.status[places], scores = _judged(solved, job)
+def _keep(
+    batch: Batch, places: NDArray[np.intp], solving: Solving, job: Job, series: Sequence[str], whole: bool
+) -> None:
+    tally, stretches = Tally(job.course.window), []
+    for trace in solving.stretches:
+        tally.add(trace)
+        if series and len(trace := trace if whole else trace.between(*job.course.window)):
+            stretches.append((trace.days, {name: x.copy() for name, x in _series(trace, series).items()}))
+
+    batch.status[places], scores = _judged(solving, tally, job)
     ok = batch.status[places] == Status.OK
     for name, values in scores.items():
         if name not in batch.metrics:
             batch.metrics[name] = np.full(len(batch.status), np.nan)
         batch.metrics[name][places] = np.where(ok, values, np.nan)
-    if series or whole:
-        trace = solved.trace if whole else solved.trace.between(*job.course.window)
-        recorded = _series(trace, series)
-        for i, place in enumerate(places):
-            columns = {"time": trace.days} | {name: x[i].copy() for name, x in recorded.items()}
-            batch.series[place] = columns if series and ok[i] else None
-            batch.end_states[place] = unpack_state(solved.runs[i], trace.loops) if whole and ok[i] else None
+    for i, place in enumerate(places if series or whole else ()):
+        batch.series[place] = batch.end_states[place] = None
+        # An unphysical run was solved to its end, and its series show what led up to that.
+        if series and (ok[i] or (whole and batch.status[place] == Status.UNPHYSICAL)):
+            columns = {name: np.concatenate([x[name][i] for _, x in stretches]) for name in stretches[0][1]}
+            batch.series[place] = {"time": np.concatenate([days for days, _ in stretches])} | columns
+        if whole and ok[i]:
+            batch.end_states[place] = unpack_state(solving.runs.state[i], trace.loops)
 
 
 def _run(batch: Batch, jobs: dict[int, Job], series: Sequence[str], whole: bool) -> None:
     places, ordered = np.array([*jobs], np.intp), [*jobs.values()]
-    for solved in solve(ordered, whole):
-        _keep(batch, places[solved.jobs], solved, ordered[solved.jobs[0]], series, whole)
+    for solving in solve(ordered, whole):
+        _keep(batch, places[solving.jobs], solving, ordered[solving.jobs[0]], series, whole)
 
 
-def _doubtful(metrics: dict[str, NDArray[np.float64]]) -> NDArray[np.bool_]:
-    """Runs whose error the steps' own estimates do not bound.
-
-    An overloaded settler keeps crossing the model's switches, and the sludge that it loses can cancel OCI's parts.
-    """
-    return (metrics["solids_lost_percent"] > _OVERLOADED_PERCENT) | (costs.cancellation(metrics) > 2)
-
-
-def _refine(batch: Batch, jobs: dict[int, Job], series: Sequence[str], whole: bool) -> None:
-    """Redoes doubtful runs with ever smaller steps, until EQI and OCI stop changing."""
-    metrics = batch.metrics
-    places = np.flatnonzero(_doubtful(metrics))
-    for refinement in _REFINEMENTS:
-        before = {name: metrics[name][places] for name in ("eqi", "oci")}
-        _run(batch, {i: replace(jobs[i], refinement=refinement) for i in places.tolist()}, series, whole)
-        eqi_change, oci_change = (np.abs(metrics[name][places] / before[name] - 1) for name in before)
-        cancellation = costs.cancellation(metrics)[places]
-        if refinement == _REFINEMENTS[-1]:  # an OCI near zero has no relative accuracy, so its parts are judged
-            oci_change /= cancellation
-        else:  # two coarse results can agree by chance
-            oci_change[refinement * cancellation > 1] = np.inf
-        places = places[np.maximum(eqi_change, oci_change) > _CONVERGED]
+def _give_up(batch: Batch, places: NDArray[np.intp]) -> None:
     batch.status[places] = Status.INACCURATE
-    for values in metrics.values():
+    for values in batch.metrics.values():
         values[places] = np.nan
     for place in places:
         batch.series[place] = batch.end_states[place] = None
+
+
+def _first_results(
+    scenarios: Sequence[Scenario],
+    files: Files,
+    series: Sequence[str] = (),
+    whole: bool = False,
+    programs: Sequence[Program] | None = None,
+) -> tuple[Batch, dict[int, Job]]:
+    count = len(scenarios)
+    batch = Batch(np.full(count, Status.INVALID, np.uint8), {}, [None] * count, [None] * count)
+    jobs = {}
+    for place, scenario in enumerate(scenarios):
+        with suppress(InputError):
+            jobs[place] = job_for(scenario, files, programs[place] if programs else None)
+    if jobs:
+        # A failed run's record holds anything, and is scored along with the rest before it is dropped.
+        with np.errstate(all="ignore"):
+            _run(batch, jobs, series, whole)
+            second_looks.settle_closely(batch.metrics, jobs, partial(_run, batch, series=series, whole=whole))
+    return batch, jobs
 
 
 def run_batch(
@@ -122,15 +130,11 @@ def run_batch(
     Series cover the scoring window, or with `whole` the run from day 0. `programs` stand in for the scenarios'
     own sampled controllers.
     """
-    count = len(scenarios)
-    batch = Batch(np.full(count, Status.INVALID, np.uint8), {}, [None] * count, [None] * count)
-    jobs = {}
-    for place, scenario in enumerate(scenarios):
-        with suppress(InputError):
-            jobs[place] = job_for(scenario, files, programs[place] if programs else None)
-    # A failed run's record holds anything, and is scored along with the rest before it is dropped.
-    with np.errstate(all="ignore"):
-        _run(batch, jobs, series, whole)
-        if jobs:
-            _refine(batch, jobs, series, whole)
+    batch, jobs = _first_results(scenarios, files, series, whole, programs)
+    if jobs:
+        with np.errstate(all="ignore"):
+            _give_up(batch, second_looks.refine(batch.metrics, jobs, partial(_run, batch, series=series, whole=whole)))
+            if programs is None:
+                second_looks.measure_drift(batch.metrics, jobs, lambda twins: _first_results(twins, files)[0].metrics)
+        del batch.metrics["patient"]
     return batch

@@ -9,7 +9,7 @@ from bsmsweep.engine import uptake
 from bsmsweep.engine.course import DAY, SAMPLE_SECONDS, Course
 from bsmsweep.engine.job import Job
 from bsmsweep.engine.program import Program
-from bsmsweep.engine.scoring import metrics_of
+from bsmsweep.engine.scoring.tally import metrics_of
 from bsmsweep.influent.load import load_influent
 from bsmsweep.schemas.documents import parse_document
 from bsmsweep.schemas.errors import InputError, suggest
@@ -19,6 +19,7 @@ from bsmsweep.schemas.scenario import Scenario
 from bsmsweep.schemas.signals import MEASUREMENTS, SERIES, Signal
 from bsmsweep.simulation import protocol
 from bsmsweep.simulation.noise import noise_of
+from bsmsweep.simulation.notes import size_notes
 
 __all__ = ["check_scenario", "job_for", "metrics_of", "sample_days", "series_of"]
 
@@ -79,7 +80,8 @@ def check_scenario(scenario: Scenario, files: Files) -> list[str]:
 
     if scenario.influent.warmup:
         notes += load_influent(scenario.influent, files, warmup=True).notes
-    return [*dict.fromkeys(notes), *protocol.describe(scenario, influent, protocol.timing_of(scenario, influent))]
+    notes += protocol.describe(scenario, influent, protocol.timing_of(scenario, influent))
+    return [*dict.fromkeys(notes), *size_notes(scenario, course.mean[0])]
 
 
 def series_of(scenario: Scenario) -> dict[str, Signal]:

@@ -10,9 +10,10 @@ from numpy.typing import NDArray
 from bsmsweep.engine.course import DAY, SAMPLE_SECONDS, Course
 from bsmsweep.influent.series import Influent
 from bsmsweep.schemas.errors import InputError
+from bsmsweep.schemas.protocol import FIRST_RULES
 from bsmsweep.schemas.scenario import Scenario
 
-WEEK, FORTNIGHT = 7 * DAY, 14 * DAY
+HOUR, WEEK, FORTNIGHT = DAY // 24, 7 * DAY, 14 * DAY
 STANDARD_TEMPERATURE = 15.0
 CUSTOM_SETTLE_DAYS = 100  # the BSM1 report's stabilisation period
 MOST_ROWS = 10_000_000
@@ -27,6 +28,7 @@ class Timing(NamedTuple):
     warmup: int
     length: int
     window: tuple[int, int]
+    extends: bool  # the warm-up goes on until the plant has settled
 
 
 def _seconds(days: float) -> int:
@@ -51,7 +53,11 @@ def timing_of(scenario: Scenario, influent: Influent) -> Timing:
     else:
         length = _seconds(protocol.days)
     end = length if evaluation.end_day is None else _seconds(evaluation.end_day)
-    start = max(end - WEEK, 0) if evaluation.start_day is None else _seconds(evaluation.start_day)
+    corrected, start = protocol.rules > FIRST_RULES, max(end - WEEK, 0)
+    if evaluation.start_day is not None:
+        start = _seconds(evaluation.start_day)
+    elif corrected and period_of(influent) > FORTNIGHT + HOUR:
+        start = min(start, WEEK)
     if end > length:
         raise InputError(
             f"evaluation.end_day is {evaluation.end_day:g}; it must be at most the run's {length / DAY:g} days. "
@@ -62,7 +68,7 @@ def timing_of(scenario: Scenario, influent: Influent) -> Timing:
             f"evaluation.start_day is {start / DAY:g}; it must be at least an hour before the end of the window, "
             f"day {end / DAY:g}."
         )
-    return Timing(settle, warmup, length, (start, end))
+    return Timing(settle, warmup, length, (start, end), corrected and steady and protocol.warmup_days is None)
 
 
 def _table(influent: Influent, period: int, wrap: bool) -> Table:
@@ -102,22 +108,37 @@ def _flow_weighted_mean(table: Table) -> NDArray[np.float64]:
     return mean
 
 
+def _cycle(table: Table) -> int:
+    """How much of the end of a warm-up on this table can be repeated: a week, if one week is like the next."""
+    if WEEK % table[0][-1] == 0:
+        return WEEK
+    seconds, rows = _repeated(table, 0, FORTNIGHT)
+    times = np.arange(SAMPLE_SECONDS // 2, FORTNIGHT, SAMPLE_SECONDS)
+    first, second = np.column_stack([np.interp(times, seconds, column) for column in rows.T]).reshape(
+        2, -1, rows.shape[1]
+    )
+    return WEEK if (np.abs(first - second).mean(axis=0) <= 1e-3 * first.mean(axis=0)).all() else FORTNIGHT
+
+
 def _build_course(influent: Influent, warmup: Influent | None, timing: Timing) -> Course:
     before = warmup or influent
     first_week = _table(before, min(period_of(before), WEEK), wrap=True)
     mean, begin = _flow_weighted_mean(first_week), -timing.warmup - timing.settle
-    parts = []
+    parts, cycle = [], 0
     if timing.settle:
         parts.append((np.array([begin, -timing.warmup]), np.array([mean, mean])))
     if timing.warmup:
         # A warm-up file of its own is used whole, as the protocol does with the dry fortnight.
         table = _table(warmup, period_of(warmup), wrap=False) if warmup else first_week
         parts.append(_repeated(table, -timing.warmup, 0))
+        cycle = _cycle(table) if timing.warmup >= FORTNIGHT else 0
     period = period_of(influent)
     parts.append(_repeated(_table(influent, period, wrap=period + SAMPLE_SECONDS <= timing.length), 0, timing.length))
     parts.append((np.array([timing.length + SAMPLE_SECONDS]), parts[-1][1][-1:]))
     seconds, rows = np.concatenate([part[0] for part in parts]), np.concatenate([part[1] for part in parts])
-    return Course(seconds, rows.astype(np.float32), mean, timing.window, timing.length)
+    return Course(
+        seconds, rows.astype(np.float32), mean, timing.window, timing.length, timing.warmup, cycle, timing.extends
+    )
 
 
 _small_course, _large_course = lru_cache(maxsize=128)(_build_course), lru_cache(maxsize=4)(_build_course)
@@ -136,7 +157,7 @@ def describe(scenario: Scenario, influent: Influent, timing: Timing) -> list[str
     mode = names[controller.kind] + ("" if controller.kind == "open_loop" else f" with {controller.sensors} sensors")
     stages = ["steady state" if scenario.protocol.start == "steady" else "the given start state"]
     stages += [f"{timing.settle / DAY:g} d on the mean influent"] * bool(timing.settle)
-    stages += [f"{timing.warmup / DAY:g} d of warm-up"] * bool(timing.warmup)
+    stages += [f"{timing.warmup / DAY:g} d of warm-up{' or until settled' * timing.extends}"] * bool(timing.warmup)
     start, end = (second / DAY for second in timing.window)
     notes = [
         f"{mode}: {', '.join(stages)}, then {timing.length / DAY:g} d. "

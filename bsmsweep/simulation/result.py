@@ -14,6 +14,7 @@ from bsmsweep.schemas.protocol import StartState
 from bsmsweep.schemas.scenario import Scenario
 from bsmsweep.schemas.status import Status
 from bsmsweep.simulation.batch import run_batch
+from bsmsweep.simulation.notes import result_notes
 from bsmsweep.simulation.prepare import check_scenario, metrics_of, sample_days, series_of
 
 if TYPE_CHECKING:
@@ -79,5 +80,7 @@ def run_one(scenario: Scenario, files: Files, *, series: bool = False) -> Result
     notes = check_scenario(scenario, files)
     batch = run_batch([scenario], files, series=[*series_of(scenario)] if series else (), whole=series)
     metrics = {name: float(batch.metrics.get(name, [float("nan")])[0]) for name in metrics_of(scenario)}
+    if batch.status[0] == Status.OK:
+        notes += result_notes(metrics, scenario)
     dataset = _dataset(batch.series[0], scenario, files, notes) if batch.series[0] else None
     return Result(Status(batch.status[0]), metrics, notes, scenario, dataset, batch.end_states[0], files)

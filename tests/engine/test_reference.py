@@ -77,7 +77,24 @@ def test_cascades_feed_forward_and_derived_measurements():
     np.testing.assert_allclose(pairs["kla_tank4"][0], 0.8 * pairs["kla_tank3"][0], rtol=1e-6)
 
 
-@pytest.mark.parametrize("sensor_class", ["A", "B0", "B1", "C0", "C1", "D"])
+def test_one_sided_feed_forward_of_the_ammonium_load():
+    forward = {"measurement": "s_nh_load_influent", "gain": 0.003, "reference": 700, "one_sided": True}
+    loop = {"measurement": "s_nh_tank5", "handle": "oxygen_setpoint", "setpoint": 2, "gain": -0.3, "max": 3}
+    values = {"controller.loops.ammonium": loop | {"integral_time": 0.2, "min": 0.3, "feedforward": forward}}
+    assert_close(both(values | SHORT, ["oxygen_setpoint", "s_nh_load_influent", "s_nh_effluent"]), 0.01)
+
+
+def test_a_delayed_reading_is_ten_minutes_old():
+    loop = {"measurement": "q_influent", "integral_time": None, "gain": -1, "bias": 0, "setpoint": 0}
+    instruments = {"q_influent": {"sensor_class": "delay", "noise": 0}}
+    series = simulate(
+        {"controller": {"sensors": "realistic", "nitrate": loop, "instruments": instruments}}, set=SHORT, series=True
+    ).series
+    then = np.interp(series["time"][1:] - 10 / 1440, series["time"], series["q_influent"])
+    np.testing.assert_allclose(series["nitrate_output"][1:], then, rtol=1e-4)
+
+
+@pytest.mark.parametrize("sensor_class", ["A", "B0", "B1", "C0", "C1", "D", "delay"])
 @pytest.mark.long
 def test_every_sensor_class(sensor_class):
     values = {"controller.sensors": "realistic", "controller.nitrate.gain": 3000, "protocol.days": 1}

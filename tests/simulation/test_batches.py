@@ -117,6 +117,7 @@ def test_simulation_finds_the_steady_state_where_newton_does_not(monkeypatch):
 
 # A storm flushes this overloaded settler, so sludge production is negative.
 FLUSHED = {"plant.q_waste": 150, "plant.q_return": 28000, "kinetics.b_H": 0.14, "influent.source": "synthetic:storm"}
+FLUSHED |= {"protocol.warmup_days": 14}  # as on the reference path
 
 
 def test_an_oci_that_nearly_cancels_is_redone_with_smaller_steps():
@@ -129,7 +130,7 @@ def test_an_oci_that_nearly_cancels_is_redone_with_smaller_steps():
 
 
 def test_a_run_that_never_settles_under_smaller_steps_has_no_results(monkeypatch):
-    monkeypatch.setattr("bsmsweep.simulation.batch._CONVERGED", 1e-12)
+    monkeypatch.setattr("bsmsweep.simulation.second_looks._CONVERGED", 1e-12)
     scenarios = [Scenario().with_values(FLUSHED), Scenario()]
     batch = run_batch(scenarios, Files("."), series=["s_nh_effluent"])
     assert batch.status.tolist() == [Status.INACCURATE, Status.OK]

@@ -1,10 +1,11 @@
 """Against the published BSM1 results."""
 
 import shutil
+from pathlib import Path
 
 import pytest
 
-from bsmsweep import simulate
+from bsmsweep import run_sweep, simulate
 from bsmsweep.schemas.evaluation import Limits
 from bsmsweep.simulation import verify
 
@@ -61,7 +62,10 @@ def test_verify_names_a_missing_file(cli, tmp_path):
 @pytest.mark.parametrize("kind", ["open_loop", "pi"])
 def test_every_published_index(kind, weather, official):
     case = {"controller.kind": kind, "influent.source": str(official(f"{weather}.csv"))}
-    ours = simulate(case).metrics
+    result = simulate(case, series=True)
+    # The published mean flow holds each sample for 15 minutes, where ours is the integral.
+    flow = result.series["q_effluent"].sel(time=[7, 14]).values
+    ours = result.metrics | {"q_effluent_mean": result.metrics["q_effluent_mean"] + (flow[0] - flow[1]) / (2 * 672)}
     # Samples that graze a limit fall either side, so the time over it is held to an error of 0.2% in concentration.
     most, least = (
         simulate(case, set={f"evaluation.limits.{name}": limit * factor for name, limit in Limits()}).metrics
@@ -99,3 +103,10 @@ def test_liu_and_yoos_plant_with_carbon(official):
     expected = {"eqi": 4968, "aeration_energy": 3672, "pumping_energy": 531, "sludge_production": 2549}
     assert {name: ours[name] for name in expected} == pytest.approx(expected, rel=0.015)
     assert ours["carbon_addition"] == pytest.approx(0.78 * 1200)
+
+
+def test_stares_strategies_cost_what_he_found(official, tmp_path):
+    """Table 3 of Stare et al. (2007), dry weather."""
+    spec, dry = Path(__file__).parents[2] / "examples/stare2007.yaml", {"influent.source": str(official("dry.csv"))}
+    cube = run_sweep(spec, tmp_path / "stare.zarr", set=dry, direct=True, progress=False)
+    assert cube["oc"].sel(strategy=[*"ABCD"]).values == pytest.approx([3074, 2871, 2797, 2712], rel=0.015)

@@ -79,7 +79,7 @@ def set_yields(nu: Named, k: Named) -> None:
 
 @inline
 def conversion_rates(p: Processes, k: Named, nu: Named) -> tuple[Real, ...]:
-    """Each state's rate, in the order of `layout.STATE_NAMES`."""
+    """Each state's rate, in the order of `memory_map.STATE_NAMES`."""
     growth, decay = p.p1 + p.p2, p.p4 + p.p5
     r_S_S = p.p7 - nu.substrate_H * growth
     r_S_O = -nu.oxygen_H * p.p1 - nu.oxygen_A * p.p3

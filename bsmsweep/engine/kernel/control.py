@@ -3,6 +3,9 @@
     e = setpoint - measurement     v = bias + K e + I + feed-forward     u = clip(v, low, high)
     dI/dt = K e/T_i + (u - v)/T_t                                        (Alex et al. 2008)
 
+A one-sided feed-forward is added to u instead, which is then clipped again, so that anti-windup does not undo it
+(Stare et al. 2007).
+
 Its lags are far faster than the plant. So it is not stepped with the plant's states: given the plant at both ends
 of a step, each part is integrated in turn, in a way that is second order and stable for any step.
 """
@@ -18,7 +21,7 @@ from bsmsweep.engine.kernel.instruments import (
     rest,
     true_value,
 )
-from bsmsweep.engine.kernel.lanes import Mask, Real, where
+from bsmsweep.engine.kernel.lanes import Mask, Real, maximum, where
 from bsmsweep.engine.kernel.memory_map import HANDLES
 
 
@@ -28,16 +31,20 @@ def error_and_action(control: Named, tuning: Named, wiring: Named, j: int) -> tu
     loop, wires = tuning.loop[j], wiring.loop[j]
     e = control.command[HANDLES + j] - control.sensor[wires.sensor].reading
     action = loop.bias + loop.gain * e
-    if wires.forward_sensor >= 0:
+    if wires.forward_sensor >= 0 and not wires.one_sided:
         action += loop.forward_gain * (control.sensor[wires.forward_sensor].reading - loop.forward_reference)
     return e, action
 
 
 @inline
 def send_output(control: Named, tuning: Named, wiring: Named, j: int, v: Real) -> None:
-    u = clip(v, tuning.loop[j].low, tuning.loop[j].high)
+    loop, wires = tuning.loop[j], wiring.loop[j]
+    u = control.loop[j].limited = clip(v, loop.low, loop.high)
+    if wires.one_sided:
+        excess = maximum(control.sensor[wires.forward_sensor].reading - loop.forward_reference, 0.0)
+        u = clip(u + loop.forward_gain * excess, loop.low, loop.high)
     control.loop[j].unlimited, control.loop[j].output = v, u
-    for link in range(wiring.loop[j].first_link, wiring.loop[j].end_link):
+    for link in range(wires.first_link, wires.end_link):
         control.command[wiring.link[link]] = u * tuning.share[link]
 
 
@@ -69,7 +76,7 @@ def advance_control(work: Named, wiring: Named, new: Named, y: Named, h: Real, m
         first = z / (2.0 + z)
         mean_error = 0.5 * (before.error + e) - work.noise[wiring.loop[j].sensor].bend
         integral = before.integral + (
-            h * loop.gain * loop.integral_rate * mean_error + first * (before.output - before.unlimited)
+            h * loop.gain * loop.integral_rate * mean_error + first * (before.limited - before.unlimited)
         )
         if wiring.sensor_seconds:
             integral += 2.0 * first * clipping_bend(before.unlimited, action + integral, loop.low, loop.high)
@@ -92,20 +99,22 @@ def rest_control(work: Named, wiring: Named, drift: Named) -> None:
     `drift[j].unlimited` becomes the rate (per day) at which loop j would move v from there.
     """
     control, tuning = work.run.control, work.run.tuning
-    for j in range(wiring.loops):
-        send_output(control, tuning, wiring, j, control.loop[j].unlimited)
-    for j in range(wiring.actuators):
-        handle = wiring.actuator[j].handle
-        rest(control.actuator[j], control.command[handle], wiring.actuator[j].lags)
-        control.applied[handle] = control.command[handle]
-    for j in range(wiring.sensors):
-        sensor = control.sensor[j]
-        rest(sensor, true_value(work, work.run.y, control.applied, wiring.sensor[j]), wiring.sensor[j].lags)
-        sensor.noisy = sensor.continuous = sensor.waiting = sensor.reading = sensor.input
+    for _ in range(1 + wiring.one_sided):  # such an output depends on a reading
+        for j in range(wiring.loops):
+            send_output(control, tuning, wiring, j, control.loop[j].unlimited)
+        for j in range(wiring.actuators):
+            handle = wiring.actuator[j].handle
+            rest(control.actuator[j], control.command[handle], wiring.actuator[j].lags)
+            control.applied[handle] = work.run.last_applied[handle] = control.command[handle]
+        for j in range(wiring.sensors):
+            sensor = control.sensor[j]
+            wires = wiring.sensor[j]
+            rest(sensor, true_value(work, work.run.y, control.applied, wires), wires.lags + wires.late)
+            sensor.noisy = sensor.continuous = sensor.reading = sensor.input
     for j in range(wiring.loops):
         loop, state = tuning.loop[j], control.loop[j]
         e, action = error_and_action(control, tuning, wiring, j)
         v, integrates = state.unlimited, loop.integral_rate > 0.0
         state.error, state.integral = e, where(integrates, v - action, 0.0)
-        dI = loop.gain * loop.integral_rate * e + loop.tracking_rate * (state.output - v)
+        dI = loop.gain * loop.integral_rate * e + loop.tracking_rate * (state.limited - v)
         drift[j].unlimited = where(integrates, dI, 1000.0 * (action - v))

@@ -38,7 +38,7 @@ def _sources() -> list[Path]:
 def _signatures() -> tuple[Any, Any]:
     runs, wires, records = float32[:, ::1], int32[::1], float32[:, :, :, ::1]
     inputs = types.NamedTuple((int64[::1], float32[:, :, ::1], int64[::1], runs, int64[:, ::1]), Inputs)
-    programs = types.NamedTuple((int64[::1], float64[:, ::1], float64[:, ::1], float64[:, ::1]), Programs)
+    programs = types.NamedTuple((int64[::1], float64[:, ::1], float64[:, ::1], float64[::1], float64[:, ::1]), Programs)
     return (
         types.void(runs, wires, float64[:, ::1], float64, int64[::1], float64[:, ::1], float64[::1]),
         types.void(runs, wires, inputs, programs, int64, int64, records, int64, float32[::1], int64[:, ::1]),

@@ -1,10 +1,11 @@
 """Sensors and actuators (Alex et al. 2008): chains of equal first-order lags, with noise and a range."""
 
 from bsmsweep.engine.kernel import asm1
-from bsmsweep.engine.kernel.blocks import Named, get_lane, offset, set_lane
+from bsmsweep.engine.kernel.blocks import Named, offset
 from bsmsweep.engine.kernel.compiler import inline, routine
-from bsmsweep.engine.kernel.lanes import Real, maximum, minimum, where
+from bsmsweep.engine.kernel.lanes import Mask, Real, ceil, maximum, minimum, where
 from bsmsweep.engine.kernel.memory_map import (
+    AMMONIUM_LOAD,
     CONTROL,
     EFFLUENT,
     EFFLUENT_FLOW,
@@ -21,7 +22,7 @@ from bsmsweep.engine.kernel.plant import feed_solids, outflows, settler_outlet, 
 # In 1/d, by the number of lags: the internal recycle's one lag of 0.001 d, and the air's two of 4/3.89 minutes.
 ACTUATOR_RATES = (0.0, 1 / 0.001, 1440 * 3.89 / 4)
 
-READING, _CONTINUOUS, _WAITING = (offset(CONTROL["sensor"].base, name) for name in ("reading", "continuous", "waiting"))
+READING = offset(CONTROL["sensor"].base, "reading")
 
 
 @inline
@@ -83,6 +84,8 @@ def derived_value(work: Named, y: Named, u: Named, place: int, quantity: int) ->
     plant = work.run.plant
     if place == INFLOW_ROW:
         return work.inflow[quantity]
+    if place == AMMONIUM_LOAD:
+        return 0.001 * work.inflow.flow * work.inflow.stream.S_NH
     if place >= EFFLUENT_FLOW:
         Q_e, Q_w = outflows(work.inflow.flow, u)
         return sludge_age(y, plant, Q_e, Q_w) if place == SLUDGE_AGE else Q_e
@@ -105,14 +108,17 @@ def true_value(work: Named, y: Named, u: Named, sensor: Named) -> Real:
 
 
 @inline
-def take_held_samples(control: Named, wiring: Named, lane: int, second: int) -> bool:
-    """Updates a lane's sensors that hold a reading between samples. Returns whether any was due."""
-    due = False
+def take_held_samples(control: Named, wiring: Named, clock: Named, lanes: Mask) -> Mask:
+    """Updates the sensors that hold a reading between samples, and returns the lanes where any was due."""
+    # Every period divides half an hour.
+    second = clock.in_quarter + 900.0 * (clock.quarter - 2.0 * ceil(0.5 * clock.quarter))
+    any_due = lanes & ~lanes
     for j in range(wiring.sensors):
         period, sensor = wiring.sensor[j].hold_seconds, control.sensor[j]
-        if period and second % period == 0:
-            now = get_lane(sensor, _CONTINUOUS, lane)
-            set_lane(sensor, READING, lane, get_lane(sensor, _WAITING, lane) if wiring.sensor[j].late else now)
-            set_lane(sensor, _WAITING, lane, now)
-            due = True
-    return due
+        if period:
+            due, value = lanes & (second >= period * ceil(second / period)), sensor.continuous
+            for i in range(wiring.sensor[j].late):
+                sensor.lag[i], value = where(due, value, sensor.lag[i]), sensor.lag[i]
+            sensor.reading = where(due, value, sensor.reading)
+            any_due = any_due | due
+    return any_due

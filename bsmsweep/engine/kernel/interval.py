@@ -9,6 +9,7 @@ from bsmsweep.engine.kernel.lanes import Mask, Real, any_lane, ceil, filled, max
 from bsmsweep.engine.kernel.memory_map import FEED_LAYER, INFLOW_SIZE
 from bsmsweep.engine.kernel.plant import derivatives
 from bsmsweep.engine.kernel.stepping import commit, predict, squared_error
+from bsmsweep.engine.kernel.totals import add_step
 from bsmsweep.schemas.status import Status
 
 SHORTEST_STEP = 0.02 / DAY
@@ -80,6 +81,7 @@ def take_steps(work: Named, wiring: Named) -> None:
         error = squared_error(work, h)
         accepted, rejected = moving & (error <= 1.0), moving & ~(error <= 1.0)
 
+        add_step(work, wiring, h, accepted)
         commit(work, h, accepted)
         taken = where(accepted, h, 0.0)
         left -= taken

@@ -14,7 +14,7 @@ TANKS, LAYERS, FEED_LAYER = len(signals.TANKS), len(signals.LAYERS), 4
 HANDLES = len(signals.HANDLES)
 LOOPS = MOST_LOOPS + 2
 TARGETS = HANDLES + LOOPS  # what a controller can drive: the handles, then each loop's set point
-MOST_LAGS = 8
+MOST_LAGS = 10  # or readings that wait to be released
 
 # The stiff states come first and the particulates last, so that each kind is one range.
 STIFF_NAMES = ("S_S", "S_O", "S_NO", "S_NH")
@@ -27,7 +27,7 @@ STREAM = layout(*STATE_NAMES)
 INFLOW = layout("flow", "temperature", stream=STREAM)
 STATE = layout(tank=(STREAM, TANKS), solids=LAYERS, layer=(layout(*SOLUBLE_NAMES), LAYERS))
 # Rates of change. The layers' solubles have none: they need only the two flows, each over a layer's volume.
-SLOPE = layout(tank=(STREAM, TANKS), solids=LAYERS, up=np.float32, down=np.float32)
+SLOPE = layout(tank=(STREAM, TANKS), solids=LAYERS, **dict.fromkeys(("up", "down", "Q_e", "Q_w"), np.float32))
 APPLIED = layout(kla=TANKS, carbon=TANKS, q_internal=np.float32, q_return=np.float32, q_waste=np.float32)
 
 KINETICS = layout(*Kinetics.model_fields)
@@ -45,13 +45,24 @@ SENSOR = layout("rate", "low", "high", "noise")
 LOOP = layout("gain", "integral_rate", "tracking_rate", "bias", "low", "high", "forward_gain", "forward_reference")
 TUNING = layout(share=TARGETS, loop=(LOOP, LOOPS), sensor=(SENSOR, MOST_SENSORS))
 
-LOOP_STATE = layout("error", "integral", "unlimited", "output")
+LOOP_STATE = layout("error", "integral", "unlimited", "limited", "output")
 CONTROL = layout(
     applied=APPLIED,
     command=TARGETS,
     loop=(LOOP_STATE, LOOPS),
     actuator=(layout("input", lag=2), HANDLES),
-    sensor=(layout("input", "noisy", "continuous", "waiting", "reading", lag=MOST_LAGS), MOST_SENSORS),
+    sensor=(layout("input", "noisy", "continuous", "reading", lag=MOST_LAGS), MOST_SENSORS),
+)
+
+# Integrals over time in days, since the last recorded sample or since they were cleared.
+TOTALS = layout(
+    "q_effluent",
+    "wasted",  # Q_w X_underflow
+    "stirred",  # the volume of the tanks that air does not mix
+    "kla_squared",  # sum of V KLa^2
+    effluent=STREAM,  # Q_e times each concentration
+    applied=APPLIED,
+    travel=APPLIED,  # the sum of each handle's absolute moves
 )
 
 # All that a run is: stopping, copying and continuing it changes no bit of the result.
@@ -66,6 +77,9 @@ RUN = layout(
     carry=SLOPE,  # what single precision dropped from y
     tuning=TUNING,
     control=CONTROL,
+    totals=TOTALS,
+    last_applied=APPLIED,
+    moved=TARGETS,  # the sum of the absolute moves of a sampled controller's outputs
 )
 
 # What follows from the parameters and the temperature.
@@ -90,7 +104,6 @@ CLOCK = layout(
     "to_sample",  # from its start to the controller's next sample
     "past_hour",  # at the span's end
     "quarter",  # the number of its quarter hour
-    "held",  # 1 where a sensor has just taken a reading to hold
 )
 # The steps across an interval, in days. The first two are the ages of the influent row and noise minute at its end.
 INTERVAL = layout("row_at_end", "minute_at_end", "left", "longest_step", "tries_left")
@@ -123,16 +136,17 @@ WIRING = layout(
     "sample_seconds",  # 0 without a sampled controller
     "reads",
     "drives",
+    "one_sided",  # whether any loop's feed-forward is
     of=np.int32,
     sensor=(layout("place", "quantity", "lags", "hold_seconds", "late", of=np.int32), MOST_SENSORS),
-    loop=(layout("sensor", "forward_sensor", "first_link", "end_link", of=np.int32), LOOPS),
+    loop=(layout("sensor", "forward_sensor", "one_sided", "first_link", "end_link", of=np.int32), LOOPS),
     link=TARGETS,
     actuator=(layout("handle", "lags", of=np.int32), HANDLES),
     read=MOST_SENSORS,
     drive=TARGETS,
 )
 # A sensor's place is a tank's number or one of these. Its quantity is a state's index, or STATES + a composite's.
-INFLUENT, EFFLUENT, UNDERFLOW, STATE_ROW, INFLOW_ROW, EFFLUENT_FLOW, SLUDGE_AGE = range(TANKS, TANKS + 7)
+INFLUENT, EFFLUENT, UNDERFLOW, STATE_ROW, INFLOW_ROW, AMMONIUM_LOAD, EFFLUENT_FLOW, SLUDGE_AGE = range(TANKS, TANKS + 8)
 
 # One recorded sample. Each loop's set point and output follow it.
 RECORD = layout(
@@ -142,10 +156,11 @@ RECORD = layout(
     bottom=layout(*SOLUBLE_NAMES),
     applied=APPLIED,
     inflow=INFLOW,
+    totals=TOTALS,  # over the quarter hour before
 )
 
 RUN_SIZE, STATE_SIZE, INFLOW_SIZE, RECORD_SIZE = size(RUN), size(STATE), size(INFLOW), size(RECORD)
-KINETICS_SIZE = size(KINETICS)
+KINETICS_SIZE, TOTALS_SIZE = size(KINETICS), size(TOTALS)
 SOLIDS_START, LAYERS_START = offset(STATE, "solids"), offset(STATE, "layer")
 
 SINGLE, DOUBLE = Lanes(types.float32, vector_bytes() // 4), Lanes(types.float64, vector_bytes() // 8)

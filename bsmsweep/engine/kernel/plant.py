@@ -64,7 +64,7 @@ def tank_solids(y: Named, plant: Named) -> Real:
 
 @routine
 def derivatives(work: Named, dy: Named, y: Named, u: Named, with_damping: bool, smooth: bool) -> None:
-    """Fills a `layout.SLOPE` for the handles `u` and the workspace's inflow, and on request the damping."""
+    """Fills a `memory_map.SLOPE` for the handles `u` and the workspace's inflow, and on request the damping."""
     plant, c, inflow, inlet = work.run.plant, work.conditions, work.inflow, work.stream
     last = y.tank[TANKS - 1]
     X_f = feed_solids(y, plant)
@@ -95,6 +95,6 @@ def derivatives(work: Named, dy: Named, y: Named, u: Named, with_damping: bool, 
         Q += u.carbon[tank]
         inlet = z
 
-    Q_e, Q_w = outflows(inflow.flow, u)
+    Q_e, Q_w = dy.Q_e, dy.Q_w = outflows(inflow.flow, u)
     dy.up, dy.down = Q_e * c.per_layer_volume, (u.q_return + Q_w) * c.per_layer_volume
     solids_rates(dy.solids, y.solids, X_f, dy.up, dy.down, plant.settler, c.per_layer_height, smooth)

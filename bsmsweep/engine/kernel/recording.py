@@ -14,6 +14,7 @@ from bsmsweep.engine.kernel.memory_map import (
     LAYERS_START,
     RECORD_SIZE,
     SOLUBLES,
+    TOTALS_SIZE,
     single_rows,
 )
 
@@ -30,12 +31,15 @@ def _put(out: Named, samples: int, start: int, source: Named, count: int, lanes:
 
 @routine
 def _write(out: Named, samples: int, work: Named, wiring: Named, lanes: Mask) -> None:
-    """One sample, in the order of `layout.RECORD`. `out` has `samples` rows for each signal."""
-    y, control = work.run.y, work.run.control
+    """One sample, in the order of `memory_map.RECORD`. `out` has `samples` rows for each signal."""
+    y, control, totals = work.run.y, work.run.control, work.run.totals
     done = _put(out, samples, 0, y, LAYERS_START + SOLUBLES, lanes)
     done = _put(out, samples, done, y.layer[LAYERS - 1], SOLUBLES, lanes)
     done = _put(out, samples, done, control.applied, HANDLES, lanes)
-    _put(out, samples, done, work.inflow, INFLOW_SIZE, lanes)
+    done = _put(out, samples, done, work.inflow, INFLOW_SIZE, lanes)
+    _put(out, samples, done, totals, TOTALS_SIZE, lanes)
+    for i in range(TOTALS_SIZE):
+        totals[i] = where(lanes, 0.0, totals[i])
     for j in range(wiring.loops):
         setpoint, output = (RECORD_SIZE + 2 * j) * samples, (RECORD_SIZE + 2 * j + 1) * samples
         out[setpoint] = where(lanes, control.command[HANDLES + j], out[setpoint])

@@ -23,6 +23,7 @@ class Programs(NamedTuple):
     address: Any
     constants: Any
     memory: Any
+    days_ahead: Any  # of the program's clock, while part of a warm-up is repeated
     exchange: Any  # two rows of scratch: what is measured, and the outputs
 
 
@@ -47,12 +48,16 @@ def call_program(run: Named, wiring: Named, programs: Programs, row: int, lane: 
     for i in range(wiring.drives):
         outputs[i] = get_lane(control.command, wiring.drive[i], lane)
 
+    day += programs.days_ahead[row]
     outcome = _call(programs.address[row], day, measured, programs.constants[row], programs.memory[row], outputs)
 
     for i in range(wiring.drives):
         if math.isfinite(outputs[i]):
             target = wiring.drive[i]
-            set_lane(control.command, target, lane, max(outputs[i], 0.0) if target < HANDLES else outputs[i])
+            value = max(outputs[i], 0.0) if target < HANDLES else outputs[i]
+            move = abs(value - get_lane(control.command, target, lane))
+            set_lane(run.moved, target, lane, get_lane(run.moved, target, lane) + move)
+            set_lane(control.command, target, lane, value)
         else:
             outcome = FAILED
     if outcome == FAILED:

@@ -6,7 +6,7 @@ one lane's event leaves every bit of the other lanes as it is.
 
 from typing import Any
 
-from bsmsweep.engine.kernel.blocks import Named, get_lane, offset, set_lane
+from bsmsweep.engine.kernel.blocks import Named, get_lane, set_lane
 from bsmsweep.engine.kernel.clocks import (
     DAY,
     QUARTER_HOUR,
@@ -24,7 +24,6 @@ from bsmsweep.engine.kernel.interval import DIVERGED, OK, set_inputs, set_out, t
 from bsmsweep.engine.kernel.lanes import Mask, any_lane, filled, where
 from bsmsweep.engine.kernel.masks import lanes_of
 from bsmsweep.engine.kernel.memory_map import (
-    CLOCK,
     HANDLES,
     RUN_SIZE,
     SINGLE,
@@ -38,8 +37,6 @@ from bsmsweep.engine.kernel.sampling import Programs, call_program
 from bsmsweep.engine.kernel.stepping import set_weights
 
 LANES = SINGLE.count
-
-_HELD = offset(CLOCK, "held")
 
 
 @routine
@@ -91,15 +88,6 @@ def move_on(work: Named, wiring: Named, inputs: Inputs, places: Any, first: int,
 
 
 @inline
-def sample_sensors(work: Named, wiring: Named, places: Any, lanes: Mask) -> None:
-    work.clock.held = 0.0
-    for lane in lanes_of(lanes):
-        if take_held_samples(work.run.control, wiring, lane, second_of(work, places, lane)):
-            set_lane(work.clock, _HELD, lane, 1.0)
-    _react(work, wiring, work.clock.held > 0.0)
-
-
-@inline
 def sample_controllers(work: Named, wiring: Named, programs: Programs, places: Any, first: int, lanes: Mask) -> None:
     for lane in lanes_of(lanes):
         call_program(work.run, wiring, programs, first + lane, lane, second_of(work, places, lane) / DAY)
@@ -140,7 +128,7 @@ def advance_lanes(
             set_weights(work, on_quarter)
         _react(work, wiring, on_quarter)  # the influent may have jumped
         if holds:
-            sample_sensors(work, wiring, places, starting)
+            _react(work, wiring, take_held_samples(run.control, wiring, clock, starting))
         if wiring.sample_seconds:
             sample_controllers(work, wiring, programs, places, first, starting & (clock.to_sample <= 0.0))
         if records.shape[1]:

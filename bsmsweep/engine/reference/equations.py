@@ -1,7 +1,8 @@
 """BSM1 as one ordinary differential equation, written straight from the report (Alex et al. 2008).
 
 The state is the five tanks (13 each), the ten layers (solids, then 7 solubles), each loop's integral, and the lags
-of the sensors and actuators. `m` is one record of `MODEL`. Units are days, m3 and g/m3.
+of the sensors and actuators. The integrals of what is paid for may follow. `m` is one record of `MODEL`.
+Units are days, m3 and g/m3.
 """
 
 from typing import Any
@@ -15,8 +16,10 @@ from bsmsweep.schemas.signals import MOST_LOOPS, MOST_SENSORS
 S_I, S_S, X_I, X_S, X_BH, X_BA, X_P, S_O, S_NO, S_NH, S_ND, X_ND, S_ALK = range(13)
 SOLUBLE = (S_I, S_S, S_O, S_NO, S_NH, S_ND, S_ALK)
 PLANT_STATES, LOOPS, HANDLES = 145, MOST_LOOPS + 2, 13
-# Eight streams (the tanks, influent, effluent and underflow), ten layers, then Q_0, Q_e, T and the sludge age.
-OBSERVABLES = 8 * 13 + 10 + 4
+# Eight streams (the tanks, influent, effluent and underflow), ten layers, then Q_0, Q_e, T, the sludge age and the
+# ammonium load.
+OBSERVABLES = 8 * 13 + 10 + 5
+TOTALS = 4 + 13 + HANDLES
 
 _LOOP = [(name, float) for name in ("K", "per_T_i", "per_T_t", "bias", "low", "high", "K_ff", "reference")]
 _LAGS = [("first", int), ("count", int), ("tau", float)]
@@ -25,6 +28,7 @@ MODEL = np.dtype(
         *((name, float) for name in (*Kinetics.model_fields, *Settler.model_fields)),
         *((name, float) for name in ("carbon_cod", "saturation", "tss_per_cod", "fixed_T")),
         ("godunov", bool),  # for the way to the steady state only
+        ("states", int),
         ("V", float, 5),
         ("stoichiometry", float, (8, 13)),
         # The influent and the noise between two events, as lines through time t_0.
@@ -36,7 +40,7 @@ MODEL = np.dtype(
         ("sensor", [*_LAGS, ("low", float), ("high", float), ("held", float)], MOST_SENSORS),
         ("observe", float, (MOST_SENSORS, OBSERVABLES)),
         ("loops", int),
-        ("loop", [*_LOOP, ("sensor", int), ("forward", int)], LOOPS),
+        ("loop", [*_LOOP, ("sensor", int), ("forward", int), ("one_sided", bool)], LOOPS),
         ("share", float, (LOOPS, HANDLES + LOOPS)),  # NaN where a loop does not drive a target
         ("command", float, HANDLES + LOOPS),
         ("actuator", _LAGS, HANDLES),
@@ -143,6 +147,7 @@ def observables(Z: Any, C: Any, inflow: Any, Q_w: float, Q_e: float, T: float, m
     seen[78:91], seen[91:104], seen[104:114] = outlet(Z[4], C[0], m), outlet(Z[4], C[9], m), C[:, 0]
     solids = sum([m.V[k] * tss(Z[k], m) for k in range(5)])
     seen[114], seen[115], seen[116], seen[117] = inflow[0], Q_e, T, solids / (Q_e * C[0, 0] + Q_w * C[9, 0])
+    seen[118] = inflow[0] * inflow[2 + S_NH] / 1000
     return seen
 
 
@@ -159,9 +164,12 @@ def controller(t: float, x: Any, dx: Any, m: Any, true: Any, reading: Any, comma
     for j in range(m.loops):
         loop = m.loop[j]
         e = command[HANDLES + j] - reading[1, loop.sensor]
-        v = loop.bias + loop.K * e + x[PLANT_STATES + j] + loop.K_ff * (reading[1, loop.forward] - loop.reference)
+        forward = reading[1, loop.forward] - loop.reference
+        v = loop.bias + loop.K * e + x[PLANT_STATES + j] + (0.0 if loop.one_sided else loop.K_ff * forward)
         output[j] = min(max(v, loop.low), loop.high)
         dx[PLANT_STATES + j] = loop.K * e * loop.per_T_i + (output[j] - v) * loop.per_T_t
+        if loop.one_sided:
+            output[j] = min(max(output[j] + loop.K_ff * max(forward, 0.0), loop.low), loop.high)
         for target in range(HANDLES + m.loops):
             if not np.isnan(m.share[j, target]):
                 command[target] = m.share[j, target] * output[j]
@@ -206,6 +214,10 @@ def evaluate(x: Any, t: float, m: Any) -> tuple[Any, ...]:
             load[i] = Q * Z[k, i]
         dZ[k, S_O] += KLa[k] * 1.024 ** (T - 15) * (saturation - Z[k, S_O])
     settler(C, Z[4], Q_e, Q_r + Q_w, m, dC)
+    if len(x) > m.states:
+        paid = dx[m.states :]
+        paid[0], paid[1], paid[2], paid[3] = Q_e, Q_w * C[9, 0], (m.V * (KLa < 20)).sum(), (m.V * KLa**2).sum()
+        paid[4:17], paid[17:] = Q_e * seen[78:91], u
     return dx, true, reading, command, output, u, inflow, T
 
 

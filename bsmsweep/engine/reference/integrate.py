@@ -2,6 +2,7 @@
 
 import ctypes
 import warnings
+from collections import deque
 from functools import cache
 from itertools import pairwise
 from pathlib import Path
@@ -18,7 +19,7 @@ from bsmsweep.engine.kernel.memory_map import RECORD_SIZE
 from bsmsweep.engine.packing import INOCULUM, commands_of, first_output
 from bsmsweep.engine.reference import equations as eq
 from bsmsweep.engine.reference.model import build_model, plant_state
-from bsmsweep.engine.trace import RECORDED_ROWS, Trace
+from bsmsweep.engine.trace import RECORDED_ROWS, TOTAL, Trace
 from bsmsweep.schemas import plant, signals
 from bsmsweep.schemas.protocol import StartState
 from bsmsweep.schemas.scenario import Scenario
@@ -28,6 +29,8 @@ TOLERANCE = 1e-6
 STEADY_DAYS, EXACT_DAYS = 3000, 3
 _MOST_SPELLS = 50
 _NITRIFIERS = 4 * len(signals.ASM1_STATES) + eq.X_BA  # in tank 5
+_LOADS = (f"{name.lower()}_load" for name in signals.ASM1_STATES)
+_TOTALS = [TOTAL + name for name in ("q_effluent", "wasted", "stirred", "kla_squared", *_LOADS, *signals.HANDLES)]
 _PROGRAM = ctypes.CFUNCTYPE(ctypes.c_int32, ctypes.c_double, *[ctypes.c_void_p] * 4)
 
 
@@ -89,7 +92,7 @@ def _at_rest(scenario: Scenario, plant: np.ndarray, outputs: list[float], inflow
 
 
 def _action(loop: Any, setpoint: float, reading: np.ndarray) -> float:
-    forward = loop["K_ff"] * (reading[loop["forward"]] - loop["reference"])
+    forward = 0.0 if loop["one_sided"] else loop["K_ff"] * (reading[loop["forward"]] - loop["reference"])
     return float(loop["bias"] + loop["K"] * (setpoint - reading[loop["sensor"]]) + forward)
 
 
@@ -120,10 +123,13 @@ class _Simulation:
         self.model, self.x = _at_rest(job.scenario, *begun)
         self.m = self.model[0]
         self.sensors = [*map(self.controller.sensor, self.controller.measurements())]
-        self.waiting = self.details(0)[0]
+        first = self.details(0)[0]
+        self.waiting = [
+            deque([value] * sensor.response.late) for value, sensor in zip(first, self.sensors, strict=True)
+        ]
         self.memory = job.program.memory.copy() if job.program else None
         for j, sensor in enumerate(self.sensors):
-            self.m["sensor"]["held"][j] = self.waiting[j] if sensor.response.hold_minutes else np.nan
+            self.m["sensor"]["held"][j] = first[j] if sensor.response.hold_minutes else np.nan
 
     def details(self, second: int) -> tuple[Any, ...]:
         return _compiled()[2](self.x, second / DAY, self.model)
@@ -150,8 +156,8 @@ class _Simulation:
     def sample_sensors(self, second: int) -> None:
         for j, sensor in enumerate(self.sensors):
             if sensor.response.hold_minutes and second % (60 * sensor.response.hold_minutes) == 0:
-                now = self.details(second)[1][0, j]
-                self.m["sensor"]["held"][j], self.waiting[j] = self.waiting[j] if sensor.response.late else now, now
+                self.waiting[j].append(self.details(second)[1][0, j])
+                self.m["sensor"]["held"][j] = self.waiting[j].popleft()
 
     def sample_controller(self, second: int) -> None:
         sampled, program = self.controller.sampled, self.job.program
@@ -174,7 +180,11 @@ class _Simulation:
             values |= {f"{name.lower()}_{place}": z for name, z in zip(signals.ASM1_STATES, stream, strict=True)}
         for place, layer in (("effluent", layers[0]), ("underflow", layers[9])):
             values |= {f"{name.lower()}_{place}": z for name, z in zip(signals.SOLUBLES, layer[1:], strict=True)}
-        row = np.empty(RECORD_SIZE)
+        # The integrals start anew at each sample.
+        values |= dict(zip(_TOTALS, self.x[self.m["states"] :], strict=False))
+        self.x = np.concatenate([self.x[: self.m["states"]], np.zeros(eq.TOTALS)])
+
+        row = np.full(RECORD_SIZE, np.nan)
         row[[RECORDED_ROWS[name] for name in values]] = [*values.values()]
         return np.concatenate([row, np.column_stack([command[eq.HANDLES :][: len(output)], output]).ravel()])
 

@@ -17,6 +17,7 @@ def _weights(measurement: str, scenario: Scenario) -> np.ndarray:
     """The measurement as a linear combination of the observables."""
     row, k = np.zeros(eq.OBSERVABLES), scenario.kinetics
     singles = [*(f"tss_{layer}" for layer in LAYERS), "q_influent", "q_effluent", "temperature", "sludge_age"]
+    singles += ["s_nh_load_influent"]
     if measurement in singles:
         row[104 + singles.index(measurement)] = 1
         return row
@@ -51,7 +52,7 @@ def build_model(scenario: Scenario) -> tuple[np.ndarray, int]:
         forward = loop.feedforward
         settings = loop.gain, *loop_rates(loop), loop.bias, loop.min, controller.highest_output(loop)
         sensors = measurements.index(loop.measurement), measurements.index(forward.measurement) if forward.gain else 0
-        m["loop"][j] = (*settings, forward.gain, forward.reference, *sensors)
+        m["loop"][j] = (*settings, forward.gain, forward.reference, *sensors, forward.one_sided)
         for target, share in loop.shares.items():
             m["share"][j, [*commands].index(target)] = share
 
@@ -61,12 +62,12 @@ def build_model(scenario: Scenario) -> tuple[np.ndarray, int]:
         m["sensor"][j] = states, response.lags, response.tau_minutes / 1440, low, high, np.nan
         m["observe"][j] = _weights(name, scenario)
         states += response.lags
-    driven = {target for loop in loops.values() for target in loop.shares}
-    driven.update(controller.sampled.drives() if controller.sampled else ())
+    driven = controller.driven_handles()
     for i, handle in enumerate(HANDLES):
         lags = actuator_lags(controller, handle) if handle in driven else 0
         m["actuator"][i] = states, lags, _ACTUATOR_TAU[lags]
         states += lags
+    m["states"] = states
     return model, states
 
 

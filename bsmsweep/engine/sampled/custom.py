@@ -57,7 +57,10 @@ def program(custom: Custom, name: str, content: bytes) -> Program:
     memory = [0.0] * (len(custom.measurements) + len(CLOCK)) + list(custom.parameters.values())
     for start in custom.memory.values():
         memory += [start.start] * start.size if isinstance(start, Buffer) else [start]
-    return Program(_compiled[key].address, np.array([custom.sample_minutes / MINUTES_PER_DAY]), np.array(memory))
+    constants, handed = np.array([custom.sample_minutes / MINUTES_PER_DAY]), len(custom.measurements) + len(CLOCK)
+    return Program(
+        _compiled[key].address, constants, np.array(memory), handed, bool(custom.memory) and b"day" in content
+    )
 
 
 def _compile(source: Source, custom: Custom, layout: Layout) -> Any:

@@ -1,0 +1,115 @@
+"""Jobs that can share the lanes, packed for the kernels: they have one controller structure and one schedule."""
+
+from collections.abc import Hashable, Iterable
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from bsmsweep.engine.job import Job
+from bsmsweep.engine.kernel import memory_map
+from bsmsweep.engine.kernel.clocks import Inputs
+from bsmsweep.engine.kernel.entry import dynamic_memory, kernels
+from bsmsweep.engine.kernel.sampling import Programs
+from bsmsweep.engine.kernel.timeline import LANES
+from bsmsweep.engine.packing import INFLOW_COLUMNS, Wiring, pack
+from bsmsweep.engine.starting import numbers
+from bsmsweep.schemas.signals import NOISE_MINUTES
+
+Indices = NDArray[np.intp]
+
+
+def classes(keys: Iterable[Hashable]) -> tuple[Indices, Indices]:
+    """The position of the first of each distinct key, and for every key the number of its class."""
+    seen: dict[Hashable, int] = {}
+    class_of = np.array([seen.setdefault(key, len(seen)) for key in keys], np.intp)
+    return np.unique(class_of, return_index=True)[1], class_of
+
+
+def _padded(rows: list[NDArray[np.float64]]) -> NDArray[np.float64]:
+    table = np.zeros((len(rows), max(1, *map(len, rows))))
+    for target, row in zip(table, rows, strict=True):
+        target[: len(row)] = row
+    return table
+
+
+@dataclass
+class Runs:
+    """Some of a group's runs at one moment. Indexing by an array copies them."""
+
+    job: Indices
+    state: np.ndarray  # of memory_map.RUN
+    memory: NDArray[np.float64]  # of their sampled controllers
+
+    def __len__(self) -> int:
+        return len(self.job)
+
+    def __getitem__(self, chosen: NDArray) -> "Runs":
+        return Runs(self.job[chosen], _records(numbers(self.state)[chosen]), self.memory[chosen])
+
+    def __setitem__(self, chosen: NDArray, runs: "Runs") -> None:
+        numbers(self.state)[chosen], self.memory[chosen] = numbers(runs.state), runs.memory
+
+    def copy(self) -> "Runs":
+        return self[np.arange(len(self))]
+
+    def by_effort(self) -> Indices:
+        """A vector takes as long as its slowest lane, so runs that have needed like numbers of steps go together."""
+        return np.argsort(self.state["steps"], kind="stable")
+
+
+def _records(rows: NDArray[np.float32]) -> np.ndarray:
+    """NumPy copies records field by field, and plain rows many times faster."""
+    return rows.view(memory_map.RUN).reshape(len(rows))
+
+
+class Group:
+    def __init__(self, jobs: list[Job], wirings: list[Wiring]) -> None:
+        self.jobs, self.wires, self.course = jobs, wirings[0].wires, jobs[0].course
+        self.wiring = self.wires.view(memory_map.WIRING)[0]
+        self._workspace = dynamic_memory()
+        state = np.zeros(len(jobs), memory_map.RUN)
+        for run, job, wiring in zip(state, jobs, wirings, strict=True):
+            pack(run, job, wiring)
+
+        distinct, self._influent_of = classes(job.course for job in jobs)
+        self._influents = np.stack([jobs[i].course.rows.take(INFLOW_COLUMNS, axis=1) for i in distinct])
+        noises = [noise for job in jobs for noise in job.noise]
+        distinct, noise_of = classes(map(id, noises))
+        self._noises = np.array([noises[i] for i in distinct], np.float32).reshape(-1, NOISE_MINUTES + 1)
+        self._noise_of = noise_of.reshape(len(jobs), -1)
+
+        programs, nothing = [job.program for job in jobs], np.zeros(0)
+        self._addresses = np.array([program.address if program else 0 for program in programs], np.int64)
+        self._constants = _padded([program.constants if program else nothing for program in programs])
+        memory = _padded([program.memory if program else nothing for program in programs])
+        self.packed = Runs(np.arange(len(jobs)), state, memory)
+
+    def fingerprints(self) -> list[bytes]:
+        """Equal for runs that are the same but for their influent."""
+        parts = (numbers(self.packed.state), self._noise_of, self._addresses, self._constants, self.packed.memory)
+        return [b"".join(part[i].tobytes() for part in parts) for i in range(len(self.jobs))]
+
+    def records(self, runs: int, samples: int) -> NDArray[np.float32]:
+        signals = memory_map.RECORD_SIZE + 2 * int(self.wiring["loops"])
+        return np.empty((-(-runs // LANES), signals, samples, LANES), np.float32)
+
+    def advance(
+        self, runs: Runs, start: int, end: int, records: NDArray | None = None, days_ahead: NDArray | float = 0.0
+    ) -> None:
+        """Takes the runs from one second to another, in place. `records` takes samples from `start` on."""
+        job = runs.job
+        inputs = Inputs(self.course.seconds, self._influents, self._influent_of[job], self._noises, self._noise_of[job])
+        exchange = np.zeros((2, max(memory_map.TARGETS, memory_map.MOST_SENSORS)))
+        ahead = np.zeros(len(runs)) + days_ahead
+        programs = Programs(self._addresses[job], self._constants[job], runs.memory, ahead, exchange)
+        records = self.records(len(runs), 0) if records is None else records
+        kernels().advance(
+            numbers(runs.state), self.wires, inputs, programs, start, end, records, start, *self._workspace
+        )
+
+    def advance_by_effort(self, runs: Runs, start: int, end: int, days_ahead: NDArray | float = 0.0) -> None:
+        order = runs.by_effort()
+        ordered = runs[order]
+        self.advance(ordered, start, end, days_ahead=(np.zeros(len(runs)) + days_ahead)[order])
+        runs[order] = ordered

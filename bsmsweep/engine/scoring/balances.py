@@ -1,0 +1,131 @@
+"""Loads, energy and sludge. <x> is the mean of x over the window.
+
+Each is first summed over every stretch of a record, as an integral over time in days, so a year needs little memory.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+from numpy.typing import NDArray
+
+from bsmsweep.engine.course import SAMPLE_DAYS
+from bsmsweep.engine.kernel import asm1
+from bsmsweep.engine.kernel.plant import tank_solids
+from bsmsweep.engine.kernel.totals import MIXED_BY_AIR_KLA
+from bsmsweep.engine.trace import TOTAL, Lookup, Series, Trace
+from bsmsweep.schemas import metrics as declared
+from bsmsweep.schemas.signals import ASM1_STATES, COMPOSITES, HANDLES, LAYERS, TANKS
+
+Scores = dict[str, NDArray[np.float64]]
+Quarters = Callable[[str], Series]  # one of `memory_map.TOTALS` over each quarter hour, as (run, quarter)
+
+_STATES = [name.lower() for name in ASM1_STATES]
+_TOTALS = ("q_effluent", "wasted", "stirred", "kla_squared", *(f"{state}_load" for state in _STATES), *HANDLES)
+
+
+def total(x: NDArray) -> NDArray[np.float64]:
+    return x.sum(axis=1).astype(np.float64)
+
+
+def integrated(trace: Trace) -> Quarters:
+    """As the solver summed them, from the samples that end each quarter hour."""
+    return lambda name: trace[TOTAL + name]
+
+
+def snapshots(trace: Trace) -> Quarters:
+    """As if each sample held for its quarter hour, which is how the Lund implementation sums them."""
+
+    def rate(name: str) -> Series:
+        tanks = [(V, trace[f"kla_{tank}"]) for V, tank in zip(trace.plant.volume, TANKS, strict=True)]
+        if name == "stirred":
+            return sum(V * (KLa < MIXED_BY_AIR_KLA) for V, KLa in tanks)
+        if name == "kla_squared":
+            return sum(V * KLa**2 for V, KLa in tanks)
+        if name == "wasted":
+            return trace["q_waste"] * trace["tss_underflow"]
+        if name.endswith("_load"):
+            return trace["q_effluent"] * trace[name.replace("_load", "_effluent")]
+        return trace[name]
+
+    return lambda name: rate(name).astype(np.float64) * SAMPLE_DAYS
+
+
+def _active(trace: Trace) -> Series:
+    """Biomass per unit of the solids that reach the settler."""
+    return (trace["x_bh_tank5"] + trace["x_ba_tank5"]) / np.maximum(trace["tss_tank5"], 1e-9)
+
+
+def paid_for(quarters: Quarters, trace: Trace) -> Scores:
+    sums = {name: total(quarters(name)) for name in _TOTALS}
+    Q_e, loads = quarters("q_effluent"), Lookup(lambda state: quarters(f"{state.lower()}_load"))
+    sums["biomass_leaving"] = total(_active(trace) * quarters("wasted")) + sums["x_bh_load"] + sums["x_ba_load"]
+    for name, load in (("s_nh", loads.S_NH), ("tn", asm1.tkn(loads, trace.plant.kinetics) + loads.S_NO)):
+        excess = np.maximum(load - Q_e * trace.parameter(f"evaluation.fines.{name}.limit"), 0)
+        sums[f"{name}_excess_load"], sums[f"{name}_excess_flow"] = total(excess) / 1000, total(Q_e * (excess > 0))
+    return sums
+
+
+def _in_settler(trace: Trace) -> Series:
+    layer_volume = trace.parameter("plant.settler.area") * trace.parameter("plant.settler.height") / len(LAYERS)
+    return layer_volume * sum(trace[f"tss_{layer}"] for layer in LAYERS)
+
+
+def solids_held(trace: Trace) -> Series:
+    """In tanks and settler, in kg SS."""
+    return (tank_solids(trace.state, trace.plant) + _in_settler(trace)) / 1000
+
+
+def sampled(trace: Trace) -> Scores:
+    """What no controller can switch: the influent, and the sludge that the plant holds."""
+    Q_0 = trace["q_influent"]
+    biomass = [trace[f"x_bh_{tank}"] + trace[f"x_ba_{tank}"] for tank in TANKS]
+    held = sum(V * X for V, X in zip(trace.plant.volume, biomass, strict=True)) + _active(trace) * _in_settler(trace)
+    series = {f"{state}_influent": Q_0 * trace[f"{state}_influent"] for state in _STATES}
+    series |= {"q_influent": Q_0, "in_tanks": tank_solids(trace.state, trace.plant), "mlss": trace["tss_tank5"]}
+    return {name: SAMPLE_DAYS * total(x) for name, x in (series | {"biomass": held}).items()}
+
+
+def _with_composites(loads: Scores, trace: Trace, of_influent: bool) -> Scores:
+    """Composites are linear, so their loads follow from the states'."""
+    z, plant = Lookup(lambda name: loads[name.lower()]), trace.settings("plant")
+    return loads | {name: asm1.composite(index, z, plant, of_influent) for index, name in enumerate(COMPOSITES)}
+
+
+def _loads(mean: Scores, trace: Trace) -> Scores:
+    effluent = _with_composites({state: mean[f"{state}_load"] for state in _STATES}, trace, False)
+    influent = _with_composites({state: mean[f"{state}_influent"] for state in _STATES}, trace, True)
+    return {
+        "q_effluent_mean": mean["q_effluent"],
+        **{f"{name}_mean": load / np.maximum(mean["q_effluent"], 1e-30) for name, load in effluent.items()},
+        **{f"{name}_influent_load": influent[name] / 1000 for name in declared.WEIGHTED},
+        **{name: value for name, value in mean.items() if "_excess_" in name},
+    }
+
+
+def _energy(mean: Scores, trace: Trace) -> Scores:
+    """In kWh/d, and carbon in kg COD/d."""
+    air = sum(trace.values(f"plant.volume.{tank}") * mean[f"kla_{tank}"] for tank in TANKS)
+    Q_a, Q_r, Q_w = mean["q_internal"], mean["q_return"], mean["q_waste"]
+    return {
+        "aeration_energy": trace.values("plant.oxygen_saturation") / 1800 * air,
+        "pumping_energy": 0.004 * Q_a + 0.008 * Q_r + 0.05 * Q_w,
+        "mixing_energy": 24 * 0.005 * mean["stirred"],
+        "carbon_addition": trace.values("plant.carbon_cod") / 1000 * sum(mean[f"carbon_{tank}"] for tank in TANKS),
+        "aeration_energy_2002": 24 / 1333 * (0.0007 * mean["kla_squared"] + 0.3267 * air),
+        "pumping_energy_2002": 0.04 * (Q_a + Q_r + Q_w),
+    }
+
+
+def scores(mean: Scores, build_up: NDArray[np.float64], trace: Trace) -> Scores:
+    """From <x> of all that was summed. Sludge production is what is wasted, plus `build_up`, in kg SS/d."""
+    found = _loads(mean, trace) | _energy(mean, trace)
+    lost = found["tss_mean"] * mean["q_effluent"]
+    production, leaving = build_up + mean["wasted"] / 1000, np.maximum(mean["wasted"] + lost, 1e-30)
+    return found | {
+        "sludge_production": production,
+        "sludge_production_total": production + lost / 1000,
+        "sludge_age": mean["in_tanks"] / leaving,
+        "biomass_age": mean["biomass"] / np.maximum(mean["biomass_leaving"], 1e-30),
+        "mlss_mean": mean["mlss"],
+        "solids_lost_percent": 100 * lost / leaving,
+    }

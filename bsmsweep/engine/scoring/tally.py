@@ -1,0 +1,79 @@
+"""Scoring runs from their record, a stretch at a time."""
+
+from collections import defaultdict
+from collections.abc import Mapping
+
+import numpy as np
+from numpy.typing import NDArray
+
+from bsmsweep.engine import costs, uptake
+from bsmsweep.engine.course import DAY, SAMPLE_DAYS, SAMPLE_SECONDS
+from bsmsweep.engine.scoring import balances, control, effluent
+from bsmsweep.engine.scoring.balances import Scores
+from bsmsweep.engine.trace import TOTAL, Series, Trace
+from bsmsweep.schemas.evaluation import Weights
+from bsmsweep.schemas.metrics import PLANT_METRICS, Metric
+from bsmsweep.schemas.protocol import FIRST_RULES
+from bsmsweep.schemas.scenario import Scenario
+
+WEIGHTS_2002 = Weights(tkn=20, s_no=20)
+
+# ASM1 lets heterotrophs take up ammonium that is not there, which would count as cleaner effluent.
+LOWEST_AMMONIUM = -0.1  # g N/m3
+
+
+def metrics_of(scenario: Scenario) -> dict[str, Metric]:
+    """What a run of this scenario is scored by."""
+    return PLANT_METRICS | uptake.METRICS | control.metrics_of(scenario)
+
+
+class Tally:
+    """Give `add` each stretch of the record in turn, up to the sample that closes the window."""
+
+    def __init__(self, window: tuple[int, int]) -> None:
+        self._start, self._end = window
+        self._sums: dict[str, NDArray[np.float64]] = defaultdict(float)  # type: ignore[arg-type]
+        self._kept: dict[str, list[Series]] = defaultdict(list)
+        self._held: dict[int, NDArray[np.float64]] = {}
+
+    def _sum(self, sums: Mapping[str, NDArray[np.float64]]) -> None:
+        for name, value in sums.items():
+            self._sums[name] = self._sums[name] + value
+
+    def add(self, trace: Trace) -> None:
+        start, end, self._trace = self._start, self._end, trace
+        by_snapshots = trace.scenarios[0].protocol.rules == FIRST_RULES
+        if len(closed := trace.between(start, end + SAMPLE_SECONDS)):
+            for name, x in (effluent.series(closed) | control.series(closed)).items():
+                self._kept[name].append(x)
+        if len(opening := closed.between(start, end)):
+            self._sum(balances.sampled(opening))
+            self._sum({name: len(opening) * SAMPLE_DAYS * mean for name, mean in uptake.score(opening).items()})
+            if by_snapshots:
+                self._sum(balances.paid_for(balances.snapshots(opening), opening))
+        if len(ending := closed.between(start + SAMPLE_SECONDS, end + SAMPLE_SECONDS)):
+            moves = [f"{handle}_travel" for handle in trace.scenarios[0].controller.driven_handles()]
+            self._sum({name: balances.total(ending[TOTAL + name]) for name in moves})
+            self._sum({"waste_asked": balances.total(ending[TOTAL + "q_waste"])})
+            if not by_snapshots:
+                self._sum(balances.paid_for(balances.integrated(ending), ending))
+        for second in (start, end - SAMPLE_SECONDS * by_snapshots):
+            if len(sample := closed.between(second, second + SAMPLE_SECONDS)):
+                self._held[second] = balances.solids_held(sample)[:, 0].astype(np.float64)
+
+    def scores(self) -> tuple[Scores, NDArray[np.bool_]]:
+        """Each run's metrics, but for the solver's and the warm-up's own, and whether the run is possible."""
+        trace, days = self._trace, (self._end - self._start) / DAY
+        mean = {name: value / days for name, value in self._sums.items()}
+        closed = {name: np.hstack(parts) if len(parts) > 1 else parts[0] for name, parts in self._kept.items()}
+        kept = {name: x[:, :-1] for name, x in closed.items()}
+        first, last = self._held.values()
+
+        found = balances.scores(mean, (last - first) / days, trace) | effluent.scores(kept, trace)
+        found |= costs.priced(found, trace.settings("evaluation"))
+        found["eqi_2002"], found["iq_2002"] = costs.quality_indices(found, WEIGHTS_2002)
+        found["oci"], found["oci_2002"] = costs.overall_cost_index(found), costs.overall_cost_index(found, "_2002")
+        found |= control.scores(kept, closed, trace) | control.limit_scores(kept, trace, mean["q_influent"])
+        found |= {name: value for name, value in mean.items() if name in uptake.METRICS or name.endswith("_travel")}
+        has_effluent = mean["waste_asked"] < mean["q_influent"]
+        return found, has_effluent & (kept["s_nh_effluent"].min(axis=1) > LOWEST_AMMONIUM)

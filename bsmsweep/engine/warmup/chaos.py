@@ -1,0 +1,38 @@
+"""How much of a result is chance. In a chaotic loop, another processor's rounding is enough to change it.
+
+Twins differ only in the solver's tolerance, which disturbs them all the time, and no more than its own error does.
+"""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from bsmsweep.engine.course import DAY
+from bsmsweep.engine.group import Runs
+from bsmsweep.engine.warmup.slow_states import Floats, SlowStates
+
+_TRIAL = 2 * DAY
+_PARTED = 0.003  # relative difference between two twins' moves
+_TWINS = 6
+
+
+def _twins(runs: Runs, count: int) -> Runs:
+    twins = runs[np.repeat(np.arange(len(runs)), count)]
+    twins.state["tolerance"] *= np.tile(1 - 0.07 * np.arange(count), len(runs))
+    twins.state["moved"] = 0
+    return twins
+
+
+def _soon_part(states: SlowStates, runs: Runs) -> NDArray[np.bool_]:
+    group, pairs = states.group, _twins(runs, 2)
+    group.advance_by_effort(pairs, -group.course.cycle, _TRIAL - group.course.cycle, states.days)
+    one, other = pairs.state["moved"][0::2], pairs.state["moved"][1::2]
+    return (np.abs(one - other) > _PARTED * np.maximum(one, np.abs(runs.state["control"]["command"]))).any(axis=1)
+
+
+def scatter(states: SlowStates, runs: Runs) -> Floats:
+    """The relative standard deviation of EQI or OCI over a cycle, among twins. 0 unless two soon part ways."""
+    found, parted = np.zeros(len(runs)), _soon_part(states, runs)
+    if parted.any():
+        indices = states.cycle(_twins(runs[parted], _TWINS), states.days).indices.reshape(-1, _TWINS, 2)
+        found[parted] = (indices.std(axis=1, ddof=1) / np.abs(indices.mean(axis=1))).max(axis=1)
+    return found

@@ -1,0 +1,160 @@
+"""Repeating the last cycle of the warm-up until more of it would not change the result."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from bsmsweep.engine.course import DAY
+from bsmsweep.engine.group import Group, Runs
+from bsmsweep.engine.warmup import chaos
+from bsmsweep.engine.warmup.extrapolation import Extrapolation, sludge_level
+from bsmsweep.engine.warmup.slow_states import NITRIFIERS, SLUDGE, Cycle, Floats, SlowStates
+from bsmsweep.schemas.protocol import FIRST_RULES
+from bsmsweep.schemas.status import Status
+
+FINDINGS = np.dtype([("warmup_days", float), ("drift_percent", float), ("scatter_percent", float), ("patient", bool)])
+
+# Estimated drifts, as shares. A run within the first after BSM1's own protocol is left as it is.
+_LEFT_ALONE, _SETTLED, _CLOSELY = 0.01, 0.003, 0.001
+_MOST_EXTRAPOLATED, _MOST_CYCLES = 40, 200
+_FEWEST_WATCHED, _PATIENCE = 8, 24  # cycles
+_OVERLOAD_ELASTICITY = 5.0
+
+
+def _elasticities(states: SlowStates, cycle: Cycle, overloaded: NDArray[np.bool_]) -> Floats:
+    """How much EQI or OCI moves with each slow state: upper values from runs that were warmed up for years."""
+    elasticity = np.repeat(0.3 + 2 * cycle.ammonium_share[:, None], states.outputs.stop, axis=1)
+    elasticity[:, SLUDGE], elasticity[:, NITRIFIERS] = 0.04, 0.6 * cycle.ammonium_share
+    return elasticity + _OVERLOAD_ELASTICITY * overloaded[:, None]
+
+
+def _trend(history: Floats) -> tuple[Floats, Floats]:
+    """From the last three quarters of (cycle, ...) values: how much further they will go, and how far they swing."""
+    length = len(history) // 4
+    a, b, c = (history[len(history) - k * length :][:length] for k in (3, 2, 1))
+    first, second = b.mean(axis=0) - a.mean(axis=0), c.mean(axis=0) - b.mean(axis=0)
+    noise = np.abs(np.diff(history[-3 * length :], 2, axis=0)).mean(axis=0) / np.sqrt(length)
+    ratio = np.clip(np.abs(second) / np.maximum(np.abs(first), 1e-30), 0.5, 1 - length / _MOST_CYCLES)
+    further = ratio / (1 - ratio) * np.maximum(np.abs(second) - noise, 0)
+    swing = np.ptp(history[-2 * length :], axis=0) - 3 * noise * np.sqrt(length)
+    return further, np.maximum(swing, 0)
+
+
+class _Settling:
+    def __init__(self, group: Group, runs: Runs) -> None:
+        self.group, self.runs, self.states = group, runs, SlowStates(group, runs)
+        self.jobs = [group.jobs[i] for i in runs.job]
+        self.patient = np.array([job.patient for job in self.jobs])
+        self.model = Extrapolation(self.states, runs)
+        self.cycles, self.drift = np.zeros(len(runs), int), np.full(len(runs), np.nan)
+
+    def _overloaded(self, which: NDArray, runs: Runs) -> NDArray[np.bool_]:
+        return self.patient[which] | self.states.blankets(runs)
+
+    def cycle(self, which: NDArray, days_ahead: Floats | float = 0.0) -> tuple[Runs, Cycle]:
+        runs = self.runs[which]
+        cycle = self.states.cycle(runs, days_ahead)
+        self.runs[which] = runs
+        self.cycles[which] += 1
+        return runs, cycle
+
+    def opaque(self, before: Runs, cycle: Cycle) -> NDArray[np.bool_]:
+        """Controllers that may hide a slow state or a switch: a user's own, unless it is a timer that has just repeated itself."""
+        hides = np.zeros(len(before), bool)
+        for i, job in enumerate(self.jobs):
+            if job.program and (start := job.program.opaque_from) is not None:
+                repeats = np.array_equal(before.memory[i, start:], self.runs.memory[i, start:])
+                hides[i] = self.group.wiring["reads"] or not repeats or cycle.change[i, self.states.outputs].any()
+        return hides
+
+    def extrapolate(self, which: NDArray, cycle: Cycle, extends: bool) -> NDArray:
+        """Takes runs on from their first `cycle`, and returns those that did not settle."""
+        runs = self.runs[which]
+        # The first cycle of a warm-up begins off its daily rhythm, so it shows no drift.
+        jolted = np.full(len(which), self.group.course.warmup < 2 * self.group.course.cycle)
+        for turn in range(_MOST_EXTRAPOLATED + 1):
+            furthest, step = self.model.ahead(which, cycle)
+            elasticity = _elasticities(self.states, cycle, self._overloaded(which, runs))
+            drift = self.drift[which] = (elasticity * furthest).sum(axis=1)
+            left = (jolted | ~(drift < (_SETTLED if turn else _LEFT_ALONE))) & (runs.state["status"] == Status.OK)
+            which, runs, step = which[left], runs[left], step[left]
+            if not (len(which) and extends) or turn == _MOST_EXTRAPOLATED:
+                break
+            self.states.move(runs, step)
+            self.runs[which], jolted = runs, (elasticity[left] * np.abs(step)).sum(axis=1) > 5 * _SETTLED
+            runs, cycle = self.cycle(which)
+        return which
+
+    def watch(self, which: NDArray, first_day: float | None = None) -> None:
+        """Plain cycles, until their trend has died out. With `first_day`, the controllers' clocks run on from it."""
+        history = np.zeros((_MOST_CYCLES, len(self.runs), 2 + self.states.outputs.stop))
+        for turn in range(_MOST_CYCLES):
+            if not len(which):
+                return
+            runs, cycle = self.cycle(which, 0.0 if first_day is None else first_day + (turn + 1) * self.states.days)
+            slow = (cycle.start + cycle.change) * self.model.slow[which]
+            slow[:, SLUDGE] = sludge_level(slow[:, SLUDGE])
+            history[turn, which] = np.hstack([np.log(np.abs(cycle.indices) + 1e-30), slow])
+            left = runs.state["status"] == Status.OK
+            if turn + 1 >= _FEWEST_WATCHED:
+                further, swing = _trend(history[: turn + 1, which])
+                elasticity = np.maximum(_elasticities(self.states, cycle, self._overloaded(which, runs)), 0.3)
+                seen = np.maximum(further, swing)[:, :2].max(axis=1)
+                hidden = (elasticity * further[:, 2:]).max(axis=1)
+                self.drift[which] = np.maximum(seen, hidden)
+                left &= ~(self.drift[which] < np.where(self.patient[which] & (turn < _PATIENCE), _CLOSELY, _SETTLED))
+                # No warm-up removes what varies from one cycle to the next.
+                varying = 2 * history[(turn + 1) // 2 : turn + 1, which, :2].std(axis=0).max(axis=1)
+                self.drift[which] = np.maximum(self.drift[which], varying)
+            which = which[left]
+
+    def watch_in_time(self, which: NDArray) -> None:
+        """For controllers that remember the day: once to count the cycles, then again so that they end on day 0."""
+        start, before = self.runs[which], self.cycles[which]
+        start.memory = self.group.packed.memory[start.job]
+        self.runs[which] = start
+        self.watch(which, -(_MOST_CYCLES + 1) * self.states.days)
+        self.runs[which], needed = start, self.cycles[which] - before
+        self.cycles[which] = before
+        for remaining in range(needed.max(), 0, -1):
+            self.cycle(which[needed >= remaining], (1 - remaining) * self.states.days)
+
+
+def settle(group: Group, runs: Runs) -> np.ndarray:
+    """Takes the runs through the warm-up's last cycle, and on if the course allows it. Returns their FINDINGS.
+
+    Where it does not, and a run has not settled, its drift is NaN.
+    """
+    course, findings = group.course, np.zeros(len(runs), FINDINGS)
+    programs = [group.jobs[i].program for i in runs.job]
+    settling, before = _Settling(group, runs), runs.copy() if programs[0] else runs
+    cycle = settling.states.cycle(runs)
+    findings["warmup_days"], findings["drift_percent"] = course.warmup / DAY, np.nan
+    if group.jobs[0].scenario.protocol.rules == FIRST_RULES:
+        return findings
+
+    opaque = settling.opaque(before, cycle)
+    in_time = opaque & np.array([bool(program and program.remembers_days) for program in programs])
+    # The small steps that an overloaded run is redone with are wasted on all but the last of a long warm-up.
+    fine = runs.state["tolerance"].copy()
+    runs.state["tolerance"] = np.where(in_time, fine, [job.scenario.solver.tolerance for job in settling.jobs])
+
+    plain = np.flatnonzero(~opaque)
+    unsettled = settling.extrapolate(plain, Cycle(*(part[plain] for part in cycle)), course.extends)
+    if course.extends:
+        # A high blanket stores sludge in ways that the slow states do not show.
+        findings["patient"] = settling.patient = settling.patient | settling.states.blankets(runs)
+        settling.watch(np.union1d(unsettled, np.flatnonzero((opaque | settling.patient) & ~in_time)))
+        if in_time.any():
+            settling.watch_in_time(np.flatnonzero(in_time))
+    else:
+        settling.drift[unsettled] = np.nan
+
+    coarsened = np.flatnonzero((runs.state["tolerance"] > fine) & (settling.cycles > 0))
+    runs.state["tolerance"] = fine
+    for _ in range(2 if len(coarsened) else 0):
+        settling.cycle(coarsened)
+    findings["warmup_days"] += settling.cycles * settling.states.days
+    findings["drift_percent"] = 100 * settling.drift
+    if programs[0]:
+        findings["scatter_percent"] = 100 * chaos.scatter(settling.states, runs)
+    return findings

@@ -1,0 +1,81 @@
+"""Runs whose first result cannot be trusted as it is, and how they are solved again."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from bsmsweep.engine import costs
+from bsmsweep.engine.job import Job
+from bsmsweep.schemas.cautions import MOST_SOLIDS_LOST, loses_sludge
+from bsmsweep.schemas.protocol import FIRST_RULES, Protocol
+from bsmsweep.schemas.scenario import Scenario
+
+Metrics = dict[str, NDArray[np.float64]]  # over a batch
+Jobs = dict[int, Job]  # by their place in it
+Redo = Callable[[Jobs], None]  # puts new results in the batch
+
+_BRIMMING = 0.65  # of the settler's height
+_REFINEMENTS = (0.2, 0.03, 0.005)  # of the scenario's tolerance
+_CONVERGED = 0.001  # relative change from one to the next
+
+
+def _brimming(metrics: Metrics, jobs: Jobs) -> list[int]:
+    """Where the blanket came near the weir, a little more sludge changes much."""
+    heights = metrics["blanket_height_max"].tolist()
+    return [place for place, job in jobs.items() if heights[place] > _BRIMMING * job.scenario.plant.settler.height]
+
+
+def settle_closely(metrics: Metrics, jobs: Jobs, redo: Redo) -> None:
+    """For the runs whose warm-up gave no sign that a storm would do that."""
+    places = [
+        place for place in _brimming(metrics, jobs) if jobs[place].course.extends and not metrics["patient"][place]
+    ]
+    jobs |= (patient := {place: replace(jobs[place], patient=True) for place in places})
+    redo(patient)
+
+
+def _is_fixed(protocol: Protocol) -> bool:
+    """A run from a given state is meant to be a transient, so it has no drift."""
+    return protocol.start == "steady" and protocol.warmup_days is not None and protocol.rules > FIRST_RULES
+
+
+def measure_drift(metrics: Metrics, jobs: Jobs, run: Callable[[Sequence[Scenario]], Metrics]) -> None:
+    """Under a warm-up that the user fixed: how far a run that may not have settled is from one that has."""
+    unknown = np.flatnonzero(np.isfinite(metrics["eqi"]) & np.isnan(metrics["drift_percent"])).tolist()
+    places = [
+        place for place in sorted({*unknown, *_brimming(metrics, jobs)}) if _is_fixed(jobs[place].scenario.protocol)
+    ]
+    if places and (settled := run([jobs[i].scenario.with_values({"protocol.warmup_days": None}) for i in places])):
+        gap = 100 * np.maximum(*(np.abs(settled[name] / metrics[name][places] - 1) for name in ("eqi", "oci")))
+        gap -= 3 * np.nan_to_num(settled.get("scatter_percent", 0))
+        # A plant that fails once it has settled is as far off as can be.
+        metrics["drift_percent"][places] = np.nan_to_num(np.maximum(gap, settled["drift_percent"]), nan=100)
+
+
+def _doubtful(metrics: Metrics, jobs: Jobs) -> NDArray[np.bool_]:
+    """Runs whose error the steps' own estimates do not bound.
+
+    An overloaded settler keeps crossing the model's switches, and the sludge that it loses can cancel OCI's parts.
+    """
+    overloaded = metrics["solids_lost_percent"] > MOST_SOLIDS_LOST
+    for place in np.flatnonzero(overloaded & ~loses_sludge(metrics)).tolist():
+        overloaded[place] = jobs[place].scenario.protocol.rules == FIRST_RULES
+    return overloaded | (costs.cancellation(metrics) > 2)
+
+
+def refine(metrics: Metrics, jobs: Jobs, redo: Redo) -> NDArray[np.intp]:
+    """Redoes doubtful runs with ever smaller steps, until EQI and OCI stop changing. Returns those that never do."""
+    places = np.flatnonzero(_doubtful(metrics, jobs))
+    for refinement in _REFINEMENTS:
+        before = {name: metrics[name][places] for name in ("eqi", "oci")}
+        redo({i: replace(jobs[i], refinement=refinement) for i in places.tolist()})
+        eqi_change, oci_change = (np.abs(metrics[name][places] / before[name] - 1) for name in before)
+        cancellation = costs.cancellation(metrics)[places]
+        if refinement == _REFINEMENTS[-1]:  # an OCI near zero has no relative accuracy, so its parts are judged
+            oci_change /= cancellation
+        else:  # two coarse results can agree by chance
+            oci_change[refinement * cancellation > 1] = np.inf
+        places = places[np.maximum(eqi_change, oci_change) > _CONVERGED]
+    return places

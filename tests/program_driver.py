@@ -1,16 +1,14 @@
-import ctypes
-
 import numpy as np
 import pytest
 
-_STEP = ctypes.CFUNCTYPE(ctypes.c_int32, ctypes.c_double, *[ctypes.c_void_p] * 4)
+from bsmsweep.engine.program import STEP_FUNCTION
 
 
 class Driver:
     """Calls a Program as the integrator does."""
 
     def __init__(self, program, outputs):
-        self.step, self.constants = _STEP(program.address), program.constants
+        self.step, self.constants = STEP_FUNCTION(program.address), program.constants
         self.memory, self.outputs = program.memory.copy(), np.array(outputs, dtype=float)
 
     def __call__(self, measured, day=0.0):

@@ -2,7 +2,7 @@
 
 import gc
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -18,6 +18,18 @@ _SHOWN = (
 )
 
 
+def _show_values(source: str | None, settings: dict[str, Any], as_json: bool) -> None:
+    from bsmsweep.simulation.resolved import resolved_values
+    from bsmsweep.simulation.result import load_scenario
+
+    values = resolved_values(*load_scenario(source, settings))
+    if as_json:
+        output.print_json({value.path: value.value for value in values})
+    else:
+        rows = [(v.path, "-" if v.value is None else str(v.value), v.unit, "set" * v.is_set) for v in values]
+        output.print_table(("path", "value", "unit", ""), rows)
+
+
 @app.command()
 def simulate(
     scenario: Annotated[str | None, typer.Argument(help="A YAML or JSON scenario. BSM1 itself if left out.")] = None,
@@ -29,6 +41,7 @@ def simulate(
         Path | None, typer.Option(metavar="FILE", help="Write the last state as .json, for protocol.start.")
     ] = None,
     everything: Annotated[bool, typer.Option("--all", help="Show every metric.")] = False,
+    dry_run: Annotated[bool, typer.Option("--dry-run", help="Show every value that would be used, and stop.")] = False,
     as_json: options.Json = False,
 ) -> None:
     """Run one scenario and print its metrics."""
@@ -36,6 +49,8 @@ def simulate(
     from bsmsweep.simulation.prepare import metrics_of
     from bsmsweep.single_run import simulate
 
+    if dry_run:
+        return _show_values(scenario, options.settings(settings), as_json)
     if series:
         from bsmsweep.query.export.cubes import check_destination, write_series
 
@@ -53,12 +68,12 @@ def simulate(
         names = metrics if everything else [*_SHOWN, *(name for name in metrics if name.endswith("_iae"))]
         rows = [(name, result.metrics[name], metrics[name].unit, metrics[name].meaning) for name in names]
         output.print_table(("metric", "value", "unit", "meaning"), rows)
-    if not result.ok:
-        output.note(f"The run failed: {result.status.label}. {result.status.explanation}")
-        raise typer.Exit(output.SOME_RUNS_FAILED)
     if series and result.series is not None:
         write_series(result.series, series)
         output.note(f"Wrote the time series to {series}.")
+    if not result.ok:
+        output.note(f"The run failed: {result.status.label}. {result.status.explanation}")
+        raise typer.Exit(output.SOME_RUNS_FAILED)
     if save_state and result.end_state:
         save_state.write_text(result.end_state.model_dump_json(indent=1))
         output.note(f"Wrote the last state. Start from it with --set protocol.start={save_state}.")

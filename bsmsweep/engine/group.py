@@ -14,6 +14,7 @@ from bsmsweep.engine.kernel.sampling import Programs
 from bsmsweep.engine.kernel.timeline import LANES
 from bsmsweep.engine.packing import INFLOW_COLUMNS, Wiring, pack
 from bsmsweep.engine.starting import numbers
+from bsmsweep.schemas.protocol import FIRST_RULES
 from bsmsweep.schemas.signals import NOISE_MINUTES
 
 Indices = NDArray[np.intp]
@@ -65,8 +66,9 @@ def _records(rows: NDArray[np.float32]) -> np.ndarray:
 
 class Group:
     def __init__(self, jobs: list[Job], wirings: list[Wiring]) -> None:
-        self.jobs, self.wires, self.course = jobs, wirings[0].wires, jobs[0].course
+        self.jobs, self.wires, self.course = jobs, wirings[0].wires.copy(), jobs[0].course
         self.wiring = self.wires.view(memory_map.WIRING)[0]
+        self.wiring["calls_every_minute"] = jobs[0].scenario.protocol.rules == FIRST_RULES
         self._workspace = dynamic_memory()
         state = np.zeros(len(jobs), memory_map.RUN)
         for run, job, wiring in zip(state, jobs, wirings, strict=True):

@@ -1,11 +1,13 @@
 """The contract between the integrator and a sampled controller: an MPC, a test signal or a user's function."""
 
+import ctypes
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
 
 DONE, NOT_CONVERGED, FAILED = 1, 2, 0  # FAILED is zero because Numba returns zero from a cfunc that raises
+STEP_FUNCTION = ctypes.CFUNCTYPE(ctypes.c_int32, ctypes.c_double, *[ctypes.c_void_p] * 4)
 
 
 @dataclass(frozen=True, eq=False)

@@ -120,7 +120,10 @@ class Controller(Model):
         return min(self.handle_limit(handle) / share for handle, share in loop.shares.items() if share > 0)
 
     def output_unit(self, loop: Loop) -> str:
-        target = next(iter(loop.shares))
+        return self.unit_of(next(iter(loop.shares)))
+
+    def unit_of(self, target: str) -> str:
+        """Of a handle or a set point."""
         if target in HANDLES:
             return HANDLES[target].unit
         return MEASUREMENTS[self.active_loops()[target.removesuffix(SETPOINT)].measurement].unit

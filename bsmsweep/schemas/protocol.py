@@ -11,8 +11,9 @@ from bsmsweep.schemas.signals import ASM1_STATES, SOLUBLES
 LONGEST_RUN_DAYS = 3660
 FIRST_RULES, RULES = 1, 2
 PREDATES = (
-    "These results predate three corrections: runs may not have settled, totals are summed from 15-minute snapshots, "
-    "and only the last week of a long influent is scored. Run the sweep into a new store to have them."
+    "These results predate four corrections: runs may not have settled, totals are summed from 15-minute snapshots, "
+    "only the last week of a long influent is scored, and with realistic sensors an MPC or a custom controller "
+    "is called every minute. Run the sweep into a new store to have them."
 )
 
 Concentration = Annotated[float, Field(ge=-1e3, le=1e6)]

@@ -96,13 +96,14 @@ def _give_up(batch: Batch, places: NDArray[np.intp]) -> None:
         batch.series[place] = batch.end_states[place] = None
 
 
-def _first_results(
+def first_results(
     scenarios: Sequence[Scenario],
     files: Files,
     series: Sequence[str] = (),
     whole: bool = False,
     programs: Sequence[Program] | None = None,
 ) -> tuple[Batch, dict[int, Job]]:
+    """`run_batch` without its checks of the steps' error and of a fixed warm-up."""
     count = len(scenarios)
     batch = Batch(np.full(count, Status.INVALID, np.uint8), {}, [None] * count, [None] * count)
     jobs = {}
@@ -130,11 +131,11 @@ def run_batch(
     Series cover the scoring window, or with `whole` the run from day 0. `programs` stand in for the scenarios'
     own sampled controllers.
     """
-    batch, jobs = _first_results(scenarios, files, series, whole, programs)
+    batch, jobs = first_results(scenarios, files, series, whole, programs)
     if jobs:
         with np.errstate(all="ignore"):
             _give_up(batch, second_looks.refine(batch.metrics, jobs, partial(_run, batch, series=series, whole=whole)))
             if programs is None:
-                second_looks.measure_drift(batch.metrics, jobs, lambda twins: _first_results(twins, files)[0].metrics)
+                second_looks.measure_drift(batch.metrics, jobs, lambda twins: first_results(twins, files)[0].metrics)
         del batch.metrics["patient"]
     return batch

@@ -14,6 +14,7 @@ from bsmsweep.schemas.protocol import StartState
 from bsmsweep.schemas.scenario import Scenario
 from bsmsweep.schemas.status import Status
 from bsmsweep.simulation.batch import run_batch
+from bsmsweep.simulation.failures import EXPLAINED, why_failed
 from bsmsweep.simulation.notes import result_notes
 from bsmsweep.simulation.prepare import check_scenario, metrics_of, sample_days, series_of
 
@@ -82,5 +83,7 @@ def run_one(scenario: Scenario, files: Files, *, series: bool = False) -> Result
     metrics = {name: float(batch.metrics.get(name, [float("nan")])[0]) for name in metrics_of(scenario)}
     if batch.status[0] == Status.OK:
         notes += result_notes(metrics, scenario)
+    elif batch.status[0] in EXPLAINED and (reason := why_failed(scenario, files, Status(batch.status[0]))):
+        notes.append(reason)
     dataset = _dataset(batch.series[0], scenario, files, notes) if batch.series[0] else None
     return Result(Status(batch.status[0]), metrics, notes, scenario, dataset, batch.end_states[0], files)

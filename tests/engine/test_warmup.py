@@ -69,8 +69,8 @@ def test_a_loop_that_cycles_for_ever_is_marked():
     relay = {"file": "relay.py", "measurements": ["tss_tank5"], "outputs": ["q_waste"], "sample_minutes": 60}
     source = (
         b"def control(measured, parameters, memory, out):\n"
-        b"    if measured.tss_tank5 > 4200: out.q_waste = 420.0\n"
-        b"    elif measured.tss_tank5 < 3300: out.q_waste = 200.0\n"
+        b"    if measured.tss_tank5 > 4200: out.q_waste = 700.0\n"
+        b"    elif measured.tss_tank5 < 2300: out.q_waste = 200.0\n"
     )
     scenario = Scenario().with_values({"controller": {"kind": "custom", "custom": relay}, "plant.q_waste": 200})
     assert run_batch([scenario], Files(None, {"relay.py": source})).metrics["drift_percent"][0] > 1

@@ -130,7 +130,8 @@ def advance_lanes(
         if holds:
             _react(work, wiring, take_held_samples(run.control, wiring, clock, starting))
         if wiring.sample_seconds:
-            sample_controllers(work, wiring, programs, places, first, starting & (clock.to_sample <= 0.0))
+            due = (clock.to_sample if wiring.calls_every_minute else abs(clock.to_sample)) <= 0.0
+            sample_controllers(work, wiring, programs, places, first, starting & due)
         if records.shape[1]:
             record(work, wiring, records, record_from // QUARTER_HOUR, on_quarter)
         set_out(work, starting)

@@ -1,6 +1,5 @@
 """Taking one job through its course with SciPy's integrators, restarted at every event."""
 
-import ctypes
 import warnings
 from collections import deque
 from functools import cache
@@ -17,6 +16,7 @@ from bsmsweep.engine.job import Job
 from bsmsweep.engine.kernel.compiler import cached
 from bsmsweep.engine.kernel.memory_map import RECORD_SIZE
 from bsmsweep.engine.packing import INOCULUM, commands_of, first_output
+from bsmsweep.engine.program import STEP_FUNCTION
 from bsmsweep.engine.reference import equations as eq
 from bsmsweep.engine.reference.model import build_model, plant_state
 from bsmsweep.engine.trace import RECORDED_ROWS, TOTAL, Trace
@@ -31,7 +31,6 @@ _MOST_SPELLS = 50
 _NITRIFIERS = 4 * len(signals.ASM1_STATES) + eq.X_BA  # in tank 5
 _LOADS = (f"{name.lower()}_load" for name in signals.ASM1_STATES)
 _TOTALS = [TOTAL + name for name in ("q_effluent", "wasted", "stirred", "kla_squared", *_LOADS, *signals.HANDLES)]
-_PROGRAM = ctypes.CFUNCTYPE(ctypes.c_int32, ctypes.c_double, *[ctypes.c_void_p] * 4)
 
 
 @cache
@@ -167,7 +166,7 @@ class _Simulation:
         targets = [*map([*commands_of(self.job.scenario, self.controller.active_loops())].index, sampled.drives())]
         outputs = self.m["command"][targets]
         arrays = measured, program.constants, self.memory, outputs
-        _PROGRAM(program.address)(second / DAY, *(np.asarray(array).ctypes.data for array in arrays))
+        STEP_FUNCTION(program.address)(second / DAY, *(np.asarray(array).ctypes.data for array in arrays))
         self.m["command"][targets] = np.where(np.less(targets, eq.HANDLES), np.maximum(outputs, 0), outputs)
 
     def record(self, second: int) -> np.ndarray:

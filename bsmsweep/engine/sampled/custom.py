@@ -30,25 +30,40 @@ class Layout(NamedTuple):
     out: np.dtype
 
 
+def _sizes(custom: Custom) -> tuple[tuple[str, Any], ...]:
+    return tuple((key, start.size if isinstance(start, Buffer) else ()) for key, start in custom.memory.items())
+
+
+def layout_of(custom: Custom) -> Layout:
+    return Layout(
+        np.dtype([(field, float) for field in (*custom.measurements, *CLOCK)]),
+        np.dtype([(field, float) for field in custom.parameters]),
+        np.dtype([(field, float, size) for field, size in _sizes(custom)]),
+        np.dtype([(field, float) for field in custom.outputs]),
+    )
+
+
 _lock = threading.Lock()
 _compiled: dict[tuple, Any] = {}  # a cfunc, or the message of the error that it gave
 
 
 def program(custom: Custom, name: str, content: bytes) -> Program:
     """The controller in the file called `name`, or an InputError that says where it is wrong."""
-    sizes = tuple((key, start.size if isinstance(start, Buffer) else ()) for key, start in custom.memory.items())
     scored = frozenset(value for value in custom.setpoints.values() if isinstance(value, str))
-    key = (name, content, custom.function, custom.measurements, (*custom.parameters,), sizes, custom.outputs, scored)
+    key = (
+        name,
+        content,
+        custom.function,
+        custom.measurements,
+        (*custom.parameters,),
+        _sizes(custom),
+        custom.outputs,
+        scored,
+    )
     with _lock:
         if key not in _compiled:
-            layout = Layout(
-                np.dtype([(field, float) for field in (*custom.measurements, *CLOCK)]),
-                np.dtype([(field, float) for field in custom.parameters]),
-                np.dtype([(field, float, size) for field, size in sizes]),
-                np.dtype([(field, float) for field in custom.outputs]),
-            )
             try:
-                _compiled[key] = _compile(Source(name, content), custom, layout)
+                _compiled[key] = _compile(Source(name, content), custom, layout_of(custom))
             except InputError as error:
                 _compiled[key] = str(error)
     if isinstance(_compiled[key], str):
@@ -75,8 +90,7 @@ def _compile(source: Source, custom: Custom, layout: Layout) -> Any:
         return cfunc(STEP)(_step(control, layout))
 
 
-def _load(source: Source, function: str) -> Any:
-    """Run the file, and mark each function that it defines for compilation."""
+def run_file(source: Source) -> dict[str, Any]:
     names: dict[str, Any] = {"__name__": "bsmsweep_custom_controller"}
     try:
         exec(compile(source.guarded(), source.name, "exec"), names)
@@ -84,6 +98,12 @@ def _load(source: Source, function: str) -> Any:
         frames = [frame for frame in traceback.extract_tb(error.__traceback__) if frame.filename == source.name]
         line = frames[-1].lineno if frames else getattr(error, "lineno", None)
         raise source.error(line, f"{type(error).__name__}: {error}") from None
+    return names
+
+
+def _load(source: Source, function: str) -> Any:
+    """Run the file, and mark each function that it defines for compilation."""
+    names = run_file(source)
     for name, value in names.items():
         plain = getattr(value, "py_func", value)
         if isinstance(plain, FunctionType) and plain.__globals__ is names:

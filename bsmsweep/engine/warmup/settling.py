@@ -58,7 +58,7 @@ class _Settling:
         return runs, cycle
 
     def opaque(self, before: Runs, cycle: Cycle) -> NDArray[np.bool_]:
-        """Controllers that may hide a slow state or a switch: a user's own, unless it is a timer that has just repeated itself."""
+        """A user's controller may hide a slow state or a switch, unless it is a timer that has repeated itself."""
         hides = np.zeros(len(before), bool)
         for i, job in enumerate(self.jobs):
             if job.program and (start := job.program.opaque_from) is not None:

@@ -1,0 +1,63 @@
+"""Why a user's controller failed. Compiled code keeps no traceback, so its last call is replayed in Python."""
+
+import ctypes
+import traceback
+import warnings
+from dataclasses import replace
+
+import numpy as np
+
+from bsmsweep.engine.program import FAILED, STEP_FUNCTION
+from bsmsweep.engine.sampled import custom
+from bsmsweep.engine.sampled.source import Source
+from bsmsweep.schemas.custom import Custom
+
+
+def _array(address: int, count: int) -> np.ndarray:
+    return np.ctypeslib.as_array((ctypes.c_double * count).from_address(address))
+
+
+class Autopsy:
+    """Run its `program` in place of the controller's own. Keep it alive meanwhile."""
+
+    def __init__(self, spec: Custom, name: str, content: bytes) -> None:
+        self.finding: str | None = None
+        self._spec, self._source, own = spec, Source(name, content), custom.program(spec, name, content)
+        compiled = STEP_FUNCTION(own.address)
+
+        def step(day: float, measured: int, constants: int, memory: int, outputs: int) -> int:
+            kept, out = _array(memory, len(own.memory)), _array(outputs, len(spec.outputs))
+            before = kept.copy(), out.copy()
+            outcome = compiled(day, measured, constants, memory, outputs)
+            if outcome == FAILED and self.finding is None:
+                before[0][: own.opaque_from] = kept[: own.opaque_from]  # what it was handed this time
+                when = f"On day {day:.4g}" + " (the warm-up ends on day 0)" * (day < 0)
+                self.finding = f"{when}, the controller failed. {self._replay(*before, out)}"
+            return outcome
+
+        self._step = STEP_FUNCTION(step)
+        self.program = replace(own, address=ctypes.cast(self._step, ctypes.c_void_p).value or 0)
+
+    def _replay(self, memory: np.ndarray, outputs: np.ndarray, returned: np.ndarray) -> str:
+        source, numbers, arguments = self._source, np.concatenate([memory, outputs]).tobytes(), []
+        for fields in custom.layout_of(self._spec):
+            arguments.append(
+                np.frombuffer(bytearray(numbers[: fields.itemsize] or b"\0"), fields, 1).view(np.recarray)[0]
+                if fields.names
+                else None
+            )
+            numbers = numbers[fields.itemsize :]
+        try:
+            with np.errstate(divide="raise"), warnings.catch_warnings(action="ignore"):
+                function = custom.run_file(source)[self._spec.function]
+                getattr(function, "py_func", function)(*arguments)
+        except Exception as error:
+            lines = [
+                frame.lineno for frame in traceback.extract_tb(error.__traceback__) if frame.filename == source.name
+            ]
+            kind = "ZeroDivisionError" if isinstance(error, FloatingPointError) else type(error).__name__
+            return str(source.error(lines[-1] if lines else None, f"{kind}: {str(error)[:300]}"))
+        for name, value in zip(self._spec.outputs, returned, strict=True):
+            if not np.isfinite(value):
+                return f"{source.name} set {name} to {value}."
+        return f"{source.name} raised an error that plain Python does not, such as for 0/0."

@@ -1,0 +1,71 @@
+"""Why a run failed, and where: found by running it once more, alone."""
+
+import numpy as np
+
+from bsmsweep.engine.scoring.tally import LOWEST_AMMONIUM
+from bsmsweep.influent.load import load_influent
+from bsmsweep.influent.series import total_cod, total_tkn
+from bsmsweep.schemas.errors import InputError
+from bsmsweep.schemas.files import Files
+from bsmsweep.schemas.scenario import Scenario
+from bsmsweep.schemas.status import Status
+from bsmsweep.simulation.batch import run_batch
+from bsmsweep.simulation.prepare import check_scenario, sample_days
+
+EXPLAINED = (Status.INVALID, Status.UNPHYSICAL, Status.CONTROLLER_FAILED)
+_ON_ITS_WAY = 0.5  # d, from the inlet to the effluent
+
+
+def why_failed(scenario: Scenario, files: Files, status: Status) -> str | None:
+    """For a status in `EXPLAINED`."""
+    try:
+        check_scenario(scenario, files)
+    except InputError as error:
+        return str(error)
+    if status == Status.UNPHYSICAL:
+        return _unphysical(scenario, files)
+    if status == Status.CONTROLLER_FAILED and scenario.controller.kind == "custom":
+        from bsmsweep.engine.sampled.autopsy import Autopsy
+
+        own = scenario.controller.custom
+        autopsy = Autopsy(own, str(own.file), files.read(str(own.file)))
+        run_batch([scenario], files, programs=[autopsy.program])
+        return autopsy.finding
+    return None
+
+
+def _unphysical(scenario: Scenario, files: Files) -> str | None:
+    series = run_batch([scenario], files, series=["s_nh_effluent", "q_effluent"], whole=True).series[0]
+    if series is None:
+        return None
+    scored = np.isin(series["time"], sample_days(scenario, files))
+    negative = series["s_nh_effluent"] <= LOWEST_AMMONIUM
+    starved = (negative & scored).any()
+    wrong = negative if starved else series["q_effluent"] <= 0
+    first = int(np.argmax(wrong & scored))
+    while first and wrong[first - 1]:
+        first -= 1
+    day = float(series["time"][first])
+
+    influent = load_influent(scenario.influent, files)
+    ends = max(day - _ON_ITS_WAY * starved, 0), day
+    last = int(np.searchsorted(influent.time, ends[1] % influent.duration, side="right")) - 1
+    start = max(
+        int(np.searchsorted(influent.time, ends[1] % influent.duration - (ends[1] - ends[0]), side="right")) - 1, 0
+    )
+    rows = f"data rows {start + 1} to {last + 1}" if last > start else f"data row {last + 1}"
+    where = f"{rows} of {scenario.influent.source}"
+    if not starved:
+        flow = f"{influent.flow[last]:.6g} m3/d"
+        return f"There is no effluent from day {day:.2f}: wastage asks for all of the {flow} in {where}."
+    states = influent.states[start : last + 1]
+    cod, tkn = total_cod(states).mean(), total_tkn(states).mean()
+    dosed = " and the carbon that is dosed" * any(name.startswith("carbon") for name in _dosing(scenario))
+    return (
+        f"Effluent ammonium falls below zero on day {day:.2f}: there is too little nitrogen for the COD{dosed}. "
+        f"Just before, {where} hold {cod:.0f} g/m3 of COD and {tkn:.3g} of TKN."
+    )
+
+
+def _dosing(scenario: Scenario) -> list[str]:
+    return [*scenario.controller.driven_handles(), *["carbon"] * any(scenario.plant.carbon.as_tuple())]

@@ -9,7 +9,7 @@ bytecode := $(if $(PYTHONDONTWRITEBYTECODE),--compile-bytecode)
 install = $(BIN)/uv pip install --quiet --python $(BIN)/python $(bytecode) -c constraints.txt -e $(1) \
 	|| $(BIN)/python -m pip install --quiet -c constraints.txt -e $(1)
 
-.PHONY: demo test test-long test-all lint install reference surface constraints
+.PHONY: demo test test-long test-all test-lowest test-pythons test-image test-slurm lint install reference surface constraints
 
 demo: install
 	$(BIN)/bsmsweep run examples/demo.yaml
@@ -22,6 +22,18 @@ test-long: .venv/dev-installed
 
 test-all: .venv/dev-installed
 	$(BIN)/pytest --numprocesses 2 --dist loadfile
+
+test-lowest: $(BIN)/uv
+	.ci/check-lowest
+
+test-pythons: .venv/dev-installed
+	.ci/check-pythons
+
+test-image:
+	.ci/check-image
+
+test-slurm: install
+	.ci/check-slurm
 
 lint: .venv/dev-installed
 	$(BIN)/ruff check .

@@ -14,6 +14,9 @@ results:
     storageClass: ""  # the cluster's default if empty
     accessMode: ReadWriteMany  # ReadWriteOnce works only while all pods are on one node
     size: 20Gi
+    # Kubernetes does not apply fsGroup to most ReadWriteMany volumes. If the share belongs to root, this has an init
+    # container, running as root, give its top folder to podSecurityContext's user.
+    setOwner: false
   s3:
     url: ""  # s3://BUCKET/FOLDER
     endpoint: ""  # for a service other than AWS

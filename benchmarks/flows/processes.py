@@ -32,14 +32,17 @@ def end(process: subprocess.Popen) -> None:
 class Cluster:
     """A Dask scheduler and workers, each a process of its own."""
 
-    def __init__(self, folder: Path, workers: int = 2, env: dict[str, str] | None = None) -> None:
+    def __init__(
+        self, folder: Path, workers: int = 2, env: dict[str, str] | None = None, python: str = sys.executable
+    ) -> None:
+        self._python = python
         self._file, self._size, self._env = folder / "scheduler.json", workers, os.environ | (env or {})
         self.scheduler: subprocess.Popen | None = None
         self.workers: list[subprocess.Popen] = []
 
     def _start(self, *arguments: str) -> subprocess.Popen:
         loopback = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
-        command = [sys.executable, "-m", "dask", *arguments, *loopback]
+        command = [self._python, "-m", "dask", *arguments, *loopback]
         return subprocess.Popen(command, env=self._env, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
 
     def revive(self) -> None:

@@ -7,6 +7,7 @@ from datetime import timedelta
 from typing import Any, Self
 
 _LINE_SECONDS = 30.0
+_NOTEBOOK_SECONDS = 0.5
 
 
 class Progress:
@@ -42,7 +43,7 @@ class Pace:
 
 
 class ConsoleProgress(Progress):
-    """A bar on a terminal or in a notebook; in a log, a line every half minute."""
+    """A bar on a terminal, one changing line in a notebook, and in a log a line every half minute."""
 
     def __init__(self) -> None:
         from rich.console import Console
@@ -51,11 +52,12 @@ class ConsoleProgress(Progress):
         self._bar: Any = None
         self._pace: Pace | None = None
         self._last_line = 0.0
+        self._shown: Any = None  # in a notebook, where Rich's bar would need ipywidgets
 
     def __exit__(self, *_: object) -> None:
         if self._bar is not None:
             self._bar.stop()
-        self._bar = self._pace = None
+        self._bar = self._pace = self._shown = None
 
     def note(self, text: str) -> None:
         text = re.sub(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]", "?", text)  # users' text must not steer the terminal
@@ -67,14 +69,20 @@ class ConsoleProgress(Progress):
     def count(self, done: int, failed: int, total: int) -> None:
         if self._pace is None:
             self._pace, self._last_line = Pace(done), time.monotonic()
-            if self._console.is_terminal or self._console.is_jupyter:
+            if self._console.is_jupyter:
+                from IPython.display import display
+
+                self._shown = display({"text/plain": ""}, raw=True, display_id=True)
+            elif self._console.is_terminal:
                 self._start_bar()
         line = self._pace.line(done, failed, total)
         if self._bar is not None:
             self._bar.update(self._bar.task_ids[0], completed=done, total=total, description=line)
-        elif done == total or time.monotonic() - self._last_line > _LINE_SECONDS:
+        elif done == total or time.monotonic() - self._last_line > (
+            _NOTEBOOK_SECONDS if self._shown else _LINE_SECONDS
+        ):
             self._last_line = time.monotonic()
-            self.note(line)
+            self._shown.update({"text/plain": line}, raw=True) if self._shown else self.note(line)
         if done == total:
             self.__exit__()
 

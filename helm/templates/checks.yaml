@@ -22,6 +22,11 @@
 {{- fail "results.s3 needs results.s3.url, such as s3://BUCKET/FOLDER. Without it, results go to a volume." }}
 {{- end }}
 {{- end }}
+{{- if and .Values.results.volume.setOwner .Values.results.s3.url }}
+{{- fail "results.volume.setOwner is for a volume, and with results.s3.url there is none." }}
+{{- else if and .Values.results.volume.setOwner (not .Values.podSecurityContext.runAsUser) }}
+{{- fail "results.volume.setOwner needs podSecurityContext.runAsUser, who is to own the volume." }}
+{{- end }}
 {{- with .Values.worker.autoscaling }}
 {{- if and .enabled (gt (int .minReplicas) (int .maxReplicas)) }}
 {{- fail (printf "worker.autoscaling.minReplicas is %v, above maxReplicas, %v." .minReplicas .maxReplicas) }}

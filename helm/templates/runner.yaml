@@ -17,8 +17,23 @@ spec:
       {{- include "bsmsweep.pod" $this | nindent 6 }}
       serviceAccountName: {{ include "bsmsweep.serviceAccount" . | quote }}
       terminationGracePeriodSeconds: 60
-      {{- if not .Values.prefect.externalUrl }}
+      {{- if or .Values.results.volume.setOwner (not .Values.prefect.externalUrl) }}
       initContainers:
+      {{- end }}
+      {{- if .Values.results.volume.setOwner }}
+        - name: set-owner
+          {{- $container := include "bsmsweep.container" $this | fromYaml }}
+          {{- $_ := set $container.securityContext "runAsUser" 0 }}
+          {{- $_ := set $container.securityContext "runAsNonRoot" false }}
+          {{- $_ := set $container.securityContext.capabilities "add" (list "CHOWN") }}
+          {{- toYaml $container | nindent 10 }}
+          {{- with .Values.podSecurityContext }}
+          command: [chown, "{{ int .runAsUser }}{{ with .runAsGroup }}:{{ int . }}{{ end }}", /results]
+          {{- end }}
+          volumeMounts:
+            - {name: results, mountPath: /results}
+      {{- end }}
+      {{- if not .Values.prefect.externalUrl }}
         {{- include "bsmsweep.waitFor" (list . "runner" $server 4200) | nindent 8 }}
       {{- end }}
       containers:

@@ -1,6 +1,7 @@
 """A short run of benchmarks/flows/faults.py, and other faults of a real Dask cluster on loopback."""
 
 import json
+import pickle
 import signal
 
 import psutil
@@ -84,6 +85,24 @@ def test_workers_with_another_version_or_disk_are_found_before_any_run(suite, cl
         run_sweep(suite.spec, tmp_path / "s.zarr", client=client, direct=True, progress=False)
     client.run(mount_elsewhere, None)
     assert not list(tmp_path.glob("s.zarr/_bsmsweep/batches/*"))
+
+
+def test_the_check_suits_any_python_and_a_worker_that_fails_it_is_refused(suite, client, tmp_path, monkeypatch):
+    def break_the_check(is_broken):
+        from bsmsweep.storage.writer import read_post
+        from bsmsweep.sweep import worker
+
+        worker.read_post = None if is_broken else read_post
+
+    run = client.run
+    # Plain pickle sends functions only by name, never as bytecode.
+    monkeypatch.setattr(client, "run", lambda *call, **options: pickle.dumps(call) and run(*call, **options))
+    run(break_the_check, True)
+    try:
+        with pytest.raises(InputError, match=r"cannot run this sweep\. TypeError"):
+            run_sweep(suite.spec, tmp_path / "s.zarr", client=client, direct=True, progress=False)
+    finally:
+        run(break_the_check, False)
 
 
 @pytest.mark.parametrize(

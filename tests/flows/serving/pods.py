@@ -20,7 +20,7 @@ from contextlib import suppress
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
 
-from tests.flows.serving.helm import of_kind
+from tests.flows.serving.helm import CHART, of_kind
 
 LOOPBACK = "127.0.0.1"
 PATIENCE = 240  # s
@@ -126,6 +126,7 @@ class Pod:
     def environment(self, container=None):
         container = container or self.container
         local, found = self._mapping(container), {"PATH": PATH, "PYTHONUNBUFFERED": "1"}
+        found["PYTHONPATH"] = str(CHART.parent)  # this checkout, whichever one is installed
         for variable in container.get("env", ()):
             match variable:
                 case {"value": str(value)}:

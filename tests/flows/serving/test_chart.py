@@ -1,15 +1,18 @@
 """The chart's manifests, for each set of values in helm/ci."""
 
+import os
 import re
 import subprocess
 import sys
+import tempfile
 import tomllib
 from pathlib import Path
 
 import pytest
 import yaml
 
-from bsmsweep import __version__
+from bsmsweep import InputError, __version__
+from bsmsweep.flows.serving.policy import Policy
 from tests.flows.serving.helm import CHART, helm, of_kind, options, render
 
 VALUES = sorted(path.name.removesuffix("-values.yaml") for path in (CHART / "ci").iterdir())
@@ -27,6 +30,7 @@ def test_helm_lint(values):
 
 def test_kubernetes_validate(tmp_path):
     manifests = [manifest for values in VALUES for manifest in render(values)]
+    manifests += render("defaults", "results.volume.setOwner=true")
     (tmp_path / "all.yaml").write_text(yaml.safe_dump_all(manifests))
     command = [Path(sys.executable).with_name("kubernetes-validate"), "--strict", tmp_path / "all.yaml"]
     done = subprocess.run(command, capture_output=True, text=True)
@@ -50,6 +54,27 @@ def test_every_pod_is_locked_down(values):
             assert container["resources"]["requests"].keys() == {"cpu", "memory"}
             for variable in container.get("env", ()):
                 assert "valueFrom" in variable or not re.search("PASSWORD|AUTH|ACCESS_KEY|API_KEY", variable["name"])
+
+
+@pytest.mark.skipif(os.geteuid() != 0, reason="only root can act as the pods' user")
+def test_a_share_that_belongs_to_root_is_explained_and_can_be_handed_over():
+    def check_as(user, share):
+        os.setresuid(user, user, 0)
+        try:
+            Policy(results=share).check_results()
+        finally:
+            os.setresuid(0, 0, 0)
+
+    runner = pods(render("defaults", "results.volume.setOwner=true"))["runner"]["spec"]
+    user, owner = runner["securityContext"]["runAsUser"], runner["initContainers"][0]
+    assert owner["securityContext"]["capabilities"] == {"drop": ["ALL"], "add": ["CHOWN"]}
+    assert "runAsUser" not in runner["initContainers"][1]["securityContext"]
+    with tempfile.TemporaryDirectory() as share:  # not under pytest's folder, which other users may not enter
+        os.chmod(share, 0o755)
+        with pytest.raises(InputError, match=rf"belongs to user 0, and this is user {user}.*volume\.setOwner"):
+            check_as(user, share)
+        subprocess.run([word.replace("/results", share) for word in owner["command"]], check=True)
+        check_as(user, share)
 
 
 def test_who_may_call_whom():
@@ -100,6 +125,7 @@ def test_any_release_name_gives_valid_names():
         ("podSecurityContext.runAsUser=0", "runAsUser"),
         ("results.s3.url=s3://key:secret@plant/sweeps", "url"),
         ("results.s3.existingSecret=keys", "needs results.s3.url"),
+        ("results.s3.url=s3://plant,results.volume.setOwner=true", "is for a volume"),
         ("prefect.ingress.enabled=true", "needs prefect.auth.existingSecret"),
         ("postgresql.externalHost=db.example.org", "needs postgresql.existingSecret"),
         ("worker.autoscaling.enabled=true,worker.autoscaling.minReplicas=30", "above maxReplicas"),

@@ -135,6 +135,7 @@ def test_a_submitted_sweep_equals_a_local_one_and_ranks(release, client, laptop,
     assert open_cube(store)["eqi"].dims == ("tunings", "rain", "bio")
     xr.testing.assert_equal(open_cube(store), local)
     ranked = cli("rank --json", store)
+    assert ranked.status == 0, ranked.err
     assert ranked.json == cli("rank --json local.zarr").json
     assert ranked.json[0]["tunings"] == local["eqi"].mean(["rain", "bio"]).idxmin().item()
     assert "Süd" in submission.latest(client, sent.json["flow_run"], "markdown").data

@@ -44,7 +44,7 @@ IgnoreSearch = Annotated[
 ]
 Prices = Annotated[
     Texts,
-    option("--set", "PATH=VALUE", "Score again with another evaluation price, fine or weight. May be repeated."),
+    option("--set", "PATH=VALUE", "Score again with another evaluation.cost, price, fine or weight. May be repeated."),
 ]
 Plot = Annotated[Path | None, option("--plot", "FILE", "Draw it to this .png, .svg or .pdf file.")]
 AllowCode = Annotated[bool, typer.Option("--allow-code", help="Run a custom controller's code from the store.")]

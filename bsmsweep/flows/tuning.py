@@ -187,10 +187,11 @@ class _Search:
         name = str(cube[STRATEGY].values[trial]) if contest.names else "recommended" if trial else BASELINE_STRATEGY
         rows |= {name: trial}
         checked = self._checked({name: points[row] for name, row in rows.items() if row != BASELINE})
-        finalists = {
-            name: Finalist(row, points[row], self._scenario(points[row]), checked.verdict(name, _claims(ranking, row)))
-            for name, row in rows.items()
-        }
+        finalists = {}
+        for entrant, row in rows.items():
+            scenario = self._scenario(points[row])
+            verdict = checked.verdict(entrant, _claims(ranking, row), scenario.controller)
+            finalists[entrant] = Finalist(row, points[row], scenario, verdict)
         best, rivals = finalists[name], {name: finalists[name] for name in contest.names if name in finalists}
         leads = [
             checked.rivalry(one, other, metric)

@@ -9,6 +9,7 @@ import xarray as xr
 
 from bsmsweep.schemas.cautions import MOST_SOLIDS_LOST, loses_sludge
 from bsmsweep.schemas.errors import InputError, shorten, suggest
+from bsmsweep.schemas.evaluation import USUAL_PRICES
 from bsmsweep.schemas.protocol import FIRST_RULES, PREDATES
 from bsmsweep.schemas.scenario import Scenario
 
@@ -136,7 +137,12 @@ def unit_of(cube: xr.Dataset, name: str) -> str:
 
 
 def base_scenario(cube: xr.Dataset) -> Scenario:
-    return Scenario.parse(json.loads(cube.attrs.get("base_scenario", "{}")), "the cube's base scenario")
+    """It was stored with every field. A price that is its formula's usual one counts as not set."""
+    stored = json.loads(cube.attrs.get("base_scenario", "{}"))
+    evaluation = stored.get("evaluation", {})
+    usual = USUAL_PRICES.get(evaluation.get("cost", "liu2016"), {})
+    evaluation["prices"] = {name: p for name, p in evaluation.get("prices", {}).items() if p != usual.get(name)}
+    return Scenario.parse(stored, "the cube's base scenario")
 
 
 def losing_sludge(cube: xr.Dataset, values: Callable[[str], np.ndarray], most: float = MOST_SOLIDS_LOST) -> Any:
@@ -154,7 +160,7 @@ def stored_notes(cube: xr.Dataset) -> list[str]:
         notes.append("The influent is synthetic.")
     if "versions" in cube.attrs and cube.attrs.get("rules", FIRST_RULES) == FIRST_RULES:
         notes.append(PREDATES)
-    return notes
+    return list(dict.fromkeys(notes))
 
 
 def short_names(paths: Iterable[str]) -> dict[str, str]:

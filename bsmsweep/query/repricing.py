@@ -1,20 +1,22 @@
-"""Score a cube again with other prices, fines or EQI weights, without simulating."""
+"""Score a cube again with another cost formula, or other prices, fines or EQI weights, without simulating."""
 
 import json
 from collections.abc import Mapping
 from typing import Any, TypeVar
 
+import numpy as np
 import xarray as xr
 
 from bsmsweep.query import contents
 from bsmsweep.schemas.base import Model
 from bsmsweep.schemas.errors import InputError, shorten, suggest
-from bsmsweep.schemas.evaluation import Evaluation
+from bsmsweep.schemas.evaluation import USUAL_PRICES, Evaluation
 
 M = TypeVar("M", bound=Model)
 _PREFIX = "evaluation."
 RESCORED = "Scored again"
-REPRICEABLE = ("evaluation.prices.", "evaluation.weights.", "evaluation.fines.")
+COST = "evaluation.cost"
+REPRICEABLE = (COST, "evaluation.prices.", "evaluation.weights.", "evaluation.fines.")
 
 
 def _can_change(path: str) -> bool:
@@ -29,10 +31,12 @@ def _full_path(name: str) -> str:
     if short in paths or name.startswith(("kinetics.", "plant.", "controller.", "influent.", "protocol.")):
         raise InputError(
             f"{name} cannot be changed without simulating: run the sweep again with it. A cube can be scored "
-            "again with other evaluation.prices, evaluation.weights and evaluation.fines, but not other limits."
+            "again with another evaluation.cost, prices, weights and fines, but not other limits."
         )
     changeable = [_PREFIX + path for path in paths if _can_change(path)]
-    raise InputError(f"{shorten(name)} is not a price, fine or weight. {suggest(_PREFIX + short, changeable)}")
+    raise InputError(
+        f"{shorten(name)} is not a cost formula, price, fine or weight. {suggest(_PREFIX + short, changeable)}"
+    )
 
 
 def _with_swept(model: M, prefix: str, cube: xr.Dataset) -> M:
@@ -44,6 +48,22 @@ def _with_swept(model: M, prefix: str, cube: xr.Dataset) -> M:
         elif prefix + name in cube.coords:
             update[name] = cube[prefix + name].variable
     return model.model_copy(update=update)
+
+
+def _evaluation(base: Evaluation, cube: xr.Dataset) -> Evaluation:
+    """Where the formula was swept, a price that is not set is each formula's own."""
+    evaluation = _with_swept(base, _PREFIX, cube)
+    if COST not in cube.coords:
+        return evaluation
+    formulas = cube[COST].variable
+    held = np.array(formulas.values.tolist())
+    usual = {
+        name: xr.Variable(formulas.dims, sum((held == cost) * prices[name] for cost, prices in USUAL_PRICES.items()))
+        for name in USUAL_PRICES[base.cost]
+        if name not in base.prices.model_fields_set and f"{_PREFIX}prices.{name}" not in cube.coords
+    }
+    update = {"cost": xr.Variable(formulas.dims, held), "prices": evaluation.prices.model_copy(update=usual)}
+    return evaluation.model_copy(update=update)
 
 
 def reprice(cube: xr.Dataset, values: Mapping[str, Any]) -> xr.Dataset:
@@ -59,10 +79,10 @@ def reprice(cube: xr.Dataset, values: Mapping[str, Any]) -> xr.Dataset:
     base = contents.base_scenario(cube).with_values(changes)
     changes = {path: base.value_at(path) for path in changes}
     swept = [path for path in changes if path in cube.coords]
-    cube = cube.assign_coords({path: xr.full_like(cube[path].variable, changes[path]) for path in swept})
+    cube = cube.assign_coords({p: cube[p].variable.copy(data=np.full(cube[p].shape, changes[p])) for p in swept})
     metrics = {name: cube[name].variable for name in contents.metric_names(cube)}
     try:
-        scored = priced(metrics, _with_swept(base.evaluation, _PREFIX, cube))
+        scored = priced(metrics, _evaluation(base.evaluation, cube))
     except KeyError as error:
         raise InputError(f"Scoring again needs the metric {error}, which this dataset lacks.") from None
     updated = {
@@ -70,7 +90,13 @@ def reprice(cube: xr.Dataset, values: Mapping[str, Any]) -> xr.Dataset:
         for name, value in scored.items()
         if name in metrics
     }
-    note = f"{RESCORED} with {contents.listed(f'{path} = {value:g}' for path, value in changes.items())}"
+    note = f"{RESCORED} with {contents.listed(f'{path} = {contents.shown(value)}' for path, value in changes.items())}"
+    if COST in changes:
+        prices = {name: getattr(base.evaluation.prices, name) for name in USUAL_PRICES[changes[COST]]}
+        unswept = [
+            f"{name} at {p:g} EUR/kg" for name, p in prices.items() if f"{_PREFIX}prices.{name}" not in cube.coords
+        ]
+        note += f" ({contents.listed(unswept)})" * bool(unswept)
     note += f", in place of the swept values of {contents.listed(swept)}." if swept else "."
     notes = json.dumps([*contents.stored_notes(cube), note])
     return cube.assign(updated).assign_attrs(base_scenario=base.model_dump_json(), notes=notes)

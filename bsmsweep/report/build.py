@@ -21,7 +21,7 @@ from bsmsweep.query.plots.points import Front, Lines, leaders, thinned
 from bsmsweep.query.ranking import advice, commentary, contest
 from bsmsweep.query.ranking.ranking import Question, Ranking
 from bsmsweep.query.ranking.results import results_of
-from bsmsweep.query.repricing import RESCORED
+from bsmsweep.query.repricing import COST, RESCORED
 from bsmsweep.query.sensitivity.drivers import sensitivity
 from bsmsweep.query.status import progress_of
 from bsmsweep.query.where import select
@@ -223,6 +223,7 @@ def _provenance(cube: xr.Dataset, thinning: list[str]) -> dict[str, Any]:
         "Swept with": ", ".join(f"{name} {version}" for name, version in versions.items()),
         "Reported on": f"{datetime.now(UTC).isoformat(timespec='seconds')}, with bsmsweep {__version__}",
         "EQI weights": leaves("weights"),
+        "Cost formula": "swept" if COST in cube.coords else evaluation.cost,
         "Prices": leaves("prices"),
         "Fines": leaves("fines"),
     }

@@ -14,10 +14,12 @@ from bsmsweep.query.ranking.question import baseline_factor
 from bsmsweep.query.ranking.ranking import Question, Ranking
 from bsmsweep.query.ranking.results import results_of
 from bsmsweep.query.ranking.ties import Lead
+from bsmsweep.schemas.control import Controller
 from bsmsweep.schemas.errors import InputError
 from bsmsweep.schemas.status import Status
 from bsmsweep.schemas.tuning import BASELINE
 from bsmsweep.tuning.goal import Goal
+from bsmsweep.tuning.swings import swings
 from bsmsweep.tuning.unseen import CANDIDATE
 
 
@@ -73,6 +75,7 @@ class Finding(NamedTuple):
 
 _AGAIN = "Search again over more samples, or with a margin in the constraints."
 _MORE = "Check it on more or other runs: see `check.n` and `check.axes`."
+_CALM = "Add a constraint on that handle's travel."
 _SENSE = "Search again with controller.sensors: realistic in the base."
 
 
@@ -94,11 +97,13 @@ class Checked:
     def _row(self, name: str) -> int:
         return int(self._ranking.cube[CANDIDATE].values.tolist().index(name))
 
-    def verdict(self, name: str, claims: list[str]) -> Verdict:
+    def verdict(self, name: str, claims: list[str], controller: Controller) -> Verdict:
         """`claims` are the objectives in which this finalist led the baseline in the search."""
         ranking, row = self._ranking, self._row(name)
         findings = self._faults(row) + [f for metric in claims for f in _against_baseline(ranking, row, metric)]
-        findings += self._with_sensors(row, claims) if not any(f.is_fault for f in findings) else []
+        findings += [Finding(False, swing, _CALM) for swing in swings(ranking, row, controller)]
+        if self._sensed and not any(finding.is_fault for finding in findings):
+            findings += self._with_sensors(self._sensed, row, claims, controller, findings)
         findings += [Finding(False, "the check has no condition that the search did not see", _MORE)] * (
             not self._novelties
         )
@@ -132,20 +137,22 @@ class Checked:
                 faults.append(Finding(True, f"it breaks {broken}, with {shown(values[row])}", _AGAIN))
         return faults
 
-    def _with_sensors(self, row: int, claims: list[str]) -> list[Finding]:
-        findings = []
-        if self._sensed:
-            findings += _unsound(self._sensed, row)
-            findings += [f for metric in claims for f in _against_baseline(self._sensed, row, metric)]
-        findings = [Finding(f.is_fault, f"with realistic sensors {f.reason}", _SENSE) for f in findings]
-        return findings
+    @staticmethod
+    def _with_sensors(
+        sensed: Ranking, row: int, claims: list[str], controller: Controller, known: list[Finding]
+    ) -> list[Finding]:
+        """Only what the sensors add. These draws are few, so a lead that is merely uncertain in them does not count."""
+        found = [f for f in _unsound(sensed, row) if all(f.advice != other.advice for other in known)]
+        found += [f for metric in claims for f in _against_baseline(sensed, row, metric) if f.advice != _MORE]
+        found += [Finding(False, swing) for swing in swings(sensed, row, controller)]
+        return [Finding(f.is_fault, f"with realistic sensors {f.reason}", _SENSE) for f in found]
 
     def rivalry(self, leader: str, rival: str, metric: str) -> Rivalry:
         ranking, row, other = self._ranking, self._row(leader), self._row(rival)
         lead, objections = ranking.lead(metric, row, other), []
         if lead.outcome != "clear":
             objections.append(_why_not(lead, metric, rival))
-        elif self._sensed and (sensed := self._sensed.lead(metric, row, other)).outcome != "clear":
+        elif self._sensed and (sensed := self._sensed.lead(metric, row, other)).outcome in ("behind", "tie"):
             objections.append(f"with realistic sensors {_why_not(sensed, metric, rival)}")
         objections += [finding.reason for finding in self._faults(row) if finding.is_fault]
         objections += [f"runs of {rival} failed"] * bool((ranking.comparison.asked[other] != Status.OK).any())
@@ -194,7 +201,7 @@ def _against_baseline(ranking: Ranking, row: int, metric: str) -> list[Finding]:
         return []
     is_lost = ranking.sign(metric) * lead.difference >= 0 or lead.outcome == "behind"
     reason = _why_not(lead._replace(outcome="behind") if is_lost else lead, metric, "the baseline")
-    return [Finding(is_lost, reason, _AGAIN if is_lost else _MORE)]
+    return [Finding(is_lost, reason, _AGAIN if is_lost else _MORE if lead.outcome == "chance" else "")]
 
 
 def _gain(ranking: Ranking, row: int, metric: str) -> Gain:

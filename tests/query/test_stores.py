@@ -71,6 +71,20 @@ def test_repricing_equals_running_again_even_where_prices_were_swept(swept):
     assert "in place of the swept values" in overridden.attrs["notes"]
 
 
+@pytest.mark.parametrize("prices", [{}, {"evaluation.prices.sludge": 0.8}], ids=["usual prices", "own price"])
+def test_another_cost_formula_gives_what_a_sweep_with_it_does(swept, prices):
+    spec = sweep_of(tuning={"grid": {"plant.carbon.tank1": [0, 1]}}) | {"base": prices}
+    both = open_cube(swept(spec, set={"axes.cost.grid.evaluation.cost": ["liu2016", "stare2007"]}))
+    liu, stare = open_cube(swept(spec)), open_cube(swept(spec, set={"evaluation.cost": "stare2007"}))
+    sludge = prices.get("evaluation.prices.sludge", 0.5) * liu["sludge_production"]
+    paper = 0.1 * liu["aeration_energy_2002"] + sludge + 0.3 * liu["carbon_addition"] + liu["effluent_fines"]
+    repriced = liu.bsm.reprice({"evaluation.cost": "stare2007"})
+    for cube in (repriced, stare, both.bsm.reprice({"cost": "stare2007"}).isel(cost=0)):
+        np.testing.assert_allclose(cube["oc"], paper, rtol=1e-12)
+    np.testing.assert_allclose(repriced.bsm.reprice({"cost": "liu2016"})["oc"], liu["oc"], rtol=1e-12)
+    np.testing.assert_allclose(both.bsm.reprice({"prices.energy": 0.1})["oc"], both["oc"], rtol=1e-12)
+
+
 @pytest.mark.parametrize(
     ("command", "message"),
     [
@@ -115,7 +129,8 @@ def test_the_eqi_of_an_exported_series_is_the_stored_one(cli, store, tmp_path, s
     flow, *concentrations = read(path).query("scored == 1")[names].to_numpy().T
     eqi = np.mean(flow * np.dot([2, 1, 30, 10, 2], concentrations)) / 1000
     # Series are kept in single precision.
-    assert eqi == pytest.approx(open_cube(store)["eqi"].sel(tuning=3, kinetics=1, weather="storm").item(), rel=1e-6)
+    # The stored EQI is integrated, and the series is of snapshots.
+    assert eqi == pytest.approx(open_cube(store)["eqi"].sel(tuning=3, kinetics=1, weather="storm").item(), rel=1e-4)
 
 
 def test_runs_are_found_by_what_is_said_of_them(cli, store, tmp_path):

@@ -25,7 +25,7 @@ def test_the_check_pairs_the_two_on_draws_that_the_search_never_saw(tuned):
         assert (gain.baseline, gain.recommended) == pytest.approx((baseline.mean(), recommended.mean()))
         low, high = stats.ttest_rel(recommended, baseline).confidence_interval()
         assert (gain.low, gain.high) == pytest.approx((low, high), abs=0.15 * (high - low))
-    assert tuned.check.outcome == "holds"
+    assert tuned.check.sentence().startswith("It is NOT confirmed: it is unsettled in 8 runs. ")  # it has no warm-up
 
 
 def test_seeds_of_noise_and_weather_are_new(spec):
@@ -81,4 +81,32 @@ def test_a_lead_counts_only_if_it_is_beyond_chance_and_no_run_failed(spec, diffe
         },
         {"candidate": ["baseline", "recommended"], "unseen": ("unseen", range(4), {"kind": "sample"})},
     )
-    assert Checked(cube, Goal(plan.study, plan), ["new draws"]).verdict("recommended", ["eqi"]).outcome == outcome
+    assert (
+        Checked(cube, Goal(plan.study, plan), ["new draws"])
+        .verdict("recommended", ["eqi"], plan.base.controller)
+        .outcome
+        == outcome
+    )
+
+
+def test_a_gain_that_needs_ideal_sensors_is_exposed(tune):
+    found = tune(objectives="oxygen_iae", search={"controller.oxygen.gain": {"log": [300, 1500]}}, generations=1)
+    assert found.check.gains[0].recommended < 0.2 * found.check.gains[0].baseline
+    assert found.check.outcome == "fails"
+    assert "with realistic sensors its oxygen_iae is no better than the baseline's" in found.check.reasons
+    assert "with realistic sensors kla_tank5 swings over its range" in found.check.sentence()
+
+
+@pytest.mark.parametrize(("gain", "swings"), [(8_000, False), (150_000, True)])
+def test_a_swinging_actuator_is_named_though_the_lead_lasts(tune, gain, swings):
+    found = tune(
+        base={"controller.sensors": "realistic"},
+        axes={},
+        population=6,
+        strategy={"controller.nitrate.gain": gain},
+        search={"plant.kla.tank3": {"linear": [150, 200]}},
+        objectives="aeration_energy",
+        generations=1,
+    )
+    assert found.check.gains[0].high < 0
+    assert ("q_internal swings" in found.check.sentence()) == swings == (found.check.outcome != "holds")

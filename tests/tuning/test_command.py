@@ -31,7 +31,7 @@ def test_the_flow_on_prefect_and_dask_gives_what_a_direct_search_does(cli, write
     facts = outcome.json
     xr.testing.assert_equal(open_cube("t.zarr"), tuned.cube)
     assert (facts["runs"], facts["solved_now"], facts["synthetic_influent"]) == (120, 120, True)
-    assert (facts["recommended"]["settings"], facts["check"]["outcome"]) == (tuned.settings, "holds")
+    assert (facts["recommended"]["settings"], facts["check"]["outcome"]) == (tuned.settings, tuned.check.outcome)
     assert cli("simulate", facts["recommended"]["file"]).status == 0
     assert cli("tune --json --direct t.yaml").json == facts | {"solved_now": 0}
 

@@ -64,6 +64,7 @@ def test_a_lead_that_only_suits_the_search_does_not_survive(contest, tune):
     air = {"lean": [90, 110], "ample": [230, 250]}
     strategies = {name: {"search": {"plant.kla.tank4": {"linear": ends}}} for name, ends in air.items()}
     found = tune(
+        base={},
         search={},
         strategies=strategies,
         objectives="oc",

@@ -96,13 +96,13 @@ def test_the_winner_is_the_best_that_meets_the_constraints(tune, spec, fields, r
 
 
 def test_a_metric_that_is_better_when_higher_is_raised(tune):
-    found = tune(objectives="sludge_age", search={"plant.q_waste": {"linear": [300, 500]}}, generations=3)
+    found = tune(base={}, objectives="sludge_age", search={"plant.q_waste": {"linear": [300, 500]}}, generations=3)
     assert found.settings["plant.q_waste"] == found.cube["plant.q_waste"].min() < 320
     assert found.check.outcome == "holds"
 
 
 def test_a_trial_that_loses_its_sludge_never_wins(tune):
-    found = tune(objectives="sludge_cost", search={"plant.q_waste": {"linear": [20, 500]}}, generations=3)
+    found = tune(base={}, objectives="sludge_cost", search={"plant.q_waste": {"linear": [20, 500]}}, generations=3)
     lost, cost = loses_sludge(found.cube).any("kinetics"), found.cube["sludge_cost"].mean("kinetics")
     assert lost[cost.argmin("trial")]
     assert found.trial == cost.where(~lost).argmin("trial")

@@ -9,15 +9,17 @@ from bsmsweep.schemas.mpc import Mpc
 
 INPUTS = ("kla_tank3", "kla_tank4", "kla_tank5")
 OUTPUTS = ("s_o_tank3", "s_o_tank4", "s_o_tank5")
+DISTURBANCES = ("q_influent", "s_nh_tank1")
 
 
-def tuning(inputs, outputs, **settings):
+def tuning(inputs, outputs, disturbances=(), **settings):
     """An Mpc with these inputs and outputs in place of the usual ones."""
     off = {"enabled": False}
     return Mpc.parse(
         {
             "inputs": {"nitrate_setpoint": off, "oxygen_setpoint": off, **dict(zip(INPUTS, inputs, strict=False))},
             "outputs": {"s_no_effluent": off, "s_nh_effluent": off, **dict(zip(OUTPUTS, outputs, strict=False))},
+            "disturbances": dict(zip(DISTURBANCES, disturbances, strict=False)),
             **settings,
         }
     )
@@ -27,6 +29,27 @@ def random_model(rng, n, m, p):
     A = rng.normal(size=(n, n))
     A *= rng.uniform(0.3, 0.97) / np.abs(np.linalg.eigvals(A)).max()
     return StateSpace(A, rng.normal(size=(n, m)), rng.normal(size=(p, n)), rng.uniform(1, 4, m), rng.uniform(3, 8, p))
+
+
+def with_disturbances(rng, model, count):
+    """The inputs move them a little, as they do ammonium in an early tank."""
+    n = len(model.A)
+    C, y0 = np.vstack([model.C, 0.02 * rng.normal(size=(count, n))]), np.append(model.y0, rng.uniform(3, 8, count))
+    return StateSpace(model.A, model.B, C, model.u0, y0, rng.normal(size=(n, count)) if count else None)
+
+
+def with_economics(rng, settings, disturbances):
+    """Adds prices, blocks and forecasts. A day is six samples, so that horizons reach past it."""
+
+    def forecast():
+        return {"forecast": str(rng.choice(["held", "yesterday"]))}
+
+    changes = {f"inputs.{name}.price": rng.normal() for name in settings.drives()}
+    changes |= {f"outputs.{name}.price": rng.normal() for name in settings.controlled()}
+    changes |= {f"disturbances.{name}": forecast() for name in DISTURBANCES[:disturbances]}
+    changes["estimator"] = forecast() | {"pattern_days": rng.choice([1, 2.5])}
+    changes["block_samples"] = int(rng.integers(1, settings.prediction_horizon // settings.control_horizon + 1))
+    return settings.with_values(changes | {"sample_minutes": 240})
 
 
 def random_tuning(rng, m, p):
@@ -57,31 +80,53 @@ class Reference:
     def __init__(self, model, mpc):
         self.model, self.mpc = model, mpc
         self.inputs = [mpc.inputs[name] for name in mpc.drives()]
-        self.outputs = [mpc.outputs[name] for name in mpc.reads()]
+        self.outputs = [mpc.outputs[name] for name in mpc.controlled()]
         n, p = len(model.A), len(model.C)
         A, C = block_diag(model.A, np.eye(p)), np.hstack([model.C, np.eye(p)])
         noise = block_diag(np.zeros((n, n)), mpc.estimator.offset_noise**2 * np.eye(p))
         P = solve_discrete_are(A.T, C.T, noise, np.eye(p))
         self.gain = P @ C.T @ np.linalg.inv(C @ P @ C.T + np.eye(p))
         self.x = self.d = None
+        self.E = np.zeros((n, 0)) if model.E is None else model.E
+        self.history = []
+        self.daily = [mpc.estimator.forecast == "yesterday"] * len(self.outputs)
+        self.daily += [mpc.disturbances[name].forecast == "yesterday" for name in mpc.fed_forward()]
 
     def observe(self, y, u):
-        model = self.model
+        model, p = self.model, len(self.outputs)
         if self.x is None:
-            self.x = np.linalg.solve(np.eye(len(model.A)) - model.A, model.B @ (u - model.u0))
+            at_rest = np.eye(len(model.A)) - model.A + self.E @ model.C[p:]
+            self.x = np.linalg.solve(at_rest, model.B @ (u - model.u0) + self.E @ (y - model.y0)[p:])
             self.d = y - model.y0 - model.C @ self.x
         else:
-            x = model.A @ self.x + model.B @ (u - model.u0)
+            x = model.A @ self.x + model.B @ (u - model.u0) + self.E @ self.d[p:]
             change = self.gain @ (y - model.y0 - model.C @ x - self.d)
             self.x, self.d = x + change[: len(x)], self.d + change[len(x) :]
         self.u = np.clip(u, [i.min for i in self.inputs], [i.max for i in self.inputs])
+        self.history.append(self.d)
+
+    def offsets_after(self, samples):
+        day, now = 1440 // self.mpc.sample_minutes, len(self.history) - 1
+        if now < day:
+            return self.d
+
+        def pattern(time):
+            value = 0
+            for days, seen in enumerate(self.history[time % day : now : day], start=1):
+                value += (seen - value) / min(days, self.mpc.estimator.pattern_days)
+            return value
+
+        return self.d + self.daily * (pattern(now + samples) - pattern(now))
+
+    def move_at(self, sample):
+        return min(sample // self.mpc.block_samples, self.mpc.control_horizon - 1)
 
     def outputs_for(self, plans):
         """(plan, move, input) to (plan, sample, output)."""
-        model, x, y = self.model, self.x, []
+        model, x, y, p = self.model, self.x, [], len(self.outputs)
         for k in range(self.mpc.prediction_horizon):
-            x = x @ model.A.T + (plans[:, min(k, plans.shape[1] - 1)] - model.u0) @ model.B.T
-            y.append(model.y0 + x @ model.C.T + self.d)
+            x = x @ model.A.T + (plans[:, self.move_at(k)] - model.u0) @ model.B.T + self.E @ self.offsets_after(k)[p:]
+            y.append(model.y0 + x @ model.C.T + self.offsets_after(k + 1))
         return np.stack(y, axis=1)
 
     def best_plan(self, least_rate_weight=0.0):
@@ -114,11 +159,16 @@ class Reference:
                 row, constant = affine(y[:, k, i])
                 terms += [(output.weight, row, constant - output.setpoint), (output.limit_weight, slack, 0.0)]
                 limits.append((row + slack, constant, output.min, output.max))
+        priced = [
+            (moved.price, plans[:, self.move_at(k), j]) for j, moved in enumerate(self.inputs) for k in range(horizon)
+        ]
+        priced += [(output.price, y[:, k, i]) for i, output in enumerate(self.outputs) for k in range(horizon)]
+        slope = sum(price * affine(values)[0] for price, values in priced)
         weights, rows, constants = map(np.array, zip(*terms, strict=True))
         sides = [(row, low - constant) for row, constant, low, _ in limits if low is not None]
         sides += [(-row, constant - high) for row, constant, _, high in limits if high is not None]
         normals, bounds = map(np.array, zip(*sides, strict=True))
         solution, *_, active = quadprog.solve_qp(
-            rows.T * weights @ rows, -rows.T * weights @ constants, normals.T, bounds
+            rows.T * weights @ rows, -rows.T * weights @ constants - slope / 2, normals.T, bounds
         )
         return solution[:count].reshape(moves, m), len(active)

@@ -9,7 +9,7 @@ from bsmsweep.engine.program import DONE, NOT_CONVERGED
 from bsmsweep.engine.sampled import mpc
 from bsmsweep.engine.sampled.prediction import StateSpace, kalman_gain
 from bsmsweep.schemas.mpc import Estimator
-from tests.plain_mpc import Reference, random_model, random_tuning, tuning
+from tests.plain_mpc import Reference, random_model, random_tuning, tuning, with_disturbances, with_economics
 
 # Two lags in series, with a gain of 2 and one more sample of delay.
 LAGS = StateSpace(
@@ -27,14 +27,18 @@ def closed_loop(controller, samples, gain=1.0, disturbance=0.0):
     return np.array(history).T
 
 
-def test_every_move_agrees_with_a_plain_mpc_on_quadprog(drive):
+@pytest.mark.parametrize("economic", [False, True], ids=["tracking", "prices and forecasts"])
+def test_every_move_agrees_with_a_plain_mpc_on_quadprog(drive, economic):
     rng = np.random.default_rng(0)
     constrained = 0
     for _ in range(100):
         n, m, p = rng.integers(1, 9), rng.integers(1, 4), rng.integers(1, 4)
         model, settings = random_model(rng, n, m, p), random_tuning(rng, m, p)
+        if economic:
+            count = rng.integers(0, 3)
+            model, settings = with_disturbances(rng, model, count), with_economics(rng, settings, count)
         controller, reference = drive(mpc.program(model, settings), rng.uniform(0, 5, m)), Reference(model, settings)
-        for y in model.y0 + 3 * rng.normal(size=(20, p)):
+        for y in model.y0 + 3 * rng.normal(size=(20, len(model.y0))):
             reference.observe(y, controller.outputs.copy())
             plan, active = reference.best_plan()
             assert controller(y) == DONE
@@ -83,6 +87,49 @@ def test_a_soft_limit_gives_way_by_its_weight(drive):
     assert y[-1] == pytest.approx((9 + 29 * 6) / 30)
 
 
+@pytest.mark.parametrize(("price", "best"), [(1.9, 5), (2.1, 1)])
+def test_with_prices_alone_an_input_goes_to_the_limit_that_pays(drive, price, best):
+    """A unit of the input is worth 2 in the end, and nearly all of that falls within the horizon."""
+    settings = tuning([{"min": 1, "max": 5, "price": price}], [{"price": -1}], prediction_horizon=200)
+    u, _ = closed_loop(drive(mpc.program(LAGS, settings), [2]), 30)
+    assert u == pytest.approx(best)
+    assert settings.tracks() == {}
+
+
+def test_a_price_is_paid_only_as_far_as_a_limit_asks(drive):
+    settings = tuning([{"max": 9, "price": 1}], [{"min": 7, "limit_weight": 1e4}], prediction_horizon=30)
+    _, y = closed_loop(drive(mpc.program(LAGS, settings), [2]), 200)
+    assert y[-50:] == pytest.approx(7, abs=0.01)
+
+
+def test_a_disturbance_is_met_sooner_if_measured_and_in_time_if_it_came_yesterday(drive):
+    """It reaches the output through one lag and the input through two, so only a forecast can cancel it."""
+    model = StateSpace(
+        LAGS.A, LAGS.B, np.array([[0, 1.0], [0, 0]]), LAGS.u0, np.array([5.0, 0]), np.array([[0], [0.3]])
+    )
+    load = np.tile(np.repeat([0, -1.0], 12), 4)
+
+    def error_on_the_last_day(forecast):
+        settings = tuning(
+            [{"max": 50, "rate_weight": 1e-6}],
+            [{"setpoint": 5}],
+            [{"forecast": forecast}] if forecast else [],
+            sample_minutes=60,
+            control_horizon=10,
+            estimator={"offset_noise": 1000},
+        )
+        controller, x, errors = drive(mpc.program(model if forecast else LAGS, settings), [2]), np.zeros(2), []
+        for w in load / 2:
+            assert controller([5 + x[1], w]) == DONE
+            x = model.A @ x + model.B @ (controller.outputs - 2) + model.E @ [w]
+            errors.append(abs(x[1]))
+        return sum(errors[-24:])
+
+    unmeasured, held, yesterday = map(error_on_the_last_day, (None, "held", "yesterday"))
+    assert unmeasured > 2 * held > 0.5
+    assert yesterday < 0.01 * held
+
+
 def test_a_failure_is_reported_and_the_inputs_are_held(drive):
     controller = drive(mpc.program(LAGS, tuning([{"max": 5}], [{"setpoint": 7}])), [2])
     assert controller([np.nan]) == NOT_CONVERGED
@@ -120,6 +167,12 @@ def test_setting_one_weight_keeps_the_other_defaults():
         ({"inputs.carbon_tank1": {"min": 6, "max": 5}}, "at most max, 5"),
         ({"inputs.ammonium_setpoint.max": 4}, "neither a handle nor the set point of a running loop"),
         ({"inputs.oxygen_setpoint.max": None}, "max is required"),
+        ({"outputs.tn_effluent": {"weight": 3, "price": 1}}, "tn_effluent.setpoint: this field is required"),
+        ({"block_samples": 5}, "the last of 3 moves would come after the prediction_horizon of 10"),
+        ({"disturbances.q_influnet.forecast": "held"}, "Did you mean 'q_influent'"),
+        ({"disturbances.q_influent.forecast": "perfect"}, "should be 'held' or 'yesterday'"),
+        ({"disturbances.s_nh_effluent.enabled": True}, "that is an output too"),
+        ({"estimator.forecast": "yesterday", "sample_minutes": 7}, "sample_minutes is 7; .* must divide"),
         ({"identification.amplitudes.oxygen": 1}, "not an input"),
     ],
 )

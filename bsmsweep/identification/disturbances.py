@@ -4,19 +4,17 @@ This is a regression, not an experiment. A disturbance stands for all that comes
 load comes with ammonium load, which is what a controller with one sensor needs to know.
 """
 
-import os
-
 import numpy as np
 from numpy.typing import NDArray
 from scipy.linalg import block_diag
 
 from bsmsweep.identification.pem import Matrix, System
 
-_LAGS = int(os.environ.get("LAGS", 6))  # states for each disturbance
-_LAG_MINUTES = float(os.environ.get("LAGM", 90))
-_CHANGE_MINUTES = float(os.environ.get("CHM", 120))
+_LAGS = 6  # states for each disturbance
+_LAG_MINUTES = 90
+_CHANGE_MINUTES = 120
 # Disturbances rise and fall together, so a plain fit plays them off against each other and fails in other weather.
-_RIDGE = float(os.environ.get("RIDGE", 1e-2))  # of a disturbance's variance
+_RIDGE = 0.05  # of a disturbance's variance
 
 
 def _laguerre(pole: float) -> tuple[Matrix, Matrix]:

@@ -148,6 +148,10 @@ def model_notes(scenario: Scenario, files: Files) -> list[str]:
     listed = ", ".join(f"{fit.validation:.1f}% on {output}" for output, fit in fits.items())
     notes = [f"The MPC's model, {origin}, has order {len(model.A)}" + (f" and fits {listed}." if fits else ".")]
     notes += poor_fit_notes(fits)
+    if mpc.model is None and mpc.identification.seed != 1 and method_of(scenario) == "steps":
+        notes.append("controller.mpc.identification.seed changes nothing, because only `method: prbs` is random.")
+    if not model.plant and (unusual := _unusual(size_of(scenario))):
+        notes.append(f"{name} does not say which plant it is for. Its units must suit plant.{unusual[0][0]}.")
     if free := [key for key in mpc.drives() if not mpc.inputs[key].weight + mpc.inputs[key].rate_weight]:
         notes.append(
             f"The MPC has no weight on {', '.join(free)}. Such a loop swings between its limits and can be chaotic, "

@@ -34,16 +34,22 @@ _EXPECTED_STATES = ("S_I", "X_I", "X_BH", "S_ND", "X_ND")
 
 def influent_of(scenario: Scenario, files: Files, *, warmup: bool = False) -> Influent:
     """A scenario's influent, read under its protocol's rules."""
-    return load_influent(scenario.influent, files, warmup=warmup, rules=scenario.protocol.rules)
+    resized = scenario.plant.design_flow != CONSTANT_FLOW
+    return load_influent(scenario.influent, files, warmup=warmup, rules=scenario.protocol.rules, resized=resized)
 
 
-def load_influent(spec: InfluentSpec, files: Files, *, warmup: bool = False, rules: int = RULES) -> Influent:
-    """The source, or with `warmup` the warm-up's influent. The same input gives the same object."""
+def load_influent(
+    spec: InfluentSpec, files: Files, *, warmup: bool = False, rules: int = RULES, resized: bool = False
+) -> Influent:
+    """The source, or with `warmup` the warm-up's influent. The same input gives the same object.
+
+    For a plant that is `resized`, a flow unlike BSM1's is not remarked on.
+    """
     name = spec.warmup if warmup and spec.warmup else spec.source
     is_source = name == spec.source and not (warmup and spec.warmup)
     origins = _digest(name, files), None if is_source else _digest(spec.source, files)
-    key = origins, spec.model_dump_json(), rules
-    return _INFLUENTS.get(key, lambda: _build(spec, files, name, is_source, rules))
+    key = origins, spec.model_dump_json(), rules, resized
+    return _INFLUENTS.get(key, lambda: _build(spec, files, name, is_source, rules, resized))
 
 
 def load_record(spec: InfluentSpec, files: Files, name: str, rules: int = RULES) -> Record:
@@ -60,7 +66,7 @@ def _digest(name: str, files: Files) -> str:
     return files.digest(name)
 
 
-def _build(spec: InfluentSpec, files: Files, name: str, is_source: bool, rules: int) -> Influent:
+def _build(spec: InfluentSpec, files: Files, name: str, is_source: bool, rules: int, resized: bool) -> Influent:
     reading = spec if is_source else spec.model_copy(update={"start": None, "end": None})
     influent = _unscaled(reading, files, name, rules)
     factor = spec.flow_scale
@@ -71,7 +77,9 @@ def _build(spec: InfluentSpec, files: Files, name: str, is_source: bool, rules: 
     states = influent.states.copy()
     states[:, COD_STATES] *= spec.load_scale * spec.cod_scale
     states[:, NITROGEN_STATES] *= spec.load_scale * spec.nitrogen_scale
-    notes = influent.notes if name in WEATHERS else (*influent.notes, *_doubts(influent, spec, name))
+    notes = (
+        influent.notes if name in WEATHERS else (*influent.notes, *_doubts(influent, name, resized or spec.is_rescaled))
+    )
     return replace(influent, flow=influent.flow * factor, states=states, notes=notes)
 
 
@@ -132,14 +140,14 @@ def _disagreements(record: Record, influent: Influent) -> list[str]:
     return [f"{record.name}: {'; '.join(far)}. {advice}"] * bool(far)
 
 
-def _doubts(influent: Influent, spec: InfluentSpec, name: str) -> list[str]:
+def _doubts(influent: Influent, name: str, sized: bool) -> list[str]:
     """What suggests a wrong unit or a faulty sensor."""
     doubts = []
     flow = influent.mean_flow
-    if not spec.is_rescaled and not _SUITED_FLOW[0] <= flow <= _SUITED_FLOW[1]:
+    if not sized and not _SUITED_FLOW[0] <= flow <= _SUITED_FLOW[1]:
         doubts.append(
             f"{name}: the mean flow is {flow:.0f} m3/d, {flow / CONSTANT_FLOW:.2g} times what the default plant is "
-            f"sized for. Check its unit; then resize the plant, or scale to it with influent.mean_flow: "
+            f"sized for. Check its unit; then set plant.design_flow: {flow:.0f}, or scale it with influent.mean_flow: "
             f"{CONSTANT_FLOW:.0f}."
         )
     cod, tkn = total_cod(influent.states), total_tkn(influent.states)

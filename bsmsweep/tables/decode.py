@@ -11,7 +11,7 @@ _MARKS = (
 )  # fmt: skip
 _CODE_PAGES = ["cp1252", "cp1251", "cp1253", "gb18030", "cp932", "cp949", "cp950"]
 _STRAY_BYTE = re.compile("[\udc80-\udcff]")
-_INVISIBLE = re.compile("[\0\x1a\ufeff\u200b]|\x1b\\[[0-9;]*m")
+_INVISIBLE = re.compile("[\0\v\x1a\ufeff\u200b]|\x1b\\[[0-9;]*m")
 _CONTROL = re.compile("[\x01-\x08\x0e-\x19]")
 _CHINESE_HEADINGS = re.compile("[进進出污]水|日期|时间|時間|流量|氨氮|需氧量")
 _SAMPLE = 4096

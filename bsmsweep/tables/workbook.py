@@ -112,4 +112,4 @@ def _text(value: Any) -> str:
         return f"{minutes // 60}:{minutes % 60:02}:{seconds:02}"
     if isinstance(value, datetime):
         return (value + timedelta(milliseconds=500)).isoformat(" ", "seconds")
-    return str(value).replace("\0", "").strip()
+    return str(value).replace("\0", "").replace(STORED_NUMBER, " ").strip()

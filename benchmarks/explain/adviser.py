@@ -3,7 +3,8 @@
     python -m benchmarks.explain.adviser [--runs 40] [--first-seed 10000]
 
 Each run is a sound plant drawn at random, with one cause planted or none. Every run counts, also one whose
-cause turns out too mild to raise ammonium. Seeds below 10000 were used to develop the rules.
+cause turns out too mild to raise ammonium. Then plants with several faults at once show what trying the
+remedies changes. Seeds below 10000 were used to develop the rules.
 """
 
 import argparse
@@ -51,6 +52,31 @@ def outcome(cause, seed):
     return first.cause, bool(trial and trial.after and trial.after["s_nh_mean"] < trial.before["s_nh_mean"]), True
 
 
+def mixed(seed):
+    """A plant with wastage, return flow, temperature and load all drawn from well outside their usual ranges."""
+    draw = np.random.default_rng([seed, 99])
+    return {
+        "plant.q_waste": np.exp(draw.uniform(np.log(80), np.log(800))),
+        "plant.q_return": draw.uniform(4000, 25000),
+        "plant.temperature": draw.uniform(8, 18),
+        "influent.flow_scale": draw.uniform(0.9, 1.5),
+    }
+
+
+def tried(seed):
+    """What became of a mixed plant's findings. Each remedy that is offered is simulated again, on its own."""
+    result = simulate(set=mixed(seed), series=True)
+    findings = advise(result).findings
+    counts = Counter(reordered=int(any(finding.certainty > findings[0].certainty for finding in findings)))
+    for finding in findings:
+        counts["withdrawn"] += bool(finding.trial and not finding.changes)
+        if finding.trial and finding.trial.settings:
+            before, after = result.metrics, simulate(set=mixed(seed) | finding.trial.settings).metrics
+            more_ammonium = after["s_nh_mean"] > max(1.001 * before["s_nh_mean"], 4)
+            counts.update(offered=1, worse=int(more_ammonium or after["eqi"] > 1.001 * before["eqi"]))
+    return counts
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--runs", type=int, default=40, help="runs of each cause, and of healthy plants")
@@ -65,6 +91,11 @@ def main():
     total = len(CAUSES) * len(seeds)
     print(f"Cause named in {named} of {total} ({named / total:.1%}); advice helped in {helped} ({helped / total:.1%})")
     print(f"Alarms on healthy runs: {sum(outcome(HEALTHY, seed)[2] for seed in seeds)} of {len(seeds)}")
+    counts = sum(map(tried, seeds), Counter())
+    print(
+        f"Mixed faults: {counts['offered']} remedies offered, {counts['worse']} of them worse; "
+        f"{counts['withdrawn']} withdrawn; the likeliest cause was not first in {counts['reordered']} of {len(seeds)}"
+    )
 
 
 if __name__ == "__main__":

@@ -95,3 +95,50 @@ def test_the_report_explains_its_worst_runs(four_factors, cli, tmp_path):
 def test_options_of_a_log_are_refused_for_a_run(default_run):
     with pytest.raises(InputError, match="picks a day of a log"):
         advise(default_run, on="2025-01-01")
+
+
+def test_findings_are_ordered_by_what_their_remedies_did():
+    findings = _advice({"plant.q_return": 5500}).findings
+    assert [finding.cause for finding in findings] == ["return_flow", "sludge_age"]
+    assert findings[0].trial.after["eqi"] < findings[1].trial.after["eqi"]
+    assert findings[1].against
+    assert not set(findings[1].against) & set(findings[1].evidence)
+
+
+@pytest.mark.parametrize(
+    "values",
+    [
+        {"plant.q_waste": 130, "plant.temperature": 8.5},
+        {"plant.q_waste": 200, "influent.flow_scale": 1.6},
+        pytest.param(
+            {"plant.q_waste": 100, "plant.temperature": 8, "influent.flow_scale": 1.5}, marks=pytest.mark.long
+        ),
+        pytest.param(
+            {"plant.q_waste": 620, "plant.q_return": 9000, "plant.temperature": 10.5, "influent.flow_scale": 1.3},
+            marks=pytest.mark.long,
+        ),
+    ],
+)
+def test_no_remedy_that_is_offered_makes_things_worse(values):
+    advice = _advice(values)
+    assert len(advice.findings) > 1
+    for finding in advice.findings:
+        settings = finding.trial.settings if finding.trial else {}
+        assert bool(settings) == bool(finding.changes)
+        again = simulate(set=values | settings).metrics
+        assert again["eqi"] <= 1.001 * advice.result.metrics["eqi"]
+        assert again["s_nh_mean"] <= max(1.001 * advice.result.metrics["s_nh_mean"], 4)
+        assert all(f"to {settings[path]:g} m3/d" in finding.action for path in settings if path.startswith("plant.q_"))
+
+
+def test_troubles_at_different_times_of_a_long_influent_are_all_found(tmp_path):
+    def cells(day):
+        return "41000,300,12" if 45 <= day < 52 else "18000,380,85" if 15 <= day < 22 else "18000,380,45"
+
+    rows = (f"{day},{cells(day)}" for day in range(75))
+    (tmp_path / "in.csv").write_text("\n".join(["day,Q,COD,TKN", *rows]))
+    advice = _advice({"influent.source": str(tmp_path / "in.csv")})
+    causes = {finding.cause: finding for finding in advice.findings}
+    assert advice.period.startswith(("days 15", "days 16", "days 17"))
+    assert "ammonium_load" in causes
+    assert causes["settling"].evidence[0].startswith("on days 4")

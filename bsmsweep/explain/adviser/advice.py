@@ -66,7 +66,10 @@ class Question:
 
 @dataclass(repr=False)
 class Advice:
-    """`findings` call for action, the likeliest first. `watch` is out of its limits while ammonium is fine."""
+    """`findings` call for action: of a log the likeliest first, and of a run the one whose remedy did most.
+
+    `watch` is out of its limits while ammonium is fine.
+    """
 
     state: str
     period: str
@@ -105,7 +108,7 @@ class Advice:
                 f"State: {self.state}",
                 f"Effluent ammonium, {self.period}: {daily} g N/m3 (limit {self.ammonium_limit:g})",
             ],
-            *(_finding_lines(number, finding) for number, finding in enumerate(self.findings, 1)),
+            *(_finding_lines(self.findings[:index], finding) for index, finding in enumerate(self.findings)),
             ["Nothing calls for action."] * (not self.findings and self.trend is not None),
             _titled("To watch", [f"{f.title}: {'; '.join(f.evidence)}" for f in self.watch]),
             _titled("Unknown", [f"{u.subject}: measure {_measurements(u.measure)}" for u in self.unknown]),
@@ -133,15 +136,17 @@ def _measurements(names: list[str]) -> str:
     return listed(f"{knowledge().measurements[name].meaning} ({name})" for name in names)
 
 
-def _finding_lines(number: int, finding: Finding) -> list[str]:
+def _finding_lines(earlier: list[Finding], finding: Finding) -> list[str]:
     lines = [f"Evidence: {'; '.join(finding.evidence)}."]
     lines += [f"Against: {'; '.join(finding.against)}."] * bool(finding.against)
-    lines.append(f"Action: {finding.action}")
-    if trial := finding.trial:
+    trial = finding.trial
+    same = [n for n, other in enumerate(earlier, 1) if trial and trial.after and other.trial == trial]
+    lines.append(f"Action: as for {same[0]}." if same else f"Action: {finding.action}")
+    if trial and not same:
         lines.append(f"Simulated: {trial.text()}")
         if trial.settings:
             lines.append("Settings: " + " ".join(f"--set {path}={v:g}" for path, v in trial.settings.items()))
-    return _titled(f"{number}. {finding.heading}", lines)
+    return _titled(f"{len(earlier) + 1}. {finding.heading}", lines)
 
 
 def _forecast_lines(forecast: Forecast, limit: float) -> list[str]:

@@ -9,22 +9,20 @@ import xarray as xr
 from bsmsweep.explain.adviser.advice import Advice
 from bsmsweep.explain.adviser.consult import consult
 from bsmsweep.explain.adviser.from_log import case_from_log
-from bsmsweep.explain.adviser.from_run import case_from_run, history_of_cube
+from bsmsweep.explain.adviser.from_run import history_of_cube
 from bsmsweep.explain.adviser.knowledge import knowledge
 from bsmsweep.explain.adviser.log_file import read_log
-from bsmsweep.explain.run_series import is_store, series_of
+from bsmsweep.explain.adviser.on_run import advise_on_run
+from bsmsweep.explain.run_series import is_store
 from bsmsweep.schemas.adviser import PlantDescription
 from bsmsweep.schemas.documents import parse_document
 from bsmsweep.schemas.errors import InputError, shorten
 from bsmsweep.schemas.files import Files
-from bsmsweep.schemas.reading import Reading
 from bsmsweep.storage.cube import open_store
 
 if TYPE_CHECKING:
     from bsmsweep.query.run_selection import Run
     from bsmsweep.simulation.result import Result
-
-_OF_LOGS = ("volume", "aerated_share", *Reading.model_fields)
 
 
 def _description(plant: Mapping[str, Any] | str | Path | None, values: Mapping[str, Any] | None) -> PlantDescription:
@@ -39,26 +37,12 @@ def _description(plant: Mapping[str, Any] | str | Path | None, values: Mapping[s
     return description
 
 
-def _on_run(result: "Result", plant: PlantDescription) -> Advice:
-    from bsmsweep.explain.adviser.trial import try_finding
-
-    case = case_from_run(series_of(result), result.scenario, plant)
-    if unused := [name for name in _OF_LOGS if name in plant.model_fields_set]:
-        case.notes.append(f"Only a log uses these parts of the plant description: {', '.join(unused)}.")
-    case.notes[:0] = result.notes
-    advice = consult(case)
-    for finding in advice.findings:
-        finding.trial = try_finding(finding, case, result)
-    advice.result = result
-    return advice
-
-
 def _on_cube(cube: xr.Dataset, run: "Run", plant: PlantDescription, allow_code: bool) -> Advice:
     from bsmsweep.query.replay import replay, store_of
     from bsmsweep.query.run_selection import find_run
 
     store, labels = store_of(cube), find_run(cube, run or "worst")
-    advice = _on_run(replay(store, labels, allow_code=allow_code), plant)
+    advice = advise_on_run(replay(store, labels, allow_code=allow_code), plant)
     advice.run = labels
     advice.usual, advice.sludge_ages = history_of_cube(cube, plant)
     return advice
@@ -89,6 +73,6 @@ def advise(
     if run:
         raise InputError(f"{shorten(run)} would name a run of a sweep, but the source is not a store.")
     if not isinstance(source, str | Path):
-        return _on_run(source, description)
+        return advise_on_run(source, description)
     log = read_log(Files(".").read(str(source)), str(source), description)
     return consult(case_from_log(log, description, on))

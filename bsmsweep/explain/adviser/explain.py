@@ -2,9 +2,8 @@
 
 from typing import TYPE_CHECKING
 
-from bsmsweep.explain.adviser.consult import consult
-from bsmsweep.explain.adviser.from_run import case_from_run
 from bsmsweep.explain.adviser.knowledge import figure
+from bsmsweep.explain.adviser.on_run import advise_on_run
 from bsmsweep.schemas.adviser import PlantDescription
 
 if TYPE_CHECKING:
@@ -15,7 +14,7 @@ def first_finding(result: "Result") -> str | None:
     """None for a run that failed or has no series."""
     if not result.ok or result.series is None:
         return None
-    advice = consult(case_from_run(result.series, result.scenario, PlantDescription()))
+    advice = advise_on_run(result, PlantDescription())
     if not advice.findings:
         return (
             f"Nitrification and settling are sound: daily ammonium reaches {figure(max(advice.ammonium))} g N/m3 "

@@ -23,7 +23,6 @@ _LEAST_ALKALINITY = 1.0  # mol/m3
 _MEANS = {
     "flow": "q_influent",
     "temperature": "temperature",
-    "mlss": "tss_tank5",
     "return_solids": "tss_underflow",
     "waste_flow": "q_waste",
     "return_flow": "q_return",
@@ -55,27 +54,42 @@ def _weighted(values: np.ndarray, weights: np.ndarray) -> float:
     return float(np.average(values, weights=weights) if weights.sum() > 0 else values.mean())
 
 
-def _worst_days(window: xr.Dataset) -> tuple[xr.Dataset, list[float]]:
-    """The five days in a row with the most ammonium. A window of under five days counts as steady."""
+def tank_volumes(scenario: Scenario) -> dict[str, float]:
+    """The plant's tanks, in order, m3."""
+    return dict(zip(TANKS, scenario.plant.volume.as_tuple(), strict=True))
+
+
+def last_tank(scenario: Scenario) -> str:
+    return list(tank_volumes(scenario))[-1]
+
+
+def _worst_days(window: xr.Dataset, by: str) -> tuple[xr.Dataset, list[float]]:
+    """The five days in a row with the most of the series `by`, and their ammonium. Under five count as steady."""
     day = np.floor(window["time"].values - window["time"].values[0] + 1e-6).astype(int)
-    S_NH, Q = window["s_nh_effluent"].values, window["q_effluent"].values
+    Q = window["q_effluent"].values
     counts = np.bincount(day)
     whole_days = len(counts) - (counts[-1] < counts[0] - 1)
     if whole_days < DAYS:
-        return window, [_weighted(S_NH, Q)] * DAYS
-    daily = pd.Series([_weighted(S_NH[day == d], Q[day == d]) for d in range(whole_days)])
-    first = int(daily.rolling(DAYS).sum().idxmax()) - DAYS + 1
-    return window.isel(time=(day >= first) & (day < first + DAYS)), daily[first : first + DAYS].tolist()
+        return window, [_weighted(window["s_nh_effluent"].values, Q)] * DAYS
+
+    def daily(name: str) -> pd.Series:
+        pieces = (np.split(values, counts.cumsum())[:whole_days] for values in (window[name].values, Q))
+        return pd.Series(list(map(_weighted, *pieces)))
+
+    first = int(daily(by).rolling(DAYS).sum().idxmax()) - DAYS + 1
+    days = window.isel(time=(day >= first) & (day < first + DAYS))
+    return days, daily("s_nh_effluent")[first : first + DAYS].tolist()
 
 
 def _readings(days: xr.Dataset, scenario: Scenario, supplied: dict[str, float]) -> dict[str, float]:
-    volumes = dict(zip(TANKS, scenario.plant.volume.as_tuple(), strict=True))
+    volumes = tank_volumes(scenario)
     volume, aerated = sum(volumes.values()), aerated_tanks(days)
-    now = {name: float(days[series].values.mean()) for name, series in _MEANS.items()}
+    means = _MEANS | {"mlss": f"tss_{last_tank(scenario)}"}
+    now = {name: float(days[series].values.mean()) for name, series in means.items()}
     now |= {name: _weighted(days[c].values, days[q].values) for name, (c, q) in _FLOW_WEIGHTED.items()}
     now |= supplied
     oxygen = [float(days[f"s_o_{tank}"].values.mean()) for tank in aerated]
-    kept = sum(volumes[tank] * days[f"tss_{tank}"].values.mean() for tank in TANKS)
+    kept = sum(volumes[tank] * days[f"tss_{tank}"].values.mean() for tank in volumes)
     lost = now["waste_flow"] * now["return_solids"] + now["tss_out"] * days["q_effluent"].values.mean()
     derived = {
         "oxygen": float(np.average(oxygen, weights=[volumes[tank] for tank in aerated])),
@@ -90,13 +104,14 @@ def _readings(days: xr.Dataset, scenario: Scenario, supplied: dict[str, float]) 
     return derived | now
 
 
-def case_from_run(series: xr.Dataset, scenario: Scenario, plant: PlantDescription) -> Case:
-    days, ammonium = _worst_days(scored(series))
-    volumes = dict(zip(TANKS, scenario.plant.volume.as_tuple(), strict=True))
+def case_from_run(series: xr.Dataset, scenario: Scenario, plant: PlantDescription, by: str = "s_nh_effluent") -> Case:
+    """The scored window's worst five days by that series."""
+    days, ammonium = _worst_days(scored(series), by)
+    volumes = tank_volumes(scenario)
     volume = sum(volumes.values())
     aerated_share = sum(volumes[tank] for tank in aerated_tanks(days)) / volume
     notes = [] if "ph" in plant.readings else [_NOT_MODELLED]
-    if (alkalinity := float(days["s_alk_tank5"].values.mean())) < _LEAST_ALKALINITY:
+    if (alkalinity := float(days[f"s_alk_{last_tank(scenario)}"].values.mean())) < _LEAST_ALKALINITY:
         notes.append(
             f"Alkalinity is down to {alkalinity:.2g} mol/m3. ASM1 nitrifies regardless; a real plant's pH would fall."
         )
@@ -105,12 +120,12 @@ def case_from_run(series: xr.Dataset, scenario: Scenario, plant: PlantDescriptio
         plant=plant.with_values({"aerated_share": min(aerated_share, 1.0)}),
         volume=volume,
         ammonium_limit=plant.ammonium_limit or max(scenario.evaluation.limits.s_nh, 1e-3),
-        period=f"days {time[0]:.3g} to {round(time[-1], 1):.4g}",
+        period=f"days {round(time[0], 1):.4g} to {round(time[-1], 1):.4g}",
         ammonium=ammonium,
         readings=_readings(days, scenario, plant.readings),
         simulated=True,
         oxygen_saturation=scenario.plant.oxygen_saturation,
-        aeration=sum(volumes[tank] * float(days[f"kla_{tank}"].values.mean()) for tank in TANKS),
+        aeration=sum(volumes[tank] * float(days[f"kla_{tank}"].values.mean()) for tank in volumes),
         notes=notes,
     )
 

@@ -79,6 +79,8 @@ def belief_in(cause: Cause, case: Case) -> Belief:
         belief.certainty = certainty.combined(belief.certainty, of_rule)
         belief.fired.append(rule)
         (belief.against if rule.certainty < 0 else belief.evidence).extend(premises)
+    # A rule against may need a reading that speaks for the cause. It is the rule's other premise that tells.
+    belief.against = [one for one in belief.against if one.subject not in {e.subject for e in belief.evidence}]
     return belief
 
 

@@ -18,9 +18,7 @@ def swings(ranking: Ranking, row: int, controller: Controller) -> list[str]:
         if (metric := f"{handle}_travel") in ranking.cube and (span := _range_of(controller, handle)):
             own, usual = np.nan_to_num(ranking.comparison.reduced(metric)[[row, BASELINE]]) / span
             if own > max(_MOST_CROSSINGS, _MORE_THAN_BASELINE * usual):
-                found.append(
-                    f"{handle} swings over its range {own:.0f} times a day, against the baseline's {usual:.0f}"
-                )
+                found.append(f"{handle} swings over its range {own:.0f} times a day (baseline: {usual:.0f})")
     return found
 
 

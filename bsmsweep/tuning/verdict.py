@@ -145,7 +145,8 @@ class Checked:
         found = [f for f in _unsound(sensed, row) if all(f.advice != other.advice for other in known)]
         found += [f for metric in claims for f in _against_baseline(sensed, row, metric) if f.advice != _MORE]
         found += [Finding(False, swing) for swing in swings(sensed, row, controller)]
-        return [Finding(f.is_fault, f"with realistic sensors {f.reason}", _SENSE) for f in found]
+        reasons = f"with realistic sensors {listed(finding.reason for finding in found)}"
+        return [Finding(any(finding.is_fault for finding in found), reasons, _SENSE)] * bool(found)
 
     def rivalry(self, leader: str, rival: str, metric: str) -> Rivalry:
         ranking, row, other = self._ranking, self._row(leader), self._row(rival)

@@ -1,5 +1,7 @@
 """Rankings that would be believable and wrong: by seeds, ties, unsettled runs and fines."""
 
+from pathlib import Path
+
 import numpy as np
 import pytest
 from scipy import stats
@@ -8,8 +10,10 @@ from bsmsweep import open_cube
 from bsmsweep.query.ranking.advice import recommendation
 from bsmsweep.query.ranking.commentary import cautions
 from bsmsweep.query.ranking.ranking import Question, Ranking
+from bsmsweep.schemas.sweep import Sweep, load_spec
 from tests.cubes import axis, cube_of, samples, sweep_of, tunings, weathers
 
+LIU = Path(__file__).parents[2] / "examples" / "liu2016.yaml"
 OXYGEN, WEATHER = "controller.oxygen.setpoint", "influent.generator.seed"
 SEEDS = [WEATHER, "controller.noise", "controller.mpc.identification.seed", "faults.probe.seed"]
 
@@ -101,7 +105,7 @@ def test_a_pooled_store_replays_and_reports(swept, tmp_path):
         (3, {}, 0.1, None),
         (12, {}, 1, None),
         (40, {"scatter_percent": [0.4, 0]}, 1, "the scatter of a chaotic loop"),
-        (80, {"scatter_percent": [0.4, 0]}, 1, None),
+        (100, {"scatter_percent": [0.4, 0]}, 1, None),
         (30, {"drift_percent": [0.8, 0.1]}, 1, "what a longer warm-up could change"),
         (30, {"drift_percent": [0.8, 0.8]}, 1, None),
         (30, {"drift_percent": np.nan}, 1, None),
@@ -154,3 +158,17 @@ def test_a_saving_that_is_only_in_fines_is_named(oc, fines, oci, said):
 def test_a_limit_may_be_the_baselines_result():
     cube = cube_of({"tuning": tunings(3)}, eqi=[6000, 5500, 5000], oci=[16000, 16300, 17000])
     assert cube.bsm.rank(where="oci <= 1.02 * baseline", baseline=0)["tuning"].tolist() == [1, 0]
+
+
+@pytest.mark.long
+def test_twins_of_a_chaotic_mpc_tie_and_its_test_seed_is_not_chosen(swept):
+    """With no weight on its inputs the loop is chaotic, so a nudge too small to matter changes EQI."""
+    free = {name: {"weight": 0, "rate_weight": 0} for name in ("oxygen_setpoint", "nitrate_setpoint")}
+    base = load_spec(Sweep, LIU)[0].base.with_values({"controller.mpc.inputs": free})
+    nudges = {"controller.mpc.outputs.s_nh_effluent.weight": [12 * (1 + 1e-6 * i) for i in range(4)]}
+    axes = {"tuning": {"grid": nudges | {"controller.mpc.identification.seed": [6, 7]}}}
+    cube = open_cube(swept({"base": base, "axes": axes}))
+    assert np.ptp(cube["eqi"].values[::2]) > 0.001 * cube["eqi"].mean()
+    table = cube.bsm.rank()
+    assert (len(table), table["tie"].iloc[:2].all()) == (4, True)
+    assert "seed" not in advice(cube)

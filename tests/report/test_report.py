@@ -7,7 +7,7 @@ from contextlib import contextmanager
 import numpy as np
 import pytest
 
-from bsmsweep import open_cube
+from bsmsweep import open_cube, run_tuning
 from bsmsweep.explain.adviser.explain import first_finding
 from tests.cubes import FORMULA, SCRIPT, SPEC, axis, cube_of, sweep_of
 
@@ -116,3 +116,21 @@ def test_a_large_report_stays_small_and_says_what_it_thinned(tmp_path):
         "first 20 settings",
     ):
         assert remark in path.read_text()
+
+
+def test_a_contest_overlays_its_fronts_and_says_who_wins(browser, tmp_path):
+    from playwright.sync_api import expect
+
+    air = {"lean": [100, 200], "ample": [220, 320]}
+    strategies = {name: {"search": {"plant.kla.tank3": {"linear": ends}}} for name, ends in air.items()}
+    spec = {"strategies": strategies, "objectives": "s_nh_mean,aeration_energy", "margin": None}
+    spec |= {"population": 6, "generations": 2, "check": {"n": 4}}
+    tuned = run_tuning(spec, tmp_path / "c.zarr", direct=True, progress=False)
+    tuned.cube.bsm.report(path := tmp_path / "report.html", replay=False)
+    with opened(browser, path) as page:
+        expect(page.locator(".lead")).to_contain_text(f"Choose trial {tuned.trial} ")
+        expect(page.locator("#recommendation")).to_contain_text(tuned.check.sentence())
+        assert {"Front of lean", "Front of ample"} <= set(page.evaluate("front.data.map(trace => trace.name)"))
+        winners = page.locator("#strategies td:nth-child(4)").all_inner_texts()
+        assert (winners[0], winners[-1]) == ("lean", "ample")
+        expect(page.locator("#approach .scatterlayer .trace")).to_have_count(2)

@@ -93,8 +93,8 @@ def test_a_gain_that_needs_ideal_sensors_is_exposed(tune):
     found = tune(objectives="oxygen_iae", search={"controller.oxygen.gain": {"log": [300, 1500]}}, generations=1)
     assert found.check.gains[0].recommended < 0.2 * found.check.gains[0].baseline
     assert found.check.outcome == "fails"
-    assert "with realistic sensors its oxygen_iae is no better than the baseline's" in found.check.reasons
-    assert "with realistic sensors kla_tank5 swings over its range" in found.check.sentence()
+    assert "with realistic sensors its oxygen_iae is no better than the baseline's" in found.check.sentence()
+    assert "kla_tank5 swings over its range" in found.check.sentence()
 
 
 @pytest.mark.parametrize(("gain", "swings"), [(8_000, False), (150_000, True)])
@@ -110,3 +110,10 @@ def test_a_swinging_actuator_is_named_though_the_lead_lasts(tune, gain, swings):
     )
     assert found.check.gains[0].high < 0
     assert ("q_internal swings" in found.check.sentence()) == swings == (found.check.outcome != "holds")
+
+
+def test_identification_seeds_are_new_but_no_more(spec):
+    path = "controller.mpc.identification.seed"
+    axes, novelties = check_of(spec | {"base": {"controller.kind": "mpc"}, "axes": {"tests": {"grid": {path: [1, 5]}}}})
+    assert len({point[path] for point in axes["tests"]} - {1, 5}) == len(axes["tests"]) == 2
+    assert novelties == [f"new seeds of {path}"]

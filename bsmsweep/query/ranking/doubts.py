@@ -31,12 +31,13 @@ def checked(ranking: Ranking, row: int) -> list[str]:
 
 
 def _cautions(ranking: Ranking, row: int) -> list[str]:
-    """Those that the candidate raises, and those of the baseline that it is measured against."""
+    """Those that the candidate raises, and those that its baseline raises in most scenarios."""
     comparison, sentences = ranking.comparison, []
     for caution, runs in comparison.cautions.items():
         subject, at = "it", row
-        if not runs[row].any() and ranking.baseline is not None and ranking.has_baseline:
-            subject, at = "the baseline", ranking.baseline
+        baseline = ranking.baseline if ranking.has_baseline else None
+        if not runs[row].any() and baseline is not None and runs[baseline] @ comparison.weights > 0.5:
+            subject, at = "the baseline", baseline
         if count := int(runs[at].sum()):
             values = comparison.values(caution.metric)[at][runs[at]]
             where = f"in {count:,} of {len(runs[at]):,} scenarios " * (count < len(runs[at]))

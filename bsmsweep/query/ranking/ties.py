@@ -12,7 +12,7 @@ from bsmsweep.schemas.cautions import CAUTIONS
 
 # Percent, between two runs: twice the largest error of one in docs/validation.md, and what rounding leaves of it.
 _SOLVER_ERROR, _ROUNDING_ERROR = 0.1, 0.01
-_DEVIATIONS = 2
+_DEVIATIONS = 4  # the spread from one twin to another, as each may be two to either side
 # A larger drift has a warning of its own, and would make a tie of everything.
 _MOST_DRIFT = next(caution.bound for caution in CAUTIONS if caution.metric == "drift_percent")
 CAUSES = ("the solver's error", "the scatter of a chaotic loop", "what a longer warm-up could change")

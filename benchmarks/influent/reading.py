@@ -33,28 +33,37 @@ def export(days: float) -> bytes:
     return "\n".join(["Time;Flow (m3/h);COD;NH4-N;Temp", *lines]).replace(".", ",").encode()
 
 
+def long_export(days: float) -> bytes:
+    """Its flow and COD, with a row for each time and tag."""
+    rows = (line.split(";") for line in export(days).decode().splitlines()[1:])
+    lines = (f"{stamp};Flow (m3/h);{flow}\n{stamp};COD;{cod}" for stamp, flow, cod, *_ in rows)
+    return "\n".join(["Time;Tag;Value", *lines]).encode()
+
+
 def cpu_seconds(work: Callable[[], object]) -> float:
     start = time.process_time()
     work()
     return time.process_time() - start
 
 
-def reading_cost(days: float) -> tuple[float, int, int]:
-    content = export(days)
-    seconds = cpu_seconds(lambda: read_record(content, "export.csv", InfluentSpec()))
+def reading_cost(content: bytes, spec: InfluentSpec) -> tuple[float, int, int]:
+    seconds = cpu_seconds(lambda: read_record(content, "export.csv", spec))
     tracemalloc.start()
-    read_record(content, "export.csv", InfluentSpec())
+    read_record(content, "export.csv", spec)
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     return seconds, peak, len(content)
 
 
 def growth(days: float) -> None:
-    small, large = reading_cost(days / 8), reading_cost(days)
-    print(f"Reading {days:g} d at one-minute steps: {large[0]:.1f} s of CPU, {large[1] / large[2]:.1f} times its size.")
-    print(
-        f"8 times the rows take {large[0] / small[0]:.1f} times the CPU and {large[1] / small[1]:.1f} times the memory."
-    )
+    read_record(export(1), "export.csv", InfluentSpec())  # loads the vocabulary
+    for make, settings in ((export, {}), (long_export, {"columns.tkn.value": 50})):
+        small, large = (reading_cost(make(span), InfluentSpec.parse(settings)) for span in (days / 8, days))
+        print(
+            f"{make.__name__}, {days:g} d at one-minute steps: {large[0]:.1f} s of CPU, {large[1] / large[2]:.1f} "
+            f"times its size. 8 times the rows take {large[0] / small[0]:.1f} times the CPU and "
+            f"{large[1] / small[1]:.1f} times the memory."
+        )
 
 
 def caching() -> None:

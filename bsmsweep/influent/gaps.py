@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from bsmsweep.tables.dates import DAY, HOUR
 from bsmsweep.tables.questions import Question
 from bsmsweep.tables.series import Series, counted
-from bsmsweep.tables.times import DAY, HOUR
 
 DAILY = 0.9 * DAY  # a step of at least this is a day or more
 _SHORT_GAP, _SHORT_GAP_STEPS = 6 * HOUR, 4

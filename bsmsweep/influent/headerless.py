@@ -29,11 +29,14 @@ def name_benchmark_columns(table: Table, spec: InfluentSpec) -> None:
         return
     if len(table.columns) not in _LAYOUTS:
         levels = {column.number: _median(column) for column in table.columns[1:]}
-        guesses = {"time": {"column": 1}, "flow": {"column": max(levels, key=levels.__getitem__, default=1)}}
+        numbers = {"time": 1, "flow": max(levels, key=levels.__getitem__, default=1)}
+        start = _LAYOUTS[15][0]  # others add their own columns to it
+        if len(table.columns) > len(start) and not _doubt(dict(zip(start[1:], levels.values(), strict=False))):
+            numbers = {quantity: number for number, quantity in enumerate(start, 1)}
         raise Question(
             f"{table.name}: {len(table.columns)} columns and no header. The benchmark layouts have "
             f"{', '.join(map(str, _LAYOUTS))} columns. {_ADVICE}",
-            columns={quantity: guess for quantity, guess in guesses.items() if quantity not in given and levels},
+            columns={key: {"column": number} for key, number in numbers.items() if key not in given and levels},
         )
     medians = [_median(column) for column in table.columns]
     layouts = _LAYOUTS[len(table.columns)]

@@ -62,6 +62,8 @@ def read_record(content: bytes, name: str, spec: InfluentSpec, rules: int = RULE
         found = measure(matcher.contents, sources, QUANTITIES, spec, PREFIX)
         if "flow" in found.series and not (sources["flow"].unit or sources["flow"].scale != 1 or spec.is_rescaled):
             _refuse_a_trickle(found.series["flow"].known())
+            if "X_S" not in sources and sources["flow"].meaning.spelling.startswith("q"):  # other names have this note
+                found.notes.append(f"{name}: its flow has no unit and is read as m3/d; see {PREFIX}columns.flow.unit.")
         return _record(matcher.contents, found, _compared(matcher, found, spec), spec)
 
     return with_tables(content, name, QUANTITIES, spec, attempt, prefix=PREFIX)

@@ -4,6 +4,7 @@ import re
 from datetime import date
 from typing import NamedTuple
 
+DAY, HOUR = 86400, 3600  # s
 # English, German, French, Spanish, Portuguese and Dutch, by their first letters.
 _MONTHS = {
     name: number

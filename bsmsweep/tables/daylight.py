@@ -5,7 +5,8 @@ from datetime import date, timedelta
 import numpy as np
 from numpy.typing import NDArray
 
-_HOUR, _DAY = 3600, 86400
+from bsmsweep.tables.dates import DAY, HOUR
+
 # The Sundays on which clocks change in Europe, North America, Australia and New Zealand:
 # the month, and the first day of the month that the Sunday can fall on.
 _FORWARD = ((3, 25), (3, 8), (10, 1), (9, 24))
@@ -20,8 +21,8 @@ def _sundays(seconds: NDArray, rules: tuple[tuple[int, int], ...]) -> list[date]
 
 
 def _small_hours(seconds: NDArray, day: date) -> NDArray:
-    since = seconds - (day - date(1970, 1, 1)).days * _DAY
-    return np.flatnonzero((since >= 0) & (since <= 4 * _HOUR))
+    since = seconds - (day - date(1970, 1, 1)).days * DAY
+    return np.flatnonzero((since >= 0) & (since <= 4 * HOUR))
 
 
 def follow_clock_changes(seconds: NDArray) -> tuple[NDArray, NDArray, list[str]]:
@@ -32,22 +33,22 @@ def follow_clock_changes(seconds: NDArray) -> tuple[NDArray, NDArray, list[str]]
     """
     order, shift, changes = np.arange(len(seconds)), np.zeros(len(seconds)), []
     steps = np.diff(seconds)
-    if not (steps > 0).any() or (step := np.median(steps[steps > 0])) > _HOUR:
+    if not (steps > 0).any() or (step := np.median(steps[steps > 0])) > HOUR:
         return seconds, order, []
     for day in _sundays(seconds, _FORWARD):
         rows = _small_hours(seconds, day)
-        skips = rows[1:][abs(np.diff(seconds[rows]) - step - _HOUR) < step / 2]
-        skips = skips[seconds[skips] % _DAY >= 2 * _HOUR]
+        skips = rows[1:][abs(np.diff(seconds[rows]) - step - HOUR) < step / 2]
+        skips = skips[seconds[skips] % DAY >= 2 * HOUR]
         if len(skips) == 1:
-            shift[skips[0] :] -= _HOUR
+            shift[skips[0] :] -= HOUR
             changes.append(day)
     for day in _sundays(seconds, _BACK):
         rows = _small_hours(seconds, day)
         again = rows[1:][seconds[rows[1:]] <= np.maximum.accumulate(seconds[rows])[:-1]] if len(rows) else rows
         # The whole hour must come twice; one doubled row is something else.
-        if len(again) and abs(np.ptp(seconds[again]) + step - _HOUR) <= min(step, _HOUR / 2):
-            shift[again] += _HOUR
-            shift[again[-1] + 1 :] += _HOUR
+        if len(again) and abs(np.ptp(seconds[again]) + step - HOUR) <= min(step, HOUR / 2):
+            shift[again] += HOUR
+            shift[again[-1] + 1 :] += HOUR
             changes.append(day)
             # An export sorted by clock time interleaves the two hours.
             order[rows] = rows[np.argsort((seconds + shift)[rows], kind="stable")]

@@ -166,6 +166,9 @@ class Matcher:
 
         return sorted(columns, key=order) if len(columns) > 1 else columns
 
+    def has_odd_unit(self, name: str, column: Column) -> bool:
+        return _has_odd_unit(self.meanings[column], self.quantities[name])
+
     def _free(self) -> list[Column]:
         return [column for column in self.meanings if self._owners[column] is None]
 

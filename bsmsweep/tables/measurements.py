@@ -70,7 +70,7 @@ def read_measurements(
         found.notes += [note for series in found.series.values() for note in series.fault_notes()]
         found.notes += unused_notes(found)
         for key, columns in near.items():
-            if labels := [shorten(column.label) for column in columns[:3]]:
+            if labels := [shorten(column.label) for column in columns[:3] if not matcher.has_odd_unit(key, column)]:
                 found.notes.append(f"{name}: if {' or '.join(labels)} is {key}, set {prefix}columns.{key} to it.")
         return found
 

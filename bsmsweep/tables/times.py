@@ -10,18 +10,16 @@ from numpy.typing import NDArray
 
 from bsmsweep.schemas.errors import InputError, shorten
 from bsmsweep.tables.cells import carried
-from bsmsweep.tables.dates import Clock, Day, looks_like_time, parse_clock, parse_day, split_stamp
-from bsmsweep.tables.daylight import follow_clock_changes
+from bsmsweep.tables.dates import DAY, Clock, Day, looks_like_time, parse_clock, parse_day, split_stamp
 from bsmsweep.tables.numbers import parse_number
 from bsmsweep.tables.questions import Question
+from bsmsweep.tables.row_order import in_order, timed_rows
 from bsmsweep.tables.table import Column
 from bsmsweep.tables.units import EXAMPLES, conversion, is_no_unit
 
-DAY, HOUR = 86400, 3600
 EPOCH = datetime(1970, 1, 1)
 COARSE_STEP = 0.2  # without a unit, a step this long may well be in hours or minutes
 SERIAL_DATE = re.compile(r"[3-6][0-9]{4}(?:[.,][0-9]+)?")  # as a spreadsheet counts days
-_MOST_MISWRITTEN = 0.1  # of the rows
 
 # Numbers that stand for dates: the range they lie in, the number of 1970-01-01, and seconds per unit.
 _SERIALS = {
@@ -81,10 +79,10 @@ def read_times(
             texts = [f"{split_stamp(day)[0]} {_clock_in(time)}".strip() for day, time in zip(texts, times, strict=True)]
         seconds, dated, zoned = _stamps(texts, column, date_order or _order_in(column.unit))
         form, notes = "timestamps" if dated else "clock times", []
-    order = _timed_rows(seconds, texts, column, notes)
+    order = timed_rows(seconds, texts, column, notes)
     if np.sum(np.diff(seconds[order]) < 0) > np.sum(np.diff(seconds[order]) > 0):  # newest first
         order = order[::-1]
-    seconds, order = _in_order(seconds[order].round(), order, column, dated, zoned, notes)
+    seconds, order = in_order(seconds[order].round(), order, column, dated, zoned, notes)
     return Times(seconds, order, dated, form, notes)
 
 
@@ -108,56 +106,6 @@ def _seconds_of_day(text: str) -> float:
 def _by_text(texts: list[str], parse: Callable[[str], float]) -> NDArray:
     known = {text: parse(text) for text in set(texts)}
     return np.array([known[text] for text in texts])
-
-
-def _timed_rows(seconds: NDArray, texts: list[str], column: Column, notes: list[str]) -> NDArray[np.intp]:
-    """The rows that have a time. A few that have none, such as a subtotal or 30 February, are left out."""
-    lacking = np.flatnonzero(np.isnan(seconds))
-    miswritten = [index for index in lacking if any(map(str.isdigit, texts[index]))]
-    if len(lacking) > len(texts) / 2 or len(miswritten) > _MOST_MISWRITTEN * len(texts):
-        first = int((miswritten or lacking)[0])
-        raise InputError(
-            f"{column.place(first)}: {shorten(texts[first])} is not a time. "
-            "Allowed: a number, or a date like 2024-03-31 14:30, 31.03.2024, 3/31/2024 2:30 PM or 31 Mar 2024."
-        )
-    if lacking.size:
-        shown = f", {shorten(texts[lacking[0]], 30)}" if texts[lacking[0]] else ""
-        notes.append(
-            f"{column.file}: skipped {len(lacking)} row{'s' * (len(lacking) > 1)} without a date or time; "
-            f"the first is row {column.row(column.rows[lacking[0]])}{shown}."
-        )
-    return np.flatnonzero(np.isfinite(seconds))
-
-
-def _in_order(
-    seconds: NDArray, order: NDArray, column: Column, dated: bool, zoned: bool, notes: list[str]
-) -> tuple[NDArray, NDArray]:
-    def elapsed(seconds: NDArray) -> tuple[NDArray, NDArray, list[str]]:
-        return follow_clock_changes(seconds) if dated and not zoned else (seconds, np.arange(len(seconds)), [])
-
-    back = np.flatnonzero(np.diff(elapsed(seconds)[0]) < 0)
-    swapped = _day_and_month_swapped(seconds) if back.size and dated else seconds
-    if np.ptp(swapped) < np.ptp(seconds) and np.diff(swapped).min() >= -HOUR:
-        notes.append(f"{column.file}: day and month are swapped in dates up to the 12th, as spreadsheets do; put back.")
-        seconds = swapped
-    elif back.size:
-        if not column.parts:  # sheets and files come in any order
-            notes.append(f"{column.file}: time goes back in row {column.rows[order[back[0] + 1]]}; rows were sorted.")
-        rising = np.argsort(seconds, kind="stable")
-        seconds, order = seconds[rising], order[rising]
-    seconds, moved, changes = elapsed(seconds)
-    if changes:
-        notes.append(f"{column.file}: allowed for the daylight-saving change on {', '.join(changes)}.")
-    rising = np.argsort(seconds, kind="stable")
-    return seconds[rising], order[moved][rising]
-
-
-def _day_and_month_swapped(seconds: NDArray) -> NDArray:
-    dates = (seconds // DAY).astype("datetime64[D]")
-    months = dates.astype("datetime64[M]")
-    day, month = (dates - months).astype(int), months.astype(int) % 12
-    other = (months - month + day).astype("datetime64[D]") + month
-    return np.where(day < 12, other.astype(float) * DAY + seconds % DAY, seconds)
 
 
 def _order_in(unit: str) -> str | None:

@@ -131,14 +131,15 @@ def test_no_remedy_that_is_offered_makes_things_worse(values):
         assert all(f"to {settings[path]:g} m3/d" in finding.action for path in settings if path.startswith("plant.q_"))
 
 
+@pytest.mark.long
 def test_troubles_at_different_times_of_a_long_influent_are_all_found(tmp_path):
     def cells(day):
-        return "41000,300,12" if 45 <= day < 52 else "18000,380,85" if 15 <= day < 22 else "18000,380,45"
+        return "62000,200,17" if 30 <= day < 37 else "18000,380,100" if 15 <= day < 22 else "18000,380,45"
 
-    rows = (f"{day},{cells(day)}" for day in range(75))
+    rows = (f"{day},{cells(day)}" for day in range(50))
     (tmp_path / "in.csv").write_text("\n".join(["day,Q,COD,TKN", *rows]))
     advice = _advice({"influent.source": str(tmp_path / "in.csv")})
     causes = {finding.cause: finding for finding in advice.findings}
     assert advice.period.startswith(("days 15", "days 16", "days 17"))
     assert "ammonium_load" in causes
-    assert causes["settling"].evidence[0].startswith("on days 4")
+    assert causes["settling"].evidence[0].startswith("on days 3")

@@ -146,6 +146,7 @@ def test_the_questions_come_once_and_can_be_written_as_a_scenario(check, cli):
     ("table", "flow"),
     [
         (rows("MG,kWh", [5, 900]), 5 * 3785.411784),
+        ([[step / 96, *STATES, 1, 2, 3, 4, 5] for step in range(30)], 17000),
         ([[f"{day}/3/90", 7.5, 30000, 400] for day in range(5, 25)], 30000),
     ],
 )

@@ -6,7 +6,6 @@ from datetime import datetime
 
 import h5py
 import numpy as np
-import openpyxl
 import pytest
 import scipy.io
 from hypothesis import given
@@ -15,6 +14,7 @@ from hypothesis import strategies as st
 from bsmsweep import InputError
 from bsmsweep.tables import read
 from bsmsweep.tables.read import read_table
+from tests.tables.shapes import workbook
 
 PLAIN = "t,Q (m3/d),Temp (°C)\n0,1234.5,12\n0.5,987.25,13\n1,18446,14\n"
 VALUES = [[0, 0.5, 1], [1234.5, 987.25, 18446], [12, 13, 14]]
@@ -114,27 +114,16 @@ def test_named_rows_are_all_kept(first):
     assert table.rows.tolist() == [2, 3, 4, 5]
 
 
-def workbook(**sheets):
-    book, buffer = openpyxl.Workbook(), io.BytesIO()
-    book.remove(book.active)
-    for title, rows in sheets.items():
-        sheet = book.create_sheet(title)
-        for row in rows:
-            sheet.append(row)
-    book.save(buffer)
-    return buffer.getvalue()
-
-
 def test_a_workbooks_table_is_found_and_its_numbers_are_never_guessed():
     rows = [[], [None, "when", "x"], [None, datetime(2024, 3, 1, 6), 1.234], [None, datetime(2024, 3, 2), "2,5"]]
-    table = table_of(workbook(notes=[["Read me"]], data=rows))
+    table = table_of(workbook({"notes": [["Read me"]], "data": rows}))
     assert table.column("x").numbers().tolist() == [1.234, 2.5]
     assert table.column("when").texts()[0] == "2024-03-01 06:00:00"
     assert table.rows.tolist() == [3, 4]
 
 
 def test_two_sheets_of_data_are_a_question():
-    content = workbook(march=[["t", "x"], [0, 1], [1, 2]], april=[["t", "x"], [0, 3], [1, 4]])
+    content = workbook({"march": [["t", "x"], [0, 1], [1, 2]], "april": [["t", "x"], [0, 3], [1, 4]]})
     with pytest.raises(InputError, match=r"which sheet.*march, april"):
         table_of(content)
     assert numbers(table_of(content, sheet="april"))[1] == [3, 4]

@@ -1,9 +1,9 @@
 """How often a ranking's 95% intervals hold the many-seed value, over repeated sets of a few weather seeds.
 
-    python -m benchmarks.query.coverage [--seeds 400] [--sets 200] [--keep FOLDER] [STUDY ...]
+    python -m benchmarks.query.coverage [--seeds 400] [--sets 1000] [--keep FOLDER] [STUDY ...]
 
 Each study is swept once over many seeds, which gives the true differences from its baseline. Sets of seeds are then
-drawn from those, and ranked alone. Exits with 1 if any coverage is below 90%.
+drawn from those, and their intervals tested. Exits with 1 if any coverage is below 90%.
 """
 
 import argparse
@@ -11,18 +11,22 @@ import tempfile
 
 import numpy as np
 import xarray as xr
+from scipy import stats
 
 from bsmsweep import run_sweep
 
 SIZES = (3, 5, 10, 20)
 LEAST = 0.9
-# The climate, and the candidates. The intervals were developed on the first two.
+# The climate, and the candidates. The intervals were developed on the first five.
 STUDIES = {
     "wastage": ({"storms_per_month": 4, "rains_per_month": 3}, {"plant.q_waste": [240, 270, 300, 385]}),
     "oxygen": ({"storms_per_month": 2, "rains_per_month": 2}, {"controller.oxygen.setpoint": [0.7, 1.2, 2, 3]}),
     "return": ({"storms_per_month": 3, "rains_per_month": 5}, {"plant.q_return": [13000, 18446, 24000, 30000]}),
     "nitrate": ({"storms_per_month": 1, "rains_per_month": 1}, {"controller.nitrate.setpoint": [0.3, 1, 2, 4]}),
     "air": ({"storms_per_month": 6, "rains_per_month": 1}, {"plant.kla.tank3": [120, 180, 240, 300]}),
+    "carbon": ({"storms_per_month": 2, "rains_per_month": 4}, {"plant.carbon.tank1": [0, 1, 2, 3]}),
+    "sludge": ({"storms_per_month": 1, "rains_per_month": 2}, {"plant.q_waste": [200, 260, 385, 480]}),
+    "anoxic": ({"storms_per_month": 5, "rains_per_month": 5}, {"plant.kla.tank2": [0, 40, 100, 200]}),
 }
 
 
@@ -35,26 +39,29 @@ def swept(name: str, seeds: int, folder: str) -> xr.Dataset:
 
 
 def coverage(cube: xr.Dataset, metric: str, size: int, sets: int) -> tuple[float, float]:
-    """The share of intervals that hold the truth, and their median width over that of Student's."""
-    from scipy import stats
+    """The share of intervals that hold the truth, and their median width over that of Student's.
 
-    random, held, widths = np.random.default_rng(size), [], []
-    for _ in range(sets):
-        part = cube.isel(weather=random.choice(cube.sizes["weather"], size, replace=False))
-        table = part.bsm.rank(metric).set_index("tuning").sort_index()
-        baseline, others = table["baseline"].idxmax(), ~table["baseline"].to_numpy()
-        truth, sample = ((c[metric] - c[metric][baseline]).values[others] for c in (cube, part))
-        low, high = (table[f"{metric}_difference_{end}"].to_numpy()[others] for end in ("low", "high"))
-        held += ((low <= truth.mean(axis=1)) & (truth.mean(axis=1) <= high)).tolist()
-        widths += ((high - low) / (2 * stats.t.ppf(0.975, size - 1) * stats.sem(sample, axis=1))).tolist()
-    return float(np.mean(held)), float(np.nanmedian(widths))
+    An interval rests on paired differences alone, so those of all the sets are ranked at once, as candidates.
+    """
+    baseline = cube.bsm.rank().query("baseline")["tuning"].item()
+    differences = np.delete((cube[metric] - cube[metric][baseline]).values, baseline, axis=0)
+    random = np.random.default_rng(size)
+    drawn = np.array([random.choice(cube.sizes["weather"], size, replace=False) for _ in range(sets)])
+    samples, truth = differences[:, drawn].reshape(-1, size), np.repeat(differences.mean(axis=1), sets)
+    rows = np.vstack([np.zeros(size), samples])
+    part = cube.isel(tuning=np.zeros(len(rows), int), weather=slice(size))
+    part = part.assign({metric: part[metric].copy(data=rows)}).assign_coords(tuning=range(len(rows)))
+    table = part.bsm.rank(metric, baseline=0).set_index("tuning").sort_index().iloc[1:]
+    low, high = (table[f"{metric}_difference_{end}"].to_numpy() for end in ("low", "high"))
+    widths = (high - low) / (2 * stats.t.ppf(0.975, size - 1) * stats.sem(samples, axis=1))
+    return float(np.mean((low <= truth) & (truth <= high))), float(np.nanmedian(widths))
 
 
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("studies", nargs="*", default=list(STUDIES))
     parser.add_argument("--seeds", type=int, default=400)
-    parser.add_argument("--sets", type=int, default=200)
+    parser.add_argument("--sets", type=int, default=1000)
     parser.add_argument("--keep", help="a folder for the stores, so that they are swept only once")
     options, least = parser.parse_args(), 1.0
     print(f"{'':12}", *(f"{size:>7} seeds" for size in SIZES), "  (width over Student's)")

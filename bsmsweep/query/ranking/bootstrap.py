@@ -19,7 +19,7 @@ CONFIDENCE = 0.95
 _Z = NormalDist().inv_cdf((1 + CONFIDENCE) / 2)
 # A few weathers often hold no bad storm, and then Student's interval misses one time in five. The error from skew
 # falls as the root of their number, and this factor on it comes from benchmarks/query/coverage.py.
-_STORMINESS = 3.0
+_STORMINESS = 5.0
 _WEATHER = ("influent.generator.seed", "influent.source")
 _FEWEST_DRAWS, _MOST_DRAWS = 200, 1000
 _FEWEST_ROWS_OF_A_SAMPLE = 10

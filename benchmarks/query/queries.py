@@ -17,7 +17,7 @@ from pathlib import Path
 
 import numpy as np
 
-READ = ["status", "eqi", "oc", "oci", "solids_lost_percent"]
+READ = ["status", "eqi", "oc", "oci", "solids_lost_percent", "drift_percent", "default_limit_percent", "s_alk_min"]
 READ += [f"{name}_violation_percent" for name in ("tn", "cod", "s_nh", "tss", "bod5")]
 COSTS = ["energy_cost", "carbon_cost", "sludge_cost", "effluent_fines"]
 QUESTIONS = {
@@ -55,6 +55,7 @@ def make_store(sweep: dict, store: str) -> None:
         for index in np.ndindex(*layout.batch_counts):
             shape = shape_of(region := layout.batch_region(index))
             metrics = {name: random.uniform(0, 15, shape) for name in READ[1:] + COSTS}
+            metrics |= {"drift_percent": random.uniform(0, 0.5, shape), "s_alk_min": random.uniform(2, 5, shape)}
             metrics["eqi"] = 5000 + 1000 / (0.3 + effort[region[0]]) + random.normal(0, 100, shape)
             metrics["oc"] = 2000 + 1000 * effort[region[0]] + random.normal(0, 50, shape)
             status = np.where(random.uniform(size=shape) < 1e-4, 4, 1).astype(np.uint8)

@@ -165,11 +165,11 @@ class Tuned:
             column_of("better in", [f"{gain.better_in:,} of {check.scenarios:,}" for gain in gains]),
         ]
         if self.strategies:
-            columns = [
-                column_of(STRATEGY, [*names]),
-                *columns,
-                column_of("verdict", [checks[n].outcome for n in names]),
+            led = search.beats_baseline(self._ranking)[[best.trial for best in self.strategies.values()]].ravel()
+            verdicts = [
+                checks[name].outcome if has_led else "no lead" for name, has_led in zip(names, led, strict=True)
             ]
+            columns = [column_of(STRATEGY, [*names]), *columns, column_of("verdict", verdicts)]
         elif self.trial == BASELINE:
             columns = columns[:2]
         heading = f"Check: {self._how(check.scenarios)}, with {listed(check.novelties) or 'nothing new'}."

@@ -6,10 +6,12 @@ import xarray as xr
 from scipy import stats
 
 from bsmsweep import InputError, open_cube, run_sweep, simulate
+from bsmsweep.flows.options import RunOptions
 from bsmsweep.flows.serving.policy import Policy
 from bsmsweep.flows.serving.spec_types import TUNE
 from bsmsweep.flows.serving.submission import prepare
 from bsmsweep.flows.tuning import plan_tuning, run_tuning
+from bsmsweep.schemas.files import Files
 
 CASCADE = {"measurement": "s_nh_tank5", "handle": "oxygen_setpoint", "integral_time": None, "bias": 0, "min": 0.1}
 GAIN = "controller.loops.ammonium.gain"
@@ -76,6 +78,7 @@ def test_a_lead_that_only_suits_the_search_does_not_survive(contest, tune):
     assert "does NOT survive the check" in found.text()
 
 
+@pytest.mark.long
 def test_a_contest_can_be_made_longer_but_not_changed(decided, contest, tune):
     tune(**contest | {"generations": 1})
     xr.testing.assert_equal(tune(**contest).cube, decided.cube)
@@ -95,10 +98,13 @@ def test_the_best_of_each_can_be_swept_later(decided, tmp_path):
 
 def test_a_runner_takes_a_contest_and_sees_the_code_in_it(spec, tmp_path):
     path, fields = tmp_path / "c.yaml", {key: value for key, value in spec.items() if key != "search"}
-    path.write_text(json.dumps(fields | {"strategies": STRATEGIES}))
+    path.write_text(json.dumps(fields | {"strategies": STRATEGIES, "generations": 1}))
     submission = prepare(str(path), None, {})
     assert submission.spec_type is TUNE
     Policy(results="r").check_code(submission.plans)
+    sent = Files(None, submission.files)
+    ending = TUNE.run(TUNE.model.parse(json.loads(submission.spec)), sent, str(tmp_path / "s"), RunOptions(direct=True))
+    assert set(ending.cube["strategy"].values.tolist()) == {"baseline", *STRATEGIES}
     hidden = {"controller.kind": {"choice": ["pi", "custom"]}}
     study = TUNE.model.parse(json.loads(submission.spec)).with_values({"strategies.fixed.search": hidden})
     with pytest.raises(InputError, match="does not run submitted code"):

@@ -61,14 +61,17 @@ def refuse_air(name: str, series: Series, contents: Contents, prefix: str) -> No
     has_air = any(meaning[:2] == ("temperature", "air") for meaning in others.values())
     if sign := _air_signs(series, [] if has_air else weather):
         raise Question(
-            f"{contents.name}: is the column {shorten(series.column.label)} the air's temperature? It runs from "
-            f"{np.nanmin(series.values):.3g} to {np.nanmax(series.values):.3g} degC, and {sign}. If so, list it "
+            f"{contents.name}: is the column {shorten(series.column.label)} the air's temperature? "
+            f"{sign[0].upper()}{sign[1:]}. If so, list it "
             f"in {prefix}ignore; if it is the water's, set {prefix}columns.{name} to it.",
             ignore=[contents.reference(series.column)],
         )
 
 
 def _air_signs(series: Series, weather_columns: list[str]) -> str:
+    frosts = series.column.numbers(gaps=True)[series.at[series.faulty]]
+    if np.sum((frosts < 0) & (frosts > -40)) > max(2, len(series) / 20) and not weather_columns:
+        return "it is often below zero"
     known = series.known()
     known = known[known.values != 0] if np.sum(known.values < _COLDEST_SEWAGE) == np.sum(known.values == 0) else known
     if weather_columns:

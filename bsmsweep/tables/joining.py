@@ -15,7 +15,7 @@ from bsmsweep.tables.cells import HEAD_ROWS, MOST_CELLS, MOST_ROWS, Grid, is_dat
 from bsmsweep.tables.dates import looks_like_time, month_number
 from bsmsweep.tables.header import extent
 from bsmsweep.tables.long_form import apply_qualifiers
-from bsmsweep.tables.names import key_of, meaning_of, place_of, time_part
+from bsmsweep.tables.names import heading_of, key_of, meaning_of, place_of, time_part
 from bsmsweep.tables.numbers import parse_number
 from bsmsweep.tables.read import grids_of, settle_decimal_marks, table_of, which_sheet
 from bsmsweep.tables.table import PART, Column, Table
@@ -37,6 +37,7 @@ def read_tables(
         part = " ".join(filter(None, (file * (len(files) > 1), title * has_sheets)))
         grid.name += f", sheet {title}" * has_sheets
         table = table_of(_upright(grid), header=header, expect=expect, decimal=reading.decimal)
+        _name_by_group(table.columns)
         apply_qualifiers(table.columns)
         place = place_of(part)
         for column in table.columns:
@@ -52,6 +53,15 @@ def read_tables(
         likeliest = list(most)[:1] if _overlap(most) else list(most)
         raise which_sheet(name, list(dict.fromkeys(sheets.values())), list({sheets[p]: None for p in likeliest}))
     return [_joined(parts, name, reading.decimal) for parts in alike.values()]
+
+
+def _name_by_group(columns: list[Column]) -> None:
+    """A historian writes `Time` and `Value` under each tag's name."""
+    values = [column for column in columns if column.group and heading_of(column.name) == "value"]
+    tags = {column.group for column in values if meaning_of(column.group).spelling or not place_of(column.group)}
+    for column in values if len(tags) > 1 else ():
+        column.name, unit = split_unit(column.group)
+        column.label, column.unit, column.group = column.group, column.unit or unit, ""
 
 
 def _upright(grid: Grid) -> Grid:
@@ -74,7 +84,12 @@ def _row_of_times(rows: list[list[str]]) -> int | None:
     found = []
     for index, cells in enumerate(rows):
         times = sum(map(looks_like_time, cells[:200]))
-        if time_part(*split_unit(firsts[index]))[0]:
+        # Among laboratory results, T is a temperature and MES are solids.
+        part, is_first = (
+            time_part(*split_unit(firsts[index]))[0],
+            all(sum(map(is_datum, x[:9])) < 2 for x in rows[:index]),
+        )
+        if part and (found or (is_first and part != "month")):
             times = sum(map(is_datum, cells[:200]))
         if times >= max(2, 0.5 * min(extent(cells), 200)):
             found.append(index)

@@ -22,6 +22,7 @@ INLET, OUTLET = ("influent", "water", ""), ("effluent",)
 _KINDS: tuple[Kind, ...] = (
     "time", "flow", "mass", "alkalinity", "nitrogen", "phosphorus", "temperature", "length", "volume index", "ph"
 )  # fmt: skip
+_FLOW_METER = re.compile(r"(?<![A-Z])F(I|T|IT|QI)[-_ ]?\d")  # as instruments are tagged
 _MOST_CANDIDATES = 12
 
 
@@ -221,7 +222,9 @@ class Matcher:
         tags = [column for column in tags if found[column].place in (*wanted.places, "")]
         elsewhere = [column for column, m in found.items() if m.substance == wanted.substance != ""]
         if wanted.kind == "flow":  # no other quantity has such a unit, and what leaves a plant has come in
-            likely = [tag for tag in tags if found[tag].unit] + self._likeliest_first(name, elsewhere)
+            likely = [tag for tag in tags if found[tag].unit or _FLOW_METER.search(tag.name)] + self._likeliest_first(
+                name, elsewhere
+            )
             likely += tags * (not self.given and not any(m.substance for m in self.meanings.values()))
         else:
             likely = [column for column in elsewhere if found[column].place in (*wanted.places, "tank")]

@@ -19,7 +19,7 @@ substance:
     es: temperatura
     zh: 温度, 水温
   cod:
-    en: cod, tcod, codt, codcr, chemical oxygen demand
+    en: cod, tcod, codt, codcr, chemical oxygen demand, oxygen demand chemical
     de: csb, chemischer sauerstoffbedarf
     fr: dco, demande chimique en oxygène
     es: dqo, demanda química de oxígeno
@@ -39,7 +39,8 @@ substance:
     zh: 生化需氧量, 五日生化需氧量
   bod5_filtered: {en: "fbod, fbod5, sbod, sbod5, fcbod5, scbod, scbod5"}
   tkn:
-    en: tkn, kjn, nkj, kjeldahl, kjeldahl n, kjeldahl nitrogen, kjeldhal nitrogen, n kjeldahl, nitrogen kjeldahl
+    en: tkn, kjn, nkj, kjeldahl, kjeldahl n, kjeldahl nitrogen, kjeldhal nitrogen, n kjeldahl, nitrogen kjeldahl,
+      nitrogen total kjeldahl
     de: kjeldahl stickstoff
     fr: ntk, nk, azote kjeldahl, azote total kjeldahl
     es: nkt, nitrógeno kjeldahl, nitrógeno total kjeldahl
@@ -95,7 +96,7 @@ substance:
     nl: zuurstof, opgeloste zuurstof
     zh: 溶解氧
   tss:
-    en: tss, ss, suspended solids, solids suspended
+    en: tss, ss, suspended solids, solids suspended, solids total suspended
     de: afs, abfiltrierbare stoffe
     fr: mes, mest, matières en suspension
     es: sst, sólidos suspendidos, sólidos en suspensión
@@ -124,7 +125,7 @@ substance:
   ph: {en: ph, zh: 酸碱度}
   mlss:
     en: mlss, mixed liquor suspended solids
-    de: ts bb, ts gehalt, trockensubstanz
+    de: ts bb, ts belebung, ts gehalt, trockensubstanz
     es: sslm
     pt: ssta
     nl: slibgehalte
@@ -208,7 +209,7 @@ place:
     zh: 好氧池, 曝气池, 生化池, 好氧区
   return:
     en: ras, return, returned, return activated sludge
-    de: rücklauf, rücklaufschlamm
+    de: rls, rücklauf, rücklaufschlamm
     fr: recirculation, recirculées
     es: recirculación, retorno
     pt: recirculação
@@ -216,7 +217,7 @@ place:
     zh: 回流, 外回流
   waste:
     en: was, sas, waste, wasted, wasting, wastage, surplus, excess, waste activated sludge
-    de: überschuss, überschussschlamm
+    de: üss, überschuss, überschussschlamm
     fr: extraction, extraites
     es: purga, exceso
     pt: descarte, excesso

@@ -198,6 +198,12 @@ def test_total_nitrogen_and_readily_biodegradable_cod(check):
     assert (found["f_bs"], found["f_na"]) == pytest.approx((0.22, 0.7))
 
 
+def test_rows_called_mes_or_t_are_no_times(check):
+    table = [["Paramètre", "Entrée", "Sortie"], ["MES", 250, 9], ["DCO", 600, 40], ["T", 14, 15], ["NGL", 60, 9]]
+    found = check([*table, ["N-NH4", 45, 1]], "--json", command="fractionate").json
+    assert found["f_na"] == pytest.approx(0.75)
+
+
 def test_a_laboratory_table_takes_the_same_settings(check):
     table = [["Parameter", "Plant A", "Plant B"], ["Oxidisability", 400, 600], ["TKN", 40, 60], ["NH4-N", 30, 30]]
     assert "which of the columns Plant A, Plant B" in check(table, command="fractionate").err

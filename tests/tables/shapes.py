@@ -64,6 +64,10 @@ SHAPES = {
         ["Time", NAMES[0], "Time.1", NAMES[1], "TKN time", NAMES[2]],
         *([*a[:2], b[0], b[2], a[0], a[3]] for a, b in zip(ROWS, ROWS[::-1], strict=True)),
     ),
+    "a time and a value under each tag": text(
+        [cell for name in NAMES for cell in (name, "")], ["Time", "Value"] * 3,
+        *([a[0], a[1], b[0], b[2], a[0], a[3]] for a, b in zip(ROWS, ROWS[::-1], strict=True)),
+    ),
     "each tag before its time": text(
         [NAMES[0], "Time", *NAMES[1:], "Time"],
         *([a[1], a[0], *b[2:], b[0]] for a, b in zip(ROWS, ROWS[::-1], strict=True)),

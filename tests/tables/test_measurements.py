@@ -84,7 +84,7 @@ def test_another_date_among_the_columns_is_not_a_tags_time():
         ("ammonium", "Nitrógeno amoniacal afluente", "N-NH4 efluente"), ("flow", "Vazão do afluente", "Vazão de saída"),
         ("cod", "CZV influent", "CZV uit"), ("flow", "Influentdebiet", "Debiet afvoer"),
         ("cod", "进水COD\uff08mg/L\uff09", "出水化学需氧量"), ("ammonium", "进水氨氮", "出水NH3-N"),
-        ("flow", "进水量", "出水流量"),
+        ("flow", "进水量", "出水流量"), ("tkn", "Raw Nitrogen, Total Kjeldahl", "TKN eff"),
     ],
 )  # fmt: skip
 def test_influent_is_told_from_effluent(substance, influent, effluent):
@@ -154,7 +154,8 @@ def test_coarse_or_constant_values_are_not_stuck():
     ("header", "cells", "sign"),
     [
         ("Temp,Viento", lambda d: [14, 3], "beside Viento"),
-        ("Temp", lambda d: [d - 4], "a tenth of it is at or below"),
+        ("Temp", lambda d: [d - 4], "often below zero"),
+        ("Temp", lambda d: [1 + d / 2], "tenth of it is at or below"),
         ("Temp", lambda d: [12 + 4 * (d % 2)], "moves by 4 degC from day to day"),
     ],
 )

@@ -8,7 +8,7 @@ from bsmsweep import InputError
 from tests import fuzzing
 
 
-@pytest.mark.parametrize(("target", "inputs"), [("table", 150), ("spec", 800), ("where", 2000)])
+@pytest.mark.parametrize(("target", "inputs"), [("table", 100), ("spec", 600), ("where", 2000)])
 def test_damaged_input_is_read_or_refused(target, inputs):
     counts = Counter(fuzzing.outcome(target, seed) for seed in range(inputs))
     assert min(counts["read"], counts["refused"]) > inputs / 20

@@ -81,7 +81,7 @@ def _row_of_times(rows: list[list[str]]) -> int | None:
     if all(map(is_datum, firsts)):
         along, down = (np.diff(np.array(list(map(parse_number, cells)), float)) for cells in (rows[0], firsts))
         return 0 if len(along) > 1 and (along > 0).all() and (down < 0).any() and (down > 0).any() else None
-    found = []
+    found: list[int] = []
     for index, cells in enumerate(rows):
         times = sum(map(looks_like_time, cells[:200]))
         # Among laboratory results, T is a temperature and MES are solids.

@@ -1,6 +1,6 @@
 """The fast solver against the reference path, on seeded random scenarios.
 
-python -m benchmarks.engine.accuracy [--runs 100] [--family ideal realistic mpc] [--data DIR] [--seed 1]
+python -m benchmarks.engine.accuracy [--runs 100] [--family ideal realistic mpc layouts] [--data DIR] [--seed 1]
 
 The reference is slow: a family takes a quarter of an hour, and the realistic one over an hour.
 """
@@ -18,7 +18,7 @@ from bsmsweep.simulation.batch import run_batch
 from bsmsweep.simulation.prepare import check_scenario
 from bsmsweep.simulation.reference import reference_metrics
 
-FAMILIES = ("ideal", "realistic", "mpc")
+FAMILIES = ("ideal", "realistic", "mpc", "layouts")
 ALLOWED_ERROR, LEAST_OK = 0.002, 0.98
 RATES = ("mu_H", "b_H", "k_h", "mu_A", "b_A", "k_a")
 HALF_SATURATIONS = ("K_S", "K_OH", "K_NO", "K_X", "K_NH", "K_OA")
@@ -36,11 +36,44 @@ RANGES = {
 }
 
 
+def random_layout(random):
+    """Any number of tanks, routed at random, with air, wastage and a share of the feed on timetables."""
+    tanks = int(random.integers(1, 13))
+    names, drawn = [f"tank{k}" for k in range(1, tanks + 1)], int(random.integers(1, tanks + 1))
+    volumes = 6000 * random.uniform(0.9, 1.5) * random.dirichlet(np.full(tanks, 4))
+    air = random.uniform(120, 300, tanks) * (random.random(tanks) < 0.65)
+    plant = {"tanks": tanks, "internal_from": names[drawn - 1], "q_return": random.uniform(12000, 30000)}
+    plant |= {"volume": dict(zip(names, volumes, strict=True)), "kla": dict(zip(names, air, strict=True))}
+    plant |= {"carbon": {random.choice(names): random.choice([0, 1.5])}, "q_internal": random.uniform(0, 80000)}
+    for stream, reach in (("feed", tanks), ("return_to", tanks), ("internal_to", drawn)):
+        later = names[1:reach]
+        chosen = random.choice(later, min(len(later), random.integers(3)), replace=False) if later else ()
+        plant[stream] = {str(tank): random.uniform(0.05, 0.35) for tank in chosen}
+    if random.random() < 0.3:
+        plant["bypass_above"] = random.uniform(28000, 50000)
+    minutes, on = int(random.choice([60, 100, 180, 360])), random.uniform(30, 80)
+    day = {"day": {"hour": random.uniform(5, 9), "value": 2.5}, "night": {"hour": random.uniform(19, 24), "value": 1}}
+    waste = {"minutes": int(random.choice([120, 1440])), "on_percent": 40, "on": random.uniform(750, 1200)}
+    timetables = {"oxygen_setpoint": {"daily": day}, "q_waste": {"cycle": waste}}
+    if tanks > 1:
+        timetables[f"kla_{random.choice(names[:-1])}"] = {"cycle": {"minutes": minutes, "on_percent": on, "on": 320}}
+        steps = {"open": {"day": random.uniform(7, 10), "value": 0.3}, "shut": {"day": 11, "value": 0}}
+        timetables[f"feed_{random.choice(names[1:])}"] = {"steps": steps}
+    plant["carbon"] = {str(tank): float(flow) for tank, flow in plant["carbon"].items()}
+    return {
+        "plant": plant,
+        "timetables": timetables,
+        "controller.nitrate.enabled": bool(tanks > 1 and random.random() < 0.5),
+    }
+
+
 def random_scenario(family, seed, index, data=None):
     """Rates, half-saturations, gains and integral times from a quarter to four times the default."""
     random = np.random.default_rng([seed, index, FAMILIES.index(family)])
     values = {path: Scenario().value_at(path) * 4 ** random.uniform(-1, 1) for path in SCALED}
     values |= {path: random.uniform(*bounds) for path, bounds in RANGES.items()}
+    if family == "layouts":
+        values = random_layout(random)
     values["protocol.warmup_days"] = 14  # the reference path does not extend it
     weather = ("dry", "rain", "storm")[index % 3]
     values["influent.source"] = str(Path(data).resolve() / f"{weather}.csv") if data else f"synthetic:{weather}"

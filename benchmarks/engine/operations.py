@@ -5,10 +5,10 @@ import time
 import numba
 import numpy as np
 
-from bsmsweep.engine.kernel import control, interval, plant, stepping
+from bsmsweep.engine.kernel import control, interval, plant, stepping, totals
 from bsmsweep.engine.kernel.blocks import layout, viewer
 from bsmsweep.engine.kernel.memory_map import SINGLE, WIRING
-from bsmsweep.engine.packing import Wiring
+from bsmsweep.engine.wiring import Wiring
 from bsmsweep.schemas.scenario import Scenario
 
 EXP2_OPERATIONS = 16  # range reduction, a polynomial of degree five, and the exponent
@@ -34,21 +34,22 @@ class Tally:
         return self if function is np.full_like else self._operation()
 
     __add__ = __radd__ = __sub__ = __rsub__ = __mul__ = __rmul__ = __truediv__ = __rtruediv__ = _operation
-    __gt__ = __abs__ = _operation
+    __gt__ = __lt__ = __abs__ = _operation
     __getattr__ = __setattr__ = __getitem__ = __setitem__ = __neg__ = _same
 
 
 def operations_per_step():
     """For the default PI loops: the kernel's own functions, run as plain Python."""
-    x, wiring = Tally(), Wiring(Scenario().controller).wires.view(WIRING).view(np.recarray)[0]
+    x, wiring = Tally(), Wiring(Scenario()).wires.view(WIRING).view(np.recarray)[0]
     Tally.count = 0
-    plant.derivatives(x, x, x, x, True, False)
-    stepping.predict(x, x)
+    plant.derivatives(x, wiring, x, x, x, True, False)
+    stepping.predict(x, 5, x)
     interval.set_inputs(x, wiring, x, x)
     control.advance_control(x, wiring, x, x, x, x)
-    plant.derivatives(x, x, x, x, False, False)
-    stepping.squared_error(x, x)
-    stepping.commit(x, x, x)
+    plant.derivatives(x, wiring, x, x, x, False, False)
+    stepping.squared_error(x, 5, x)
+    totals.add_step(x, wiring, x, x)
+    stepping.commit(x, 5, x, x)
     control.advance_control(x, wiring, x, x, x, x)
     return Tally.count
 

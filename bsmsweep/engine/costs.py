@@ -45,17 +45,24 @@ def _fine(metrics: Mapping[Any, Any], name: str, fine: Any) -> Any:
     )
 
 
+def _price(metrics: Mapping[Any, Any], edition: str, flat: Any) -> Any:
+    """What a run on a tariff paid on average, and for any other the flat price."""
+    paid = metrics.get(f"energy_price_paid{edition}")
+    return flat if paid is None else np.fmax(paid, 0) + np.isnan(paid) * flat
+
+
 def priced(metrics: Mapping[Any, Any], evaluation: Evaluation) -> dict[str, Any]:
     """Every metric that depends on weights or prices. OC is in EUR/d.
 
     Liu and Yoo (2016) pay for aeration and pumping; Stare et al. (2007) for aeration alone, by its formula of 2002.
     """
-    energy, is_stare = metrics["aeration_energy"] + metrics["pumping_energy"], evaluation.cost == "stare2007"
+    flat, is_stare = evaluation.prices.energy, evaluation.cost == "stare2007"
+    energy = _price(metrics, "", flat) * (metrics["aeration_energy"] + metrics["pumping_energy"])
     if np.any(is_stare):
-        energy = is_stare * metrics["aeration_energy_2002"] + (1 - is_stare) * energy
+        energy = is_stare * _price(metrics, "_2002", flat) * metrics["aeration_energy_2002"] + (1 - is_stare) * energy
     eqi, iq = quality_indices(metrics, evaluation.weights)
     parts = {
-        "energy_cost": evaluation.prices.energy * energy,
+        "energy_cost": energy,
         "carbon_cost": evaluation.prices.carbon * metrics["carbon_addition"],
         "sludge_cost": evaluation.prices.sludge * metrics["sludge_production"],
         "effluent_fines": sum(_fine(metrics, name, getattr(evaluation.fines, name)) for name in FINED),

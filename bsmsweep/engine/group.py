@@ -6,15 +6,16 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from bsmsweep.engine.course import DAY
 from bsmsweep.engine.job import Job
 from bsmsweep.engine.kernel import memory_map
 from bsmsweep.engine.kernel.clocks import Inputs
 from bsmsweep.engine.kernel.entry import dynamic_memory, kernels
 from bsmsweep.engine.kernel.sampling import Programs
 from bsmsweep.engine.kernel.timeline import LANES
-from bsmsweep.engine.packing import INFLOW_COLUMNS, Wiring, pack
+from bsmsweep.engine.packing import INFLOW_COLUMNS, pack
 from bsmsweep.engine.starting import numbers
-from bsmsweep.schemas.protocol import FIRST_RULES
+from bsmsweep.engine.wiring import Wiring
 from bsmsweep.schemas.signals import NOISE_MINUTES
 
 Indices = NDArray[np.intp]
@@ -66,12 +67,11 @@ def _records(rows: NDArray[np.float32]) -> np.ndarray:
 
 class Group:
     def __init__(self, jobs: list[Job], wirings: list[Wiring]) -> None:
-        self.jobs, self.wires, self.course = jobs, wirings[0].wires.copy(), jobs[0].course
+        self.jobs, self.wires, self.course = jobs, wirings[0].wires, jobs[0].course
         self.wiring = self.wires.view(memory_map.WIRING)[0]
-        self.wiring["calls_every_minute"] = jobs[0].scenario.protocol.rules == FIRST_RULES
         self._workspace = dynamic_memory()
         state = np.zeros(len(jobs), memory_map.RUN)
-        for run, job, wiring in zip(state, jobs, wirings, strict=True):
+        for run, job, wiring in zip(numbers(state), jobs, wirings, strict=True):
             pack(run, job, wiring)
 
         distinct, self._influent_of = classes(job.course for job in jobs)
@@ -81,6 +81,15 @@ class Group:
         self._noises = np.array([noises[i] for i in distinct], np.float32).reshape(-1, NOISE_MINUTES + 1)
         self._noise_of = noise_of.reshape(len(jobs), -1)
 
+        changes = [change for job in jobs for change in job.changes.values()]
+        distinct, table_of = classes(change.digest for change in changes)
+        tables = [changes[i] for i in distinct]
+        stops = np.cumsum([len(table.seconds) for table in tables], dtype=np.int64)
+        places = [(stop - len(table.seconds), stop, *table.periods) for table, stop in zip(tables, stops, strict=True)]
+        self._changes_of = np.array(places, np.int64).reshape(-1, 4)[table_of].reshape(len(jobs), -1, 4)
+        self._change_seconds = np.concatenate([np.zeros(0, np.int64), *(table.seconds for table in tables)])
+        self._change_values = np.concatenate([np.zeros(0, np.float32), *(table.values for table in tables)])
+
         programs, nothing = [job.program for job in jobs], np.zeros(0)
         self._addresses = np.array([program.address if program else 0 for program in programs], np.int64)
         self._constants = _padded([program.constants if program else nothing for program in programs])
@@ -89,8 +98,20 @@ class Group:
 
     def fingerprints(self) -> list[bytes]:
         """Equal for runs that are the same but for their influent."""
-        parts = (numbers(self.packed.state), self._noise_of, self._addresses, self._constants, self.packed.memory)
+        parts = (
+            numbers(self.packed.state),
+            self._noise_of,
+            self._changes_of,
+            self._addresses,
+            self._constants,
+            self.packed.memory,
+        )
         return [b"".join(part[i].tobytes() for part in parts) for i in range(len(self.jobs))]
+
+    @property
+    def signals(self) -> int:
+        """About how many of a record's rows are used."""
+        return memory_map.STATES * int(self.wiring["tanks"]) + 2 * int(self.wiring["handles"]) + 70
 
     def records(self, runs: int, samples: int) -> NDArray[np.float32]:
         signals = memory_map.RECORD_SIZE + 2 * int(self.wiring["loops"])
@@ -101,10 +122,12 @@ class Group:
     ) -> None:
         """Takes the runs from one second to another, in place. `records` takes samples from `start` on."""
         job = runs.job
-        inputs = Inputs(self.course.seconds, self._influents, self._influent_of[job], self._noises, self._noise_of[job])
+        ahead = np.round(np.zeros(len(runs)) + DAY * days_ahead).astype(np.int64)
+        influent = self.course.seconds, self._influents, self._influent_of[job]
+        changes = self._change_seconds, self._change_values, self._changes_of[job]
+        inputs = Inputs(*influent, self._noises, self._noise_of[job], *changes, ahead)
         exchange = np.zeros((2, max(memory_map.TARGETS, memory_map.MOST_SENSORS)))
-        ahead = np.zeros(len(runs)) + days_ahead
-        programs = Programs(self._addresses[job], self._constants[job], runs.memory, ahead, exchange)
+        programs = Programs(self._addresses[job], self._constants[job], runs.memory, exchange)
         records = self.records(len(runs), 0) if records is None else records
         kernels().advance(
             numbers(runs.state), self.wires, inputs, programs, start, end, records, start, *self._workspace

@@ -1,12 +1,14 @@
 """One run, with every file it names turned into numbers."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 from numpy.typing import NDArray
 
+from bsmsweep.engine.changes import Changes
 from bsmsweep.engine.course import Course
 from bsmsweep.engine.program import Program
+from bsmsweep.engine.wiring import Change, commands_of
 from bsmsweep.schemas.protocol import StartState
 from bsmsweep.schemas.scenario import Scenario
 
@@ -19,5 +21,11 @@ class Job:
     # For each of the controller's measurements, a standard normal value a minute. Empty with ideal sensors.
     noise: tuple[NDArray[np.float32], ...] = ()
     program: Program | None = None
+    changes: dict[Change, Changes] = field(default_factory=dict)  # its timetables, then its faults
+    tariff: Changes | None = None
     refinement: float = 1.0  # multiplies the scenario's tolerance
     patient: bool = False  # settle more closely, because the result hangs on the last of the sludge
+
+    def commands(self) -> dict[str, float]:
+        """Every handle and set point, as the steady state has them."""
+        return commands_of(self.scenario) | {name: c.usual for (name, kind), c in self.changes.items() if not kind}

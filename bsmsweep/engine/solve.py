@@ -12,12 +12,13 @@ from bsmsweep.engine.course import DAY, SAMPLE_SECONDS
 from bsmsweep.engine.group import Group, Indices, Runs, classes
 from bsmsweep.engine.job import Job
 from bsmsweep.engine.kernel.timeline import LANES
-from bsmsweep.engine.packing import INFLOW_COLUMNS, Wiring
+from bsmsweep.engine.packing import INFLOW_COLUMNS
 from bsmsweep.engine.starting import find_steady_states, rest_controllers
 from bsmsweep.engine.trace import Trace
 from bsmsweep.engine.warmup.settling import FINDINGS, settle
+from bsmsweep.engine.wiring import Wiring
 
-_RECORD_BYTES = 16 << 20  # recorded at a time, so that scoring works in the CPU's cache
+_RECORD_BYTES = 24 << 20  # recorded at a time, so that scoring works in the CPU's cache
 _STRETCH = 28 * DAY  # of a long record, likewise
 _GROUP_BYTES = 256 << 20  # of influent and noise that one group may hold
 
@@ -93,7 +94,7 @@ def _solve_group(group: Group, whole: bool) -> Iterator[tuple[Indices, Runs, Ite
     inner = range(opening % _STRETCH, last, _STRETCH) if last - first > _STRETCH else ()
     edges = [first, *(second for second in inner if second > first), last + 1]
     samples = int(np.diff(edges).max()) // SAMPLE_SECONDS + 1
-    at_a_time = LANES * max(1, _RECORD_BYTES // group.records(LANES, samples).nbytes)
+    at_a_time = LANES * max(1, _RECORD_BYTES // (4 * LANES * samples * group.signals))
     # Used over and over, because new memory costs more to map than to fill.
     space = group.records(min(at_a_time, len(group.jobs)), samples)
     order = branches.runs.by_effort()
@@ -104,20 +105,21 @@ def _solve_group(group: Group, whole: bool) -> Iterator[tuple[Indices, Runs, Ite
 
 def solve(jobs: Sequence[Job], whole: bool = False) -> Iterator[Solving]:
     """Runs the jobs, and yields them a few at a time in any order. `whole` records from day 0 to the end."""
-    by_controller: dict[int, Wiring] = {}
+    known: dict[Hashable, Wiring] = {}
+    wirings = []
     groups: dict[Hashable, list[int]] = defaultdict(list)
     for index, job in enumerate(jobs):
-        controller = job.scenario.controller
-        if id(controller) not in by_controller:
-            by_controller[id(controller)] = Wiring(controller)
-        groups[by_controller[id(controller)].structure, job.course.schedule, job.scenario.protocol.rules].append(index)
+        if (key := Wiring.key(job.scenario)) not in known:
+            known[key] = Wiring(job.scenario)
+        wirings.append(known[key])
+        groups[known[key].structure, job.course.schedule].append(index)
 
     for indices in groups.values():
         course = jobs[indices[0]].course
         at_a_time = LANES * max(1, _GROUP_BYTES // (LANES * course.rows.nbytes))
         for start in range(0, len(indices), at_a_time):
             members = indices[start : start + at_a_time]
-            group = Group([jobs[i] for i in members], [by_controller[id(jobs[i].scenario.controller)] for i in members])
+            group = Group([jobs[i] for i in members], [wirings[i] for i in members])
             for chosen, runs, stretches, findings in _solve_group(group, whole):
                 yield Solving(
                     [members[i] for i in chosen], runs, stretches, {n: findings[n] for n in FINDINGS.names or ()}

@@ -22,7 +22,9 @@ def numbers(runs: np.ndarray) -> NDArray[np.float32]:
 
 def _newton(runs: np.ndarray, wires: NDArray[np.int32], inflows: NDArray[np.float64], dt: float) -> NDArray[np.bool_]:
     iterations = np.zeros(len(runs), np.int64)
-    system = np.zeros((steady.MOST_UNKNOWNS + 2, steady.MOST_UNKNOWNS + 1))
+    wiring = wires.view(memory_map.WIRING)[0]
+    unknowns = wiring["tanks"] * memory_map.STATES + memory_map.LAYERS + wiring["loops"]
+    system = np.zeros((unknowns + 2, unknowns + 1))
     kernels().start(numbers(runs), wires, inflows, dt, iterations, system, workspace(memory_map.DOUBLE))
     return iterations > 0
 
@@ -32,24 +34,35 @@ def rest_controllers(runs: np.ndarray, wires: NDArray[np.int32], inflows: NDArra
     _newton(runs, wires, inflows, 0.0)
 
 
-def _simulate_constant(runs: np.ndarray, wires: NDArray[np.int32], inflows: NDArray[np.float64], days: int) -> None:
-    """With the loops on and ideal instruments, as the protocol asks."""
+def idealised(wires: NDArray[np.int32]) -> np.ndarray:
+    """The same plant and loops with ideal instruments, and neither a sampled controller nor faults."""
     ideal = wires.copy().view(memory_map.WIRING)
-    ideal["sensor_seconds"] = ideal["sample_seconds"] = ideal["sensor"]["hold_seconds"] = 0
+    ideal["sensor_seconds"] = ideal["sample_seconds"] = ideal["faults"] = 0
+    ideal["sensor"]["hold_seconds"] = ideal["sensor"]["late"] = 0
     ideal["sensor"]["lags"][ideal["sensor"]["lags"] > 1] = 0
     ideal["actuator"]["lags"][ideal["actuator"]["lags"] > 1] = 0
+    return ideal
+
+
+def _simulate_constant(runs: np.ndarray, wires: NDArray[np.int32], inflows: NDArray[np.float64], days: int) -> None:
+    """With the loops on and ideal instruments, as the protocol asks."""
+    ideal = idealised(wires)
+    ideal["changing"] = 0
     table = np.repeat(inflows[:, None].astype(np.float32), 2, axis=1)
     no_noise = np.zeros((1, 2), np.float32), np.zeros((len(runs), 1), np.int64)
-    inputs = Inputs(np.array([0, days * DAY]), table, np.arange(len(runs)), *no_noise)
+    never = np.zeros(len(runs), np.int64)
+    no_changes = never, np.zeros(0, np.float32), np.zeros((len(runs), 0, 4), np.int64), never
+    inputs = Inputs(np.array([0, days * DAY]), table, np.arange(len(runs)), *no_noise, *no_changes)
     unused = np.zeros((2, 1))
-    programs = Programs(np.zeros(1, np.int64), unused, unused, np.zeros(1), unused)
+    programs = Programs(np.zeros(1, np.int64), unused, unused, unused)
     nothing = np.zeros((len(runs), 1, 0, memory_map.SINGLE.count), np.float32)
     memory = dynamic_memory()
     kernels().advance(numbers(runs), ideal.view(np.int32), inputs, programs, 0, days * DAY, nothing, 0, *memory)
 
 
-def _sludge(runs: np.ndarray) -> NDArray[np.float32]:
-    return np.stack([runs["y"]["tank"][name][:, -1] for name in ("X_I", "X_BH", "X_BA", "X_P")], axis=1)
+def _sludge(runs: np.ndarray, wires: NDArray[np.int32]) -> NDArray[np.float32]:
+    last = wires.view(memory_map.WIRING)["tanks"][0] - 1
+    return np.stack([runs["y"]["tank"][name][:, last] for name in ("X_I", "X_BH", "X_BA", "X_P")], axis=1)
 
 
 def find_steady_states(runs: np.ndarray, wires: NDArray[np.int32], inflows: NDArray[np.float64]) -> None:
@@ -58,12 +71,12 @@ def find_steady_states(runs: np.ndarray, wires: NDArray[np.int32], inflows: NDAr
     for days in _SPELLS_DAYS:
         if not left.size:
             return
-        hard, before = runs[left], _sludge(runs[left])
+        hard, before = runs[left], _sludge(runs[left], wires)
         rest_controllers(hard, wires, inflows[left])
         _simulate_constant(hard, wires, inflows[left], days)
         rest_controllers(hard, wires, inflows[left])
         done = _newton(hard, wires, inflows[left], 1.0) | (hard["status"] != Status.OK)
-        drifting = (np.abs(_sludge(hard) - before) > _SETTLED * (before + 10)).any(axis=1)
+        drifting = (np.abs(_sludge(hard, wires) - before) > _SETTLED * (before + 10)).any(axis=1)
         runs[left] = hard
         left, drifting = left[~done], drifting[~done]
     # A loop that cycles has no point to converge to, but its sludge still settles.

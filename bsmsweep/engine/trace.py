@@ -16,7 +16,7 @@ from bsmsweep.engine.kernel.instruments import sludge_age
 from bsmsweep.engine.kernel.plant import outflows
 from bsmsweep.schemas.control import Controller
 from bsmsweep.schemas.scenario import Scenario
-from bsmsweep.schemas.signals import COMPOSITES, HANDLES, LAYERS, TANKS
+from bsmsweep.schemas.signals import COMPOSITES, EVERY_TANK, HANDLES, LAYERS
 
 T = TypeVar("T")
 Series = NDArray[Any]
@@ -29,20 +29,30 @@ def _rows(names: Sequence[str], start: int) -> dict[str, int]:
 
 def _recorded_rows() -> dict[str, int]:
     states = [name.lower() for name in memory_map.STATE_NAMES]
-    rows = _rows([f"{state}_{tank}" for tank in TANKS for state in states], offset(memory_map.RECORD, "tank"))
+    rows = _rows([f"{state}_{tank}" for tank in EVERY_TANK for state in states], offset(memory_map.RECORD, "tank"))
     rows |= _rows([f"tss_{layer}" for layer in LAYERS], offset(memory_map.RECORD, "solids"))
-    rows |= _rows([f"{state}_effluent" for state in states[: memory_map.SOLUBLES]], offset(memory_map.RECORD, "top"))
+    rows |= _rows([f"{state}_weir" for state in states[: memory_map.SOLUBLES]], offset(memory_map.RECORD, "top"))
     rows |= _rows(
         [f"{state}_underflow" for state in states[: memory_map.SOLUBLES]], offset(memory_map.RECORD, "bottom")
     )
     rows |= _rows([*HANDLES], offset(memory_map.RECORD, "applied"))
     inflow = ["q_influent", "temperature", *(f"{state}_influent" for state in states)]
     rows |= _rows(inflow, offset(memory_map.RECORD, "inflow"))
-    totals = ["q_effluent", "wasted", "stirred", "kla_squared", *(f"{state}_load" for state in states), *HANDLES]
+    totals = [
+        "q_effluent",
+        "wasted",
+        "stirred",
+        "kla_squared",
+        "escaped",
+        "q_bypass",
+        "bypassed_bod5",
+        *(f"{state}_load" for state in states),
+        *HANDLES,
+    ]
     totals += [f"{handle}_travel" for handle in HANDLES]
     rows |= _rows([TOTAL + name for name in totals], offset(memory_map.RECORD, "totals"))
     rows["q_waste_asked"] = rows.pop("q_waste")
-    return rows | {"tss_effluent": rows["tss_layer1"], "tss_underflow": rows["tss_layer10"]}
+    return rows | {"tss_weir": rows["tss_layer1"], "tss_underflow": rows["tss_layer10"]}
 
 
 RECORDED_ROWS = _recorded_rows()
@@ -59,12 +69,17 @@ class Lookup:
 
 
 class Trace:
-    """`trace[name]` is a (run, sample) array, made when first asked for. All runs have the same loops."""
+    """`trace[name]` is a (run, sample) array, made when first asked for. All runs have one structure.
+
+    Beside the glossary's places there is `weir`: what the settler lets through, which with any bypass is the effluent.
+    """
 
     def __init__(self, records: Series, scenarios: Sequence[Scenario], first_second: int) -> None:
         """`records` is (group, signal, sample, lane), with signals as in `memory_map.RECORD`."""
         self.scenarios, self._records, self._first_second = scenarios, records, first_second
         self.loops = scenarios[0].controller.active_loops()
+        self.tanks, self.bypass = scenarios[0].plant.tank_names, scenarios[0].plant.bypass_above is not None
+        self.last = self.tanks[-1]
         loop_signals = [f"{name}_{part}" for name in self.loops for part in ("setpoint", "output")]
         self._rows = RECORDED_ROWS | _rows(loop_signals, memory_map.RECORD_SIZE)
         self._span = slice(0, records.shape[2])
@@ -82,6 +97,10 @@ class Trace:
 
     def __len__(self) -> int:
         return self._span.stop - self._span.start
+
+    @property
+    def first_second(self) -> int:
+        return self._first_second + SAMPLE_SECONDS * self._span.start
 
     @property
     def days(self) -> NDArray[np.float64]:
@@ -122,13 +141,13 @@ class Trace:
     def plant(self) -> Any:
         return SimpleNamespace(
             tss_per_cod=self.parameter("plant.tss_per_cod"),
-            volume=[self.parameter(f"plant.volume.{tank}") for tank in TANKS],
+            volume=[self.parameter(f"plant.volume.{tank}") for tank in self.tanks],
             kinetics=Lookup(lambda name: self.parameter(f"kinetics.{name}")),
         )
 
     @property
     def state(self) -> Any:
-        return SimpleNamespace(tank=[*map(self.stream, TANKS)], solids=[self[f"tss_{layer}"] for layer in LAYERS])
+        return SimpleNamespace(tank=[*map(self.stream, self.tanks)], solids=[self[f"tss_{layer}"] for layer in LAYERS])
 
     def __getitem__(self, name: str) -> Series:
         if self._whole is not None and name in self._whole._series:
@@ -144,12 +163,18 @@ class Trace:
 
     def _derive(self, name: str) -> Series:
         quantity, _, place = name.rpartition("_")
-        if name in ("q_effluent", "q_waste"):
-            asked = SimpleNamespace(carbon=[self[f"carbon_{tank}"] for tank in TANKS], q_waste=self["q_waste_asked"])
-            self._series["q_effluent"], self._series["q_waste"] = outflows(self["q_influent"], asked)
+        if name == "q_bypass":
+            Q = self["q_influent"]
+            return np.maximum(Q - self.parameter("plant.bypass_above"), 0) if self.bypass else np.zeros_like(Q)
+        if name in ("q_weir", "q_waste"):
+            asked = SimpleNamespace(carbon=[self[f"carbon_{t}"] for t in self.tanks], q_waste=self["q_waste_asked"])
+            Q_0 = self["q_influent"] - self["q_bypass"]
+            self._series["q_weir"], self._series["q_waste"] = outflows(Q_0, asked, len(self.tanks))
             return self._series[name]
+        if place == "effluent":
+            return self._effluent(quantity) if self.bypass else self[f"{quantity}_weir"]
         if name == "sludge_age":
-            return sludge_age(self.state, self.plant, self["q_effluent"], self["q_waste"])
+            return sludge_age(self.state, self.plant, self["q_weir"], self["q_waste"], len(self.tanks))
         if name == "s_nh_load_influent":
             return self["q_influent"] * self["s_nh_influent"] / 1000
         if name == "kla_factor":
@@ -163,10 +188,16 @@ class Trace:
         if quantity in COMPOSITES:
             return asm1.composite([*COMPOSITES].index(quantity), self.stream(place), self.plant, place == "influent")
         if quantity == "thickening":
-            return self[f"tss_{place}"] / np.maximum(self["tss_tank5"], 1e-9)
-        if quantity.startswith("x_") and place in ("effluent", "underflow"):
-            return self[f"{quantity}_tank5"] * self[f"thickening_{place}"]
+            return self[f"tss_{place}"] / np.maximum(self[f"tss_{self.last}"], 1e-9)
+        if quantity.startswith("x_") and place in ("weir", "underflow"):
+            return self[f"{quantity}_{self.last}"] * self[f"thickening_{place}"]
         raise KeyError(name)
+
+    def _effluent(self, quantity: str) -> Series:
+        if quantity == "q":
+            return self["q_weir"] + self["q_bypass"]
+        settled, share = self[f"{quantity}_weir"], self["q_bypass"] / np.maximum(self["q_effluent"], 1e-9)
+        return settled + share * (self[f"{quantity}_influent"] - settled)
 
     def _kinetics_at_temperature(self) -> Any:
         degrees = self["temperature"]

@@ -1,6 +1,6 @@
 """The oxygen profile and the uptake rates behind it (Olsson 1979, Lund report TFRT-7174).
 
-Olsson's reactor has four compartments. His last three are our tanks 3, 4 and 5, so his d43 is
+Olsson's reactor has four compartments. His last three are our last three tanks, so his d43 is
 `oxygen_slope` and his d42 is `oxygen_curvature`.
 """
 
@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bsmsweep.schemas.metrics import Metric
-from bsmsweep.schemas.signals import TANKS, Signal
+from bsmsweep.schemas.signals import EVERY_TANK, Signal
 
 if TYPE_CHECKING:
     from bsmsweep.engine.trace import Trace
@@ -19,7 +19,6 @@ if TYPE_CHECKING:
 Samples = NDArray[np.floating]
 
 OXYGEN_PER_NITROGEN = 4.57  # g O2 to oxidise 1 g of ammonium N to nitrate
-_OUTLET = TANKS[-1]
 _LEAST_BIOMASS = 1e-6  # g COD/m3: a washed-out tank has a specific rate of zero
 _RATE, _SPECIFIC_RATE = "g O2/(m3 d)", "g O2/(g COD d)"
 
@@ -55,12 +54,17 @@ def _estimate(trace: "Trace", tank: str) -> Samples:
     return transfer - np.gradient(S_O, trace.days, axis=1) if S_O.shape[1] > 1 else transfer
 
 
+def _oxygen(trace: "Trace", back: int) -> Samples:
+    """In a tank so many before the last, or in the first if there are too few."""
+    return trace[f"s_o_{trace.tanks[max(len(trace.tanks) - 1 - back, 0)]}"]
+
+
 def _slope(trace: "Trace") -> Samples:
-    return trace["s_o_tank5"] - trace["s_o_tank4"]
+    return _oxygen(trace, 0) - _oxygen(trace, 1)
 
 
 def _curvature(trace: "Trace") -> Samples:
-    return trace["s_o_tank5"] - 2 * trace["s_o_tank4"] + trace["s_o_tank3"]
+    return _oxygen(trace, 0) - 2 * _oxygen(trace, 1) + _oxygen(trace, 2)
 
 
 _PER_TANK: dict[str, tuple[Callable[["Trace", str], Samples], Signal]] = {
@@ -78,7 +82,7 @@ SERIES: dict[str, Signal] = {
     **{
         f"{name}_{tank}": Signal(signal.unit, f"{signal.meaning}, {tank}")
         for name, (_, signal) in _PER_TANK.items()
-        for tank in TANKS
+        for tank in EVERY_TANK
     },
 }
 
@@ -102,17 +106,17 @@ def series(trace: "Trace", name: str) -> Samples:
 
 def score(trace: "Trace") -> dict[str, NDArray[np.float64]]:
     """Each of `METRICS`, per run."""
-    slope, curvature, cell_mass = _slope(trace), _curvature(trace), _cell_mass(trace, _OUTLET)
+    slope, curvature, cell_mass = _slope(trace), _curvature(trace), _cell_mass(trace, trace.last)
     # The profile's shape shows completion only under even aeration, which BSM1 lacks. Above K_NH the
     # nitrifiers still work at over half the rate that their oxygen allows, however the air is spread.
-    incomplete = trace[f"s_nh_{_OUTLET}"] > trace.parameter("kinetics.K_NH")
+    incomplete = trace[f"s_nh_{trace.last}"] > trace.parameter("kinetics.K_NH")
     return {
         "oxygen_slope_mean": _mean(slope),
         "oxygen_curvature_mean": _mean(curvature),
         "late_rise_percent": 100 * _mean((slope > 0) & (curvature > 0)),
         "incomplete_percent": 100 * _mean(incomplete),
-        "scour_mean": _mean(_carbonaceous(trace, _OUTLET) / cell_mass),
-        "snour_mean": _mean(_nitrogenous(trace, _OUTLET) / cell_mass),
+        "scour_mean": _mean(_carbonaceous(trace, trace.last) / cell_mass),
+        "snour_mean": _mean(_nitrogenous(trace, trace.last) / cell_mass),
     }
 
 

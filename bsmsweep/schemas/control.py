@@ -12,7 +12,17 @@ from bsmsweep.schemas.instruments import IDEAL_SENSOR, Instrument, Sensor
 from bsmsweep.schemas.loops import Loop, Measurement, NitrateLoop, OxygenLoop
 from bsmsweep.schemas.mpc import Mpc
 from bsmsweep.schemas.sampled import SampledController
-from bsmsweep.schemas.signals import HANDLE_LIMITS, HANDLES, MEASUREMENTS, MOST_LOOPS, MOST_SENSORS, grows_with_size
+from bsmsweep.schemas.signals import (
+    HANDLE_LIMITS,
+    HANDLES,
+    MEASUREMENTS,
+    MOST_LOOPS,
+    MOST_SENSORS,
+    grows_with_size,
+    tank_number,
+)
+from bsmsweep.schemas.surroundings import Surroundings
+from bsmsweep.schemas.tanks import anoxic_tanks
 
 SETPOINT = "_setpoint"
 
@@ -46,22 +56,28 @@ class Controller(Model):
         default_factory=dict, description="realistic sensors that differ from BSM1's, by measurement"
     )
 
-    _scale: float = PrivateAttr(1.0)
+    _around: Surroundings | None = PrivateAttr(None)  # until a scenario has it
 
-    def sized(self, scale: float) -> Self:
-        """With the defaults for a plant `scale` times BSM1's size."""
-        grows = all(map(grows_with_size, self.nitrate.shares))
-        nitrate = self.nitrate._scaled(scale if grows else 1.0, "gain", "bias")
-        sized = self
-        if nitrate is not self.nitrate or scale != self._scale or scale != self.mpc._scale:
-            sized, mpc = self.model_copy(), self.mpc.model_copy()
-            sized._scale = mpc._scale = scale
-            sized.__dict__.update(nitrate=nitrate, mpc=mpc)
-        if self.loops or self.sampled or self.oxygen.min or self.nitrate.min:
-            for limit in sized.limits().values():
-                if limit.low > limit.high:
-                    raise ValueError(f"{limit.owner}.min is {limit.low:g}; it must be at most max, {limit.high:g}.")
-        return sized
+    def fitted(self, around: Surroundings) -> Self:
+        """With the defaults that suit the rest of its scenario, and checked against that."""
+        if around == self._around:
+            return self
+        last, anoxic = f"tank{around.tanks}", f"tank{max(anoxic_tanks(around.tanks), 1)}"
+        oxygen = self.oxygen._with_defaults({"measurement": f"s_o_{last}", "handle": f"kla_{last}"})
+        nitrate = self.nitrate._with_defaults({"measurement": f"s_no_{anoxic}", "enabled": around.tanks > 1})
+        nitrate = nitrate._scaled(around.scale if all(map(grows_with_size, nitrate.shares)) else 1.0, "gain", "bias")
+        fitted, mpc = self.model_copy(), self.mpc
+        if mpc._scale != around.scale:
+            mpc = mpc.model_copy()
+            mpc._scale = around.scale
+        fitted._around = around
+        fitted.__dict__.update(oxygen=oxygen, nitrate=nitrate, mpc=mpc)
+        check_wiring(fitted)
+        return fitted
+
+    @property
+    def around(self) -> Surroundings:
+        return self.__pydantic_private__["_around"] or Surroundings()  # type: ignore[index]
 
     @property
     def sampled(self) -> SampledController | None:
@@ -92,11 +108,11 @@ class Controller(Model):
     def sensor(self, measurement: str) -> Sensor:
         if self.sensors == "ideal":
             return IDEAL_SENSOR
-        return self.instruments.get(measurement, _USUAL_INSTRUMENT).sensor(measurement, self._scale)
+        return self.instruments.get(measurement, _USUAL_INSTRUMENT).sensor(measurement, self.around.scale)
 
     def handle_limit(self, handle: str) -> float:
         """BSM1's upper limit, for a plant of this size."""
-        return HANDLE_LIMITS[handle] * (self._scale if grows_with_size(handle) else 1.0)
+        return HANDLE_LIMITS[handle] * (self.around.scale if grows_with_size(handle) else 1.0)
 
     def limits(self) -> dict[str, Limit]:
         """For each handle and set point that a loop or an MPC moves, what bounds it."""
@@ -111,8 +127,10 @@ class Controller(Model):
         return limits
 
     def driven_handles(self) -> list[str]:
+        """Those that a loop, a sampled controller, a timetable or a fault can move."""
         targets = [target for loop in self.active_loops().values() for target in loop.shares]
-        return [name for name in (*targets, *(self.sampled.drives() if self.sampled else ())) if name in HANDLES]
+        targets += [*(self.sampled.drives() if self.sampled else ()), *self.around.timed, *self.around.failing]
+        return [name for name in dict.fromkeys(targets) if name in HANDLES]
 
     def highest_output(self, loop: Loop) -> float:
         if loop.max is not None:
@@ -129,7 +147,7 @@ class Controller(Model):
         return MEASUREMENTS[self.active_loops()[target.removesuffix(SETPOINT)].measurement].unit
 
     @model_validator(mode="after")
-    def _check_wiring(self) -> Self:
+    def _check_names(self) -> Self:
         for name in self.loops:
             if name in ("oxygen", "nitrate"):
                 raise ValueError(f"loops.{name}: that loop exists already. Set it as controller.{name}.")
@@ -137,35 +155,48 @@ class Controller(Model):
                 raise ValueError(f"loops.{name}: that is a measurement's name. Choose another for the loop.")
         for measurement, instrument in self.instruments.items():
             instrument.sensor(measurement)
-        loops = self.active_loops()
-        targets = [*HANDLES, *(name + SETPOINT for name in loops)]
-        drivers = {name: tuple(loop.shares) for name, loop in loops.items()}
-        if self.sampled:
-            drivers[f"the {self.kind} controller"] = self.sampled.drives()
-        driven_by: dict[str, str] = {}
-        for driver, driven in drivers.items():
-            for target in driven:
-                if target not in targets:
-                    raise ValueError(
-                        f"{driver} drives {target!r}, which is neither a handle nor the set point of a "
-                        f"running loop. {suggest(target, targets)}"
-                    )
-                if driven_by.setdefault(target, driver) != driver:
-                    raise ValueError(
-                        f"{driven_by[target]} and {driver} both drive {target}. "
-                        "Give one of them `enabled: false` or another handle."
-                    )
-        for name, loop in loops.items():
-            self._check_limits(name, loop)
-        if (self.loops or self.sampled) and (count := len(self.measurements())) > MOST_SENSORS:
-            raise ValueError(f"it takes {count} different measurements; at most {MOST_SENSORS} are allowed.")
+        self.active_loops()
         return self
 
-    def _check_limits(self, name: str, loop: Loop) -> None:
+
+def check_wiring(controller: Controller) -> None:
+    loops, around = controller.active_loops(), controller.around
+    setpoints = [name + SETPOINT for name in loops]
+    drivers = {name: tuple(loop.shares) for name, loop in loops.items()}
+    if controller.sampled:
+        drivers[f"the {controller.kind} controller"] = controller.sampled.drives()
+    drivers |= {f"timetables.{target}": (target,) for target in around.timed}
+    driven_by: dict[str, str] = {}
+    for driver, target in ((driver, target) for driver, driven in drivers.items() for target in driven):
+        if target not in HANDLES and target not in setpoints:
+            targets = [*(name for name in HANDLES if tank_number(name) <= around.tanks), *setpoints]
+            raise ValueError(
+                f"{driver} drives {target!r}, which is neither a handle nor the set point of a "
+                f"running loop. {suggest(target, targets)}"
+            )
+        if driven_by.setdefault(target, driver) != driver:
+            raise ValueError(
+                f"{driven_by[target]} and {driver} both drive {target}. "
+                "Give one of them `enabled: false` or another handle."
+            )
+        if target.startswith("internal_to_") and around.tanks >= tank_number(target) > around.recycled_from:
+            raise ValueError(f"{driver} drives {target}, but the recycle is drawn from tank{around.recycled_from}.")
+    measured = controller.measurements()
+    for name in (*driven_by, *around.failing, *measured, *(controller.sampled.tracks() if controller.sampled else ())):
+        if tank_number(name) > around.tanks:
+            raise ValueError(f"it uses {name}, but plant.tanks is {around.tanks}.")
+    if len(measured) > MOST_SENSORS:
+        raise ValueError(f"it takes {len(measured)} different measurements; at most {MOST_SENSORS} are allowed.")
+
+    for name, loop in loops.items():
         if not any(loop.shares.values()):
             raise ValueError(f"{name}.handle: every share is 0; at least one must be above 0.")
         if loop.max is None and not loop.shares.keys() <= HANDLES.keys():
             raise ValueError(f"{name}.max is required, because the loop drives a set point.")
+    for limit in controller.limits().values():
+        if limit.low > limit.high:
+            owner = limit.owner.removeprefix("controller.")
+            raise ValueError(f"{owner}.min is {limit.low:g}; it must be at most max, {limit.high:g}.")
 
 
 _USUAL_INSTRUMENT = Instrument()

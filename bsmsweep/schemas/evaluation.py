@@ -91,6 +91,7 @@ class Evaluation(Model):
     cost: Literal["liu2016", "stare2007"] = Field("liu2016", description="whose formula and prices `oc` follows")
     prices: Prices = part(Prices)
     fines: Fines = part(Fines)
+    risks: bool = Field(False, description="score the risks of bulking, foaming and rising sludge")
     potential: bool = Field(False, description="score the PI loops' closed-loop potential; an MPC's always is")
 
     @model_validator(mode="after")

@@ -64,16 +64,43 @@ PLANT_METRICS: dict[str, Metric] = {
     **{f"{name}_excess_flow": Metric("m3/d", f"flow while {_named(name)} is over its fine's limit") for name in FINED},
     "sludge_age": Metric("d", "solids in the tanks over the solids that leave per day", "higher"),
     "biomass_age": Metric("d", "biomass in tanks and settler over the biomass that leaves per day", "higher"),
-    "mlss_mean": Metric("g SS/m3", "mean solids in tank 5"),
+    "mlss_mean": Metric("g SS/m3", "mean solids in the last tank"),
     "solids_lost_percent": Metric("%", "share of the solids leaving the plant that go over the weir"),
     "s_nh_max": Metric("g N/m3", "peak effluent ammonium"),
     "s_alk_min": Metric("mol/m3", "lowest alkalinity in the last tank", "higher"),
-    "blanket_height_max": Metric("m", "greatest depth of the settler's layers that are over its threshold"),
+    "blanket_height_max": Metric("m", "greatest height of the sludge blanket, in whole layers"),
     "high_blanket_percent": Metric("%", "share of time that the sludge blanket stands above the feed"),
     "default_limit_percent": Metric("%", "share of time on a limit or beyond a range that was never set, and misfits"),
     "warmup_days": Metric("d", "warm-up that was simulated"),
     "drift_percent": Metric("%", "estimated change of EQI or OCI under a much longer warm-up"),
     "solver_steps": Metric("1", "steps that the solver tried"),
+}
+
+BYPASS_METRICS: dict[str, Metric] = {"q_bypass_mean": Metric("m3/d", "mean flow that passes the plant by")}
+
+TARIFF_METRICS: dict[str, Metric] = {
+    "energy_price_paid": Metric("EUR/kWh", "the timetable's price, weighted by the energy that OC counts"),
+    "energy_price_paid_2002": Metric("EUR/kWh", "the same, weighted by aeration_energy_2002"),
+}
+
+RISKS = {
+    "nitrogen_deficiency_bulking": "bulking from a lack of nitrogen",
+    "low_oxygen_bulking": "bulking from low oxygen",
+    "low_load_bulking": "bulking from a low organic load",
+    "low_load_foaming": "foaming from a low organic load",
+    "readily_degradable_foaming": "foaming from readily degradable matter",
+    "rising": "rising sludge",
+    "bulking": "any bulking",
+    "foaming": "any foaming",
+    "overall": "any of the six",
+}
+RISK_METRICS: dict[str, Metric] = {
+    name: metric
+    for risk, meaning in RISKS.items()
+    for name, metric in (
+        (f"risk_{risk}", Metric("1", f"mean risk of {meaning}")),
+        (f"risk_{risk}_severe_percent", Metric("%", f"share of time that the risk of {meaning} is over 0.8")),
+    )
 }
 
 SAMPLED_METRICS: dict[str, Metric] = {

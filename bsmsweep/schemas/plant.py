@@ -1,13 +1,17 @@
 """The plant and its biology. Defaults are BSM1's, at 15 C (Alex et al. 2008, Lund report TEIE-7229)."""
 
-from typing import Any, Self
+from typing import Self
 
-from pydantic import model_validator
+from pydantic import Field, model_validator
 
+from bsmsweep.schemas import tanks as per_tank
 from bsmsweep.schemas.base import Model, part, quantity
+from bsmsweep.schemas.errors import shorten
+from bsmsweep.schemas.signals import EVERY_TANK, MOST_TANKS, ROUTED, tank_number
 
 BSM1_FLOW = 18446.0  # m3/d, the mean in dry weather
 FLOWS = ("q_internal", "q_return", "q_waste")
+_SHAPING = frozenset({"design_flow", "tanks", "volume", "kla", "carbon", *ROUTED, "internal_from", "settler"})
 
 
 class Kinetics(Model):
@@ -34,47 +38,6 @@ class Kinetics(Model):
     k_a: float = quantity(0.05, "m3/(g COD d)", "ammonification rate", ge=0, le=10)
 
 
-class PerTank(Model):
-    def as_tuple(self) -> tuple[float, ...]:
-        return tuple(self.__dict__.values())
-
-
-def _volume(default: float) -> Any:
-    return quantity(default, "m3", "volume of the tank", ge=1e-3, le=1e7)
-
-
-def _kla(default: float) -> Any:
-    return quantity(default, "1/d", "oxygen transfer at 15 C, where no loop drives it", ge=0, le=5000)
-
-
-def _carbon() -> Any:
-    return quantity(0.0, "m3/d", "flow of external carbon, where no loop drives it", ge=0, le=1e4)
-
-
-class Volumes(PerTank):
-    tank1: float = _volume(1000.0)
-    tank2: float = _volume(1000.0)
-    tank3: float = _volume(1333.0)
-    tank4: float = _volume(1333.0)
-    tank5: float = _volume(1333.0)
-
-
-class Aeration(PerTank):
-    tank1: float = _kla(0.0)
-    tank2: float = _kla(0.0)
-    tank3: float = _kla(240.0)
-    tank4: float = _kla(240.0)
-    tank5: float = _kla(84.0)
-
-
-class CarbonDosing(PerTank):
-    tank1: float = _carbon()
-    tank2: float = _carbon()
-    tank3: float = _carbon()
-    tank4: float = _carbon()
-    tank5: float = _carbon()
-
-
 class Settler(Model):
     """Ten equal layers, fed in the fifth from the top (Takács, Patry and Nolasco 1991)."""
 
@@ -86,10 +49,26 @@ class Settler(Model):
     r_p: float = quantity(0.00286, "m3/g SS", "flocculent settling parameter", gt=0, le=0.1)
     f_ns: float = quantity(0.00228, "1", "share of the feed solids that cannot settle", ge=0, lt=1)
     x_threshold: float = quantity(3000.0, "g SS/m3", "solids that hinder the layer above", gt=0, le=1e5)
+    svi: float | None = quantity(
+        None, "mL/g", "sludge volume index; sets v0, r_h and r_p unless they are set", ge=30, le=400
+    )
+
+    @model_validator(mode="after")
+    def _from_svi(self) -> Self:
+        """Daigger and Roper (1985): v = 7.8 exp(-(0.148 + 0.0021 SVI) X) m/h, with X in kg/m3.
+
+        That is for hindered settling alone. Dilute flocs settle at v0 (r_p - r_h) X, which is kept at BSM1's value.
+        """
+        usual = {name: type(self).model_fields[name].default for name in ("v0", "r_h", "r_p")}
+        if self.svi is not None:
+            v0, r_h = 7.8 * 24, (0.148 + 0.0021 * self.svi) / 1000
+            usual = {"v0": v0, "r_h": r_h, "r_p": r_h + usual["v0"] * (usual["r_p"] - usual["r_h"]) / v0}
+        self.__dict__.update(self._with_defaults(usual).__dict__)
+        return self
 
 
 class Plant(Model):
-    """Five tanks in series and a settler."""
+    """Tanks in series and a settler."""
 
     design_flow: float = quantity(
         BSM1_FLOW, "m3/d", "scales every default that depends on size, but not the influent", ge=10, le=5e6
@@ -97,9 +76,17 @@ class Plant(Model):
     q_internal: float = quantity(55338.0, "m3/d", "internal recycle, where no loop drives it", ge=0, le=1e8)
     q_return: float = quantity(18446.0, "m3/d", "return sludge, where no loop drives it", ge=0, le=1e8)
     q_waste: float = quantity(385.0, "m3/d", "waste sludge, where no loop drives it", ge=0, le=1e7)
-    volume: Volumes = part(Volumes)
-    kla: Aeration = part(Aeration)
-    carbon: CarbonDosing = part(CarbonDosing)
+    tanks: int = quantity(5, "", "tanks in series; unless set, they share BSM1's volume", ge=1, le=MOST_TANKS)
+    volume: per_tank.Volumes = part(per_tank.Volumes)
+    kla: per_tank.Aeration = part(per_tank.Aeration)
+    carbon: per_tank.CarbonDosing = part(per_tank.CarbonDosing)
+    feed: per_tank.Feed = part(per_tank.Feed)
+    return_to: per_tank.ReturnTo = part(per_tank.ReturnTo)
+    internal_to: per_tank.InternalTo = part(per_tank.InternalTo)
+    internal_from: str | None = Field(None, description="the tank whose outflow is recycled; if not set, the last")
+    bypass_above: float | None = quantity(
+        None, "m3/d", "influent beyond this flow goes straight to the effluent", gt=0, le=1e9
+    )
     carbon_cod: float = quantity(400000.0, "g COD/m3", "strength of the external carbon", gt=0, le=5e6)
     oxygen_saturation: float = quantity(8.0, "g O2/m3", "oxygen saturation at 15 C", gt=0, le=60)
     temperature: float | None = quantity(
@@ -113,13 +100,36 @@ class Plant(Model):
         """How many times BSM1's size the defaults are."""
         return self.design_flow / BSM1_FLOW
 
+    @property
+    def tank_names(self) -> tuple[str, ...]:
+        return EVERY_TANK[: self.tanks]
+
+    @property
+    def recycled_from(self) -> int:
+        """A tank's number, from 1."""
+        return tank_number(self.internal_from) if self.internal_from else self.tanks
+
     @model_validator(mode="after")
     def _size(self) -> Self:
-        if not self.model_fields_set.isdisjoint(("design_flow", "volume", "settler")):
-            parts = {"volume": self.volume._scaled(self.scale), "settler": self.settler._scaled(self.scale, "area")}
-            self.__dict__.update(self._scaled(self.scale, *FLOWS).__dict__ | parts)
+        if self.model_fields_set.isdisjoint(_SHAPING):
+            return self
+        usual = {"volume": tuple(self.scale * V for V in per_tank.usual_volumes(self.tanks))}
+        usual |= {"kla": per_tank.usual_kla(self.tanks)} | dict.fromkeys(("carbon", *ROUTED), (0.0,) * self.tanks)
+        parts = {name: getattr(self, name)._for_tanks(values, name) for name, values in usual.items()}
+        parts["settler"] = self.settler._scaled(self.scale, "area")
+        self.__dict__.update(self._scaled(self.scale, *FLOWS).__dict__ | parts)
+
+        if self.internal_from not in (None, *self.tank_names):
+            raise ValueError(f"internal_from is {shorten(self.internal_from)}; it must be tank1 to tank{self.tanks}.")
+        for tank, share in list(vars(self.internal_to).items())[self.recycled_from - 1 :]:
+            if share:
+                raise ValueError(
+                    f"internal_to.{tank} lies after {self.internal_from}, which the recycle is drawn from."
+                )
         return self
 
     def handles(self) -> tuple[float, ...]:
-        """The fixed value of each handle, in the order of `signals.HANDLES`."""
-        return (*self.kla.as_tuple(), *self.carbon.as_tuple(), self.q_internal, self.q_return, self.q_waste)
+        """The fixed value of each handle, in the order of `signals.HANDLES`; 0 beyond the last tank."""
+        values = (*vars(self.kla).values(), *vars(self.carbon).values(), self.q_internal, self.q_return, self.q_waste)
+        shares = (*vars(self.feed).values(), *vars(self.return_to).values(), *vars(self.internal_to).values())
+        return tuple([value or 0.0 for value in values + shares])

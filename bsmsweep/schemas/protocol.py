@@ -6,7 +6,7 @@ from pydantic import Field, model_validator
 
 from bsmsweep.schemas.base import Model, quantity
 from bsmsweep.schemas.errors import suggest
-from bsmsweep.schemas.signals import ASM1_STATES, SOLUBLES
+from bsmsweep.schemas.signals import ASM1_STATES, MOST_TANKS, SOLUBLES
 
 LONGEST_RUN_DAYS = 3660
 FIRST_RULES, RULES = 1, 2
@@ -17,7 +17,7 @@ PREDATES = (
 )
 
 Concentration = Annotated[float, Field(ge=-1e3, le=1e6)]
-FiveValues = Annotated[list[Concentration], Field(min_length=5, max_length=5)]
+PerTank = Annotated[list[Concentration], Field(min_length=1, max_length=MOST_TANKS)]
 TenValues = Annotated[list[Concentration], Field(min_length=10, max_length=10)]
 
 
@@ -25,10 +25,10 @@ class StartState(Model):
     """A state of the whole plant. One number stands for every tank or layer."""
 
     version: int = quantity(1, "", "format of a saved state", ge=1, le=1)
-    tanks: dict[str, Concentration | FiveValues] = Field(description="all 13 ASM1 states, by name")
+    tanks: dict[str, Concentration | PerTank] = Field(description="all 13 ASM1 states, by name")
     settler_tss: Concentration | TenValues = Field(description="solids in each layer, from the top")
     settler: dict[str, Concentration | TenValues] = Field(
-        default_factory=dict, description="solubles in each layer; tank 5's where not given"
+        default_factory=dict, description="solubles in each layer; the last tank's where not given"
     )
     outputs: dict[str, float] = Field(
         default_factory=dict, description="each loop's output before its limits; its bias where not given"

@@ -1,17 +1,20 @@
 """One run of the plant."""
 
 from collections.abc import Mapping
-from typing import Any, Self
+from typing import Annotated, Any, Self
 
-from pydantic import model_validator
+from pydantic import Field, model_validator
 
 from bsmsweep.schemas.base import Model, part, quantity
 from bsmsweep.schemas.control import SETPOINT, Controller
 from bsmsweep.schemas.errors import InputError
 from bsmsweep.schemas.evaluation import Evaluation
+from bsmsweep.schemas.faults import MOST_FAULTS, Fault
 from bsmsweep.schemas.influent import InfluentSpec
 from bsmsweep.schemas.plant import Kinetics, Plant
 from bsmsweep.schemas.protocol import Protocol
+from bsmsweep.schemas.surroundings import Surroundings
+from bsmsweep.schemas.timetables import ENERGY_PRICE, MOST_TIMETABLES, Name, Timetable
 
 # The paths whose value may name a file.
 FILE_PATHS = frozenset(
@@ -24,6 +27,10 @@ FILE_PATHS = frozenset(
         "controller.custom.file",
     }
 )
+
+
+def is_file_path(path: str) -> bool:
+    return path in FILE_PATHS or (path.startswith("timetables.") and path.endswith(".file") and path.count(".") == 2)
 
 
 FINEST_TOLERANCE = 0.001  # below it, rounding in single precision outweighs what smaller steps gain
@@ -45,12 +52,31 @@ class Scenario(Model):
     protocol: Protocol = part(Protocol)
     evaluation: Evaluation = part(Evaluation)
     solver: Solver = part(Solver)
+    timetables: dict[Annotated[str, Field(max_length=60)], Timetable] = Field(
+        default_factory=dict, max_length=MOST_TIMETABLES, description="by handle, `<loop>_setpoint` or `energy_price`"
+    )
+    faults: dict[Name, Fault] = Field(default_factory=dict, max_length=MOST_FAULTS, description="by a name of yours")
 
     @model_validator(mode="after")
     def _fit_parts(self) -> Self:
         """All that involves two parts, and so is done again when a sweep mixes parts that were validated apart."""
-        self.__dict__["controller"] = self.controller.sized(self.plant.scale)
+        plant, faults = self.plant, {name: fault for name, fault in self.faults.items() if fault.enabled}
+        timed = tuple(target for target, table in self.timetables.items() if table.enabled and target != ENERGY_PRICE)
+        failing = tuple(fault.actuator for fault in faults.values() if fault.actuator)
+        try:
+            around = Surroundings(plant.scale, plant.tanks, plant.recycled_from, timed, failing)
+            self.__dict__["controller"] = self.controller.fitted(around)
+        except ValueError as error:
+            raise ValueError(f"controller: {error}") from None
+        seen: dict[tuple, str] = {}
+        for name, fault in faults.items():
+            if (first := seen.setdefault((fault.sensor, fault.actuator, fault.kind), name)) != name:
+                raise ValueError(f"faults: {first} and {name} are the same fault of {fault.sensor or fault.actuator}.")
         return self
+
+    @property
+    def has_tariff(self) -> bool:
+        return ENERGY_PRICE in self.timetables and self.timetables[ENERGY_PRICE].enabled
 
     def model_copy(self, *, update: Mapping[str, Any] | None = None, deep: bool = False) -> Self:
         try:
@@ -64,7 +90,14 @@ def why_unused(scenario: Scenario, path: str) -> str | None:
     controller = scenario.controller
     loops = controller.active_loops()
     driven_by = {target: f"the {name} loop" for name, loop in loops.items() for target in loop.shares}
+    driven_by |= dict.fromkeys(controller.around.timed, "a timetable")
     match path.replace("controller.loops.", "controller.").split("."):
+        case ["plant", *keys] if (table := scenario.timetables.get("_".join(keys))) and table.steps:
+            return None  # it holds until the first step
+        case ["faults", name, *_] if name in scenario.faults and (sensor := scenario.faults[name].sensor):
+            return None if sensor in controller.measurements() else f"nothing measures {sensor}"
+        case ["evaluation", "prices", "energy"] if table := scenario.timetables.get(ENERGY_PRICE):
+            return "a timetable sets it" if table.enabled and not table.steps else None
         case ["plant", *keys] if "_".join(keys) in driven_by:
             return f"{driven_by['_'.join(keys)]} drives it"
         case ["influent", key, *_]:
@@ -76,6 +109,8 @@ def why_unused(scenario: Scenario, path: str) -> str | None:
         case ["controller", "noise" | "instruments", *_] if controller.sensors == "ideal":
             return "controller.sensors is ideal"
         case ["controller", name, "setpoint"] if name + SETPOINT in driven_by:
+            if (table := scenario.timetables.get(name + SETPOINT)) and table.steps:
+                return None
             return f"{driven_by[name + SETPOINT]} drives it"
         case ["controller", name, key, *_] if key != "enabled" and name not in loops:
             if name in ("oxygen", "nitrate", *controller.loops):

@@ -36,24 +36,36 @@ COMPOSITES: dict[str, Signal] = {
 }
 CONCENTRATIONS = {name.lower(): signal for name, signal in ASM1_STATES.items()} | COMPOSITES
 
-TANKS = ("tank1", "tank2", "tank3", "tank4", "tank5")
+MOST_TANKS = 12
+EVERY_TANK = tuple(f"tank{k}" for k in range(1, MOST_TANKS + 1))
+TANKS = EVERY_TANK[:5]
 LAYERS = tuple(f"layer{j}" for j in range(1, 11))
-PLACES = (*TANKS, "influent", "effluent", "underflow")
+PLACES = (*EVERY_TANK, "influent", "effluent", "underflow")
+
+# The streams that can be shared among the tanks. Tank 1 takes what the others leave.
+ROUTED = {"feed": "influent", "return_to": "return sludge", "internal_to": "internal recycle"}
+SHARES: dict[str, Signal] = {
+    f"{name}_{tank}": Signal("1", f"share of the {stream} that enters {tank}")
+    for name, stream in ROUTED.items()
+    for tank in EVERY_TANK[1:]
+}
 
 HANDLES: dict[str, Signal] = {
-    **{f"kla_{tank}": Signal("1/d", f"oxygen transfer coefficient at 15 C, {tank}") for tank in TANKS},
-    **{f"carbon_{tank}": Signal("m3/d", f"flow of external carbon, {tank}") for tank in TANKS},
+    **{f"kla_{tank}": Signal("1/d", f"oxygen transfer coefficient at 15 C, {tank}") for tank in EVERY_TANK},
+    **{f"carbon_{tank}": Signal("m3/d", f"flow of external carbon, {tank}") for tank in EVERY_TANK},
     "q_internal": Signal("m3/d", "internal recycle flow"),
     "q_return": Signal("m3/d", "return sludge flow"),
     "q_waste": Signal("m3/d", "waste sludge flow"),
+    **SHARES,
 }
 # Upper limits of the BSM1 report (Alex et al. 2008). Every lower limit is zero.
 HANDLE_LIMITS: dict[str, float] = {
-    **{f"kla_{tank}": 360.0 for tank in TANKS},
-    **{f"carbon_{tank}": 5.0 for tank in TANKS},
+    **{f"kla_{tank}": 360.0 for tank in EVERY_TANK},
+    **{f"carbon_{tank}": 5.0 for tank in EVERY_TANK},
     "q_internal": 92230.0,
     "q_return": 36892.0,
     "q_waste": 1844.6,
+    **dict.fromkeys(SHARES, 1.0),
 }
 
 MOST_LOOPS = 22  # besides the two default ones
@@ -76,7 +88,7 @@ MEASUREMENTS: dict[str, Signal] = {
 }
 
 # What a run's time series can hold, besides each loop's set point and output.
-SERIES: dict[str, Signal] = MEASUREMENTS | HANDLES
+SERIES: dict[str, Signal] = MEASUREMENTS | HANDLES | {"q_bypass": Signal("m3/d", "flow that passes the plant by")}
 
 
 def checked_measurement(name: str) -> str:
@@ -88,3 +100,9 @@ def checked_measurement(name: str) -> str:
 def grows_with_size(name: str) -> bool:
     """Whether a handle or measurement is a flow or a load, and so in proportion to the plant."""
     return name in SERIES and SERIES[name].unit in ("m3/d", "kg N/d")
+
+
+def tank_number(name: str) -> int:
+    """Of a name that ends in a tank's, and otherwise 0."""
+    _, tank, number = name.rpartition("tank")
+    return int(number) if tank and number.isdecimal() else 0

@@ -16,6 +16,7 @@ from bsmsweep.engine.program import Program
 from bsmsweep.engine.scoring.tally import Tally
 from bsmsweep.engine.solve import Solving, solve
 from bsmsweep.engine.trace import Trace
+from bsmsweep.engine.wiring import shares_in_use
 from bsmsweep.schemas.errors import InputError
 from bsmsweep.schemas.files import Files
 from bsmsweep.schemas.metrics import SAMPLED_METRICS
@@ -40,7 +41,7 @@ def warm_up(announce: Callable[[str], None] | None = None) -> None:
 
 
 def _series(trace: Trace, names: Sequence[str]) -> dict[str, NDArray]:
-    known = series_of(trace.scenarios[0])
+    known = series_of(trace.scenarios[0]).keys() | {name for s in trace.scenarios for name in shares_in_use(s)}
     return {
         name: uptake.series(trace, name) if name in uptake.SERIES else trace[name] for name in names if name in known
     }
@@ -58,9 +59,9 @@ def _judged(solving: Solving, tally: Tally, job: Job) -> tuple[NDArray[np.uint8]
 
 
 def _keep(
-    batch: Batch, places: NDArray[np.intp], solving: Solving, job: Job, series: Sequence[str], whole: bool
+    batch: Batch, places: NDArray[np.intp], solving: Solving, jobs: list[Job], series: Sequence[str], whole: bool
 ) -> None:
-    tally, stretches = Tally(job.course.window), []
+    job, tally, stretches = jobs[0], Tally(jobs), []
     for trace in solving.stretches:
         tally.add(trace)
         if series and len(trace := trace if whole else trace.between(*job.course.window)):
@@ -79,13 +80,13 @@ def _keep(
             columns = {name: np.concatenate([x[name][i] for _, x in stretches]) for name in stretches[0][1]}
             batch.series[place] = {"time": np.concatenate([days for days, _ in stretches])} | columns
         if whole and ok[i]:
-            batch.end_states[place] = unpack_state(solving.runs.state[i], trace.loops)
+            batch.end_states[place] = unpack_state(solving.runs.state[i], jobs[i].scenario)
 
 
 def _run(batch: Batch, jobs: dict[int, Job], series: Sequence[str], whole: bool) -> None:
     places, ordered = np.array([*jobs], np.intp), [*jobs.values()]
     for solving in solve(ordered, whole):
-        _keep(batch, places[solving.jobs], solving, ordered[solving.jobs[0]], series, whole)
+        _keep(batch, places[solving.jobs], solving, [ordered[i] for i in solving.jobs], series, whole)
 
 
 def _give_up(batch: Batch, places: NDArray[np.intp]) -> None:

@@ -3,12 +3,13 @@
 from collections.abc import Mapping
 
 from bsmsweep.schemas.cautions import CAUTIONS, loses_sludge
-from bsmsweep.schemas.plant import BSM1_FLOW, FLOWS, Volumes
+from bsmsweep.schemas.plant import BSM1_FLOW, FLOWS
 from bsmsweep.schemas.scenario import Scenario, why_unused
 from bsmsweep.schemas.signals import grows_with_size
+from bsmsweep.schemas.tanks import BSM1_VOLUMES
 
 _MISFIT = 1.8  # times too large or too small
-_BSM1_VOLUME = sum(Volumes().as_tuple())
+_BSM1_VOLUME = sum(BSM1_VOLUMES)
 
 
 def _misfits(ratio: float) -> bool:

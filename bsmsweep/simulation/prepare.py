@@ -1,5 +1,6 @@
 """From a scenario and its files to a job for the engine, with every check that needs the files."""
 
+from dataclasses import replace
 from functools import lru_cache
 
 import numpy as np
@@ -10,16 +11,18 @@ from bsmsweep.engine.course import DAY, SAMPLE_SECONDS, Course
 from bsmsweep.engine.job import Job
 from bsmsweep.engine.program import Program
 from bsmsweep.engine.scoring.tally import metrics_of
+from bsmsweep.engine.wiring import shares_in_use
 from bsmsweep.influent.load import load_influent
 from bsmsweep.schemas.documents import parse_document
 from bsmsweep.schemas.errors import InputError, suggest
 from bsmsweep.schemas.files import Files
 from bsmsweep.schemas.protocol import StartState
 from bsmsweep.schemas.scenario import Scenario
-from bsmsweep.schemas.signals import MEASUREMENTS, SERIES, Signal
+from bsmsweep.schemas.signals import MEASUREMENTS, SERIES, SHARES, Signal, tank_number
 from bsmsweep.simulation import protocol
 from bsmsweep.simulation.noise import noise_of
 from bsmsweep.simulation.notes import size_notes
+from bsmsweep.simulation.timetables import changes_of, tariff_of
 
 __all__ = ["check_scenario", "job_for", "metrics_of", "sample_days", "series_of"]
 
@@ -32,7 +35,14 @@ def _saved_state(content: bytes, name: str) -> StartState:
 def _start_of(scenario: Scenario, files: Files) -> StartState | None:
     start = scenario.protocol.start
     if isinstance(start, str):
-        return None if start == "steady" else _saved_state(files.read(start), start)
+        if start == "steady":
+            return None
+        start = _saved_state(files.read(start), start)
+    for name, values in start.tanks.items():
+        if isinstance(values, list) and len(values) != scenario.plant.tanks:
+            raise InputError(
+                f"protocol.start: tanks.{name} has {len(values)} values, and plant.tanks is {scenario.plant.tanks}."
+            )
     return start
 
 
@@ -49,7 +59,10 @@ def job_for(scenario: Scenario, files: Files, program: Program | None = None) ->
 
         program = program_for(scenario, files)
     course, noise = _course_of(scenario, files), noise_of(scenario.controller, files)
-    return Job(scenario, course, _start_of(scenario, files), noise, program)
+    job = Job(scenario, course, _start_of(scenario, files), noise, program)
+    if scenario.timetables or scenario.faults:
+        return replace(job, changes=changes_of(scenario, files, course.end), tariff=tariff_of(scenario, files))
+    return job
 
 
 def check_scenario(scenario: Scenario, files: Files) -> list[str]:
@@ -59,12 +72,14 @@ def check_scenario(scenario: Scenario, files: Files) -> list[str]:
     """
     course, controller = _course_of(scenario, files), scenario.controller
     noise_of(controller, files)
+    changes_of(scenario, files, course.end)
+    tariff_of(scenario, files)
     loops = controller.active_loops()
     if (start := _start_of(scenario, files)) and not isinstance(scenario.protocol.start, str):
         for name in start.outputs.keys() - loops.keys():
             raise InputError(f"protocol.start.outputs.{name}: no such loop runs. {suggest(name, loops)}")
     driven = {target for loop in loops.values() for target in loop.shares}
-    if "q_waste" not in driven and scenario.plant.q_waste >= course.mean[0]:
+    if "q_waste" not in {*driven, *controller.around.timed} and scenario.plant.q_waste >= course.mean[0]:
         raise InputError(
             f"plant.q_waste is {scenario.plant.q_waste:g} m3/d; it must be below the mean flow of "
             f"{scenario.influent.source}, {course.mean[0]:.6g} m3/d."
@@ -86,7 +101,10 @@ def check_scenario(scenario: Scenario, files: Files) -> list[str]:
 
 def series_of(scenario: Scenario) -> dict[str, Signal]:
     """The time series that a run of this scenario can give."""
-    series = SERIES | uptake.SERIES
+    plant = scenario.plant
+    unused = SHARES.keys() - shares_in_use(scenario) | ({"q_bypass"} if plant.bypass_above is None else set())
+    every = SERIES | uptake.SERIES
+    series = {name: signal for name, signal in every.items() if tank_number(name) <= plant.tanks and name not in unused}
     for name, loop in scenario.controller.active_loops().items():
         series[f"{name}_setpoint"] = Signal(MEASUREMENTS[loop.measurement].unit, f"set point, {name} loop")
         series[f"{name}_output"] = Signal(scenario.controller.output_unit(loop), f"output, {name} loop")

@@ -192,3 +192,36 @@ dynamic:
        oxygen_output_change_variance: 88.0009, nitrate_iae: 1.6785, nitrate_ise: 0.78797, nitrate_error_max: 1.2014,
        nitrate_error_variance: 0.11254, nitrate_output_mean: 24623.0359, nitrate_output_range: 83663.6737,
        nitrate_output_max_rise: 18489.0489, nitrate_output_change_variance: 17154064.6172}
+
+# The mean settling risks: the Matlab column of the same ring test.
+risks:
+  open_loop:
+    dry:
+      {nitrogen_deficiency_bulking: 0.00011765, low_oxygen_bulking: 0.32341, low_load_bulking: 0.74557,
+       low_load_foaming: 0.53855, readily_degradable_foaming: 0.025602, rising: 0.68191, overall: 0.88848}
+    rain:
+      {nitrogen_deficiency_bulking: 0.00011765, low_oxygen_bulking: 0.30110, low_load_bulking: 0.68264,
+       low_load_foaming: 0.42036, readily_degradable_foaming: 0.050998, rising: 0.59843, overall: 0.84850}
+    storm:
+      {nitrogen_deficiency_bulking: 0.00011765, low_oxygen_bulking: 0.32106, low_load_bulking: 0.72683,
+       low_load_foaming: 0.50137, readily_degradable_foaming: 0.034847, rising: 0.63631, overall: 0.88360}
+  pi:
+    dry:
+      {nitrogen_deficiency_bulking: 0.00011765, low_oxygen_bulking: 0.33806, low_load_bulking: 0.73597,
+       low_load_foaming: 0.54021, readily_degradable_foaming: 0.025792, rising: 0.70056, overall: 0.97422}
+    rain:
+      {nitrogen_deficiency_bulking: 0.00011765, low_oxygen_bulking: 0.29863, low_load_bulking: 0.68401,
+       low_load_foaming: 0.42209, readily_degradable_foaming: 0.050678, rising: 0.64183, overall: 0.90452}
+    storm:
+      {nitrogen_deficiency_bulking: 0.00011765, low_oxygen_bulking: 0.32534, low_load_bulking: 0.72675,
+       low_load_foaming: 0.50271, readily_degradable_foaming: 0.034825, rising: 0.69665, overall: 0.95882}
+  realistic:
+    dry:
+      {nitrogen_deficiency_bulking: 0.00011765, low_oxygen_bulking: 0.33851, low_load_bulking: 0.73513,
+       low_load_foaming: 0.54000, readily_degradable_foaming: 0.025851, rising: 0.70072, overall: 0.97423}
+    rain:
+      {nitrogen_deficiency_bulking: 0.00011765, low_oxygen_bulking: 0.29893, low_load_bulking: 0.68295,
+       low_load_foaming: 0.42182, readily_degradable_foaming: 0.050795, rising: 0.64257, overall: 0.90442}
+    storm:
+      {nitrogen_deficiency_bulking: 0.00011765, low_oxygen_bulking: 0.32587, low_load_bulking: 0.72582,
+       low_load_foaming: 0.50246, readily_degradable_foaming: 0.034889, rising: 0.69682, overall: 0.95880}

@@ -11,7 +11,7 @@ def reference_metrics(scenario: Scenario, files: Files) -> dict[str, float]:
     """The warm-up is never extended here, so give a scenario that sets `protocol.warmup_days` or settles in 14."""
     check_scenario(scenario, files)
     job = job_for(scenario, files)
-    tally = Tally(job.course.window)
+    tally = Tally([job])
     tally.add(simulate_reference(job))
     scores, _ = tally.scores()
     return {name: float(values[0]) for name, values in scores.items()}

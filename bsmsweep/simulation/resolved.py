@@ -10,7 +10,7 @@ from bsmsweep.schemas.files import Files
 from bsmsweep.schemas.instruments import IDEAL_SENSOR
 from bsmsweep.schemas.paths import declaration, flatten
 from bsmsweep.schemas.scenario import Scenario, why_unused
-from bsmsweep.schemas.signals import MEASUREMENTS
+from bsmsweep.schemas.signals import MEASUREMENTS, tank_number
 from bsmsweep.simulation.protocol import timing_of
 
 
@@ -42,7 +42,7 @@ def resolved_values(scenario: Scenario, files: Files) -> list[Value]:
     given = flatten(scenario.model_dump(mode="json", exclude_unset=True))
     values = {}
     for path, value in flatten(scenario.model_dump(mode="json")).items():
-        if value != {} and not why_unused(scenario, path):
+        if value != {} and tank_number(path) <= scenario.plant.tanks and not why_unused(scenario, path):
             field = declaration(path)[1]
             values[path] = Value(path, value, unit_of(field) if field else "", path in given)
     for path, value, unit in _implied(scenario, files):

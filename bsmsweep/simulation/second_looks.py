@@ -16,13 +16,13 @@ Metrics = dict[str, NDArray[np.float64]]  # over a batch
 Jobs = dict[int, Job]  # by their place in it
 Redo = Callable[[Jobs], None]  # puts new results in the batch
 
-_BRIMMING = 0.65  # of the settler's height
+_BRIMMING = 0.55  # of the settler's height: above the feed
 _REFINEMENTS = (0.2, 0.03, 0.005)  # of the scenario's tolerance
 _CONVERGED = 0.001  # relative change from one to the next
 
 
 def _brimming(metrics: Metrics, jobs: Jobs) -> list[int]:
-    """Where the blanket came near the weir, a little more sludge changes much."""
+    """Where the blanket rose above the feed, a little more sludge changes much."""
     heights = metrics["blanket_height_max"].tolist()
     return [place for place, job in jobs.items() if heights[place] > _BRIMMING * job.scenario.plant.settler.height]
 

@@ -13,6 +13,7 @@ from bsmsweep.simulation.result import load_scenario, run_one
 
 WEATHERS = ("dry", "rain", "storm")
 STEADY_TOLERANCE = 1e-4
+RISK_TOLERANCE = 0.005  # absolute
 _MEANS = {f"{name}_mean": 0.005 for name in CONCENTRATIONS}
 # Relative. With noisy sensors the result is more sensitive to the integrator, theirs and ours.
 TOLERANCES = {
@@ -84,10 +85,14 @@ def case_settings(kind: str, weather: str, folder: Path) -> dict[str, Any]:
 
 def dynamic_checks(folder: Path) -> Iterator[Check]:
     """The nine published cases, or the six without noise if the folder has no noise.csv."""
-    for kind, weathers in published()["dynamic"].items():
+    tables = published()
+    for kind, weathers in tables["dynamic"].items():
         if kind == "realistic" and not (folder / "noise.csv").is_file():
             continue
         for weather, expected in weathers.items():
-            metrics = run_one(*load_scenario(case_settings(kind, weather, folder))).metrics
+            metrics = run_one(*load_scenario(case_settings(kind, weather, folder), {"evaluation.risks": True})).metrics
             for name, tolerance in TOLERANCES[kind].items():
                 yield Check(f"{_TITLES[kind]}, {weather}", name, metrics[name], expected[name], tolerance)
+            for name, risk in tables["risks"][kind][weather].items():
+                name = f"risk_{name}"
+                yield Check(f"{_TITLES[kind]}, {weather}", name, metrics[name], risk, RISK_TOLERANCE / risk)

@@ -29,7 +29,13 @@ def assert_close(pairs, share):
 
 @pytest.mark.parametrize(
     ("family", "index"),
-    [("ideal", 0), ("realistic", 1), ("mpc", 0), *(pytest.param("ideal", i, marks=pytest.mark.long) for i in (2, 4))],
+    [
+        ("ideal", 0),
+        ("realistic", 1),
+        ("mpc", 0),
+        ("layouts", 1),
+        *(pytest.param("ideal", i, marks=pytest.mark.long) for i in (2, 4)),
+    ],
 )
 def test_random_scenarios(family, index):
     status, found = errors([random_scenario(family, seed=1, index=index)])

@@ -106,6 +106,6 @@ def test_limits_ranges_and_the_blanket_follow_from_the_series():
     assert 5 < m["q_internal_at_max_percent"] == pytest.approx(100 * (s["nitrate_output"] > 29970).mean())
     assert m["s_no_tank2_out_of_range_percent"] == pytest.approx(100 * (s["s_no_tank2"] > 2).mean())
     assert m["default_limit_percent"] == 0  # both were set
-    thick = sum(s[f"tss_layer{j}"] > 3000 for j in range(1, 11))
+    thick = sum(s[f"tss_layer{j}"] > np.minimum(3000, 0.8 * s["tss_tank5"]) for j in range(1, 11))
     assert m["blanket_height_max"] == pytest.approx(0.4 * thick.max())
     assert m["s_alk_min"] == s["s_alk_tank5"].min()

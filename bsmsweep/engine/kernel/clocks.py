@@ -1,7 +1,8 @@
 """Each lane's own place in time, and the influent and noise that it meets there.
 
-Time is in whole seconds from the end of the warm-up. A span ends at the next influent row, quarter hour or
-controller sample, and is worked out lane by lane. It is one interval, or with realistic sensors one a minute.
+Time is in whole seconds from the end of the warm-up. A span ends at the next influent row, quarter hour, controller
+sample or change by the clock, and is worked out lane by lane. It is one interval, or with realistic sensors one a
+minute.
 """
 
 from typing import Any, NamedTuple
@@ -9,7 +10,7 @@ from typing import Any, NamedTuple
 from numpy import float32, uint64
 
 from bsmsweep.engine.kernel.blocks import Named, get_lane, offset, set_lane
-from bsmsweep.engine.kernel.compiler import inline
+from bsmsweep.engine.kernel.compiler import inline, routine
 from bsmsweep.engine.kernel.lanes import Mask, minimum, where
 from bsmsweep.engine.kernel.masks import lanes_of
 from bsmsweep.engine.kernel.memory_map import CLOCK, INFLOW_SIZE
@@ -18,12 +19,16 @@ from bsmsweep.schemas.signals import NOISE_MINUTES
 DAY, HOUR, QUARTER_HOUR, MINUTE = 86400, 3600, 900, 60
 NEVER = 1 << 62
 
-# The rows of `places`, which has a column for each lane: its span's end, influent row, next sample and noise.
-END, ROW, NEXT_SAMPLE, NOISE_MINUTE = PLACES = range(4)
+# The rows of `places`, which has a column for each lane: its span's end, influent row, next sample, next change
+# and noise.
+END, ROW, NEXT_SAMPLE, NEXT_CHANGE, NOISE_MINUTE = PLACES = range(5)
 
 _SPAN, _IN_ROW, _IN_MINUTE, _IN_QUARTER, _TO_SAMPLE, _PAST_HOUR, _QUARTER = (
     offset(CLOCK, name) for name in ("span", "in_row", "in_minute", "in_quarter", "to_sample", "past_hour", "quarter")
 )
+
+
+_CHANGED = offset(CLOCK, "changed")
 
 
 class Inputs(NamedTuple):
@@ -32,6 +37,10 @@ class Inputs(NamedTuple):
     influent_of: Any  # (run,)
     noises: Any  # (noise, NOISE_MINUTES + 1): standard normal values, repeated when they run out
     noise_of: Any  # (run, sensor)
+    change_seconds: Any  # of every `changes.Changes`, end to end
+    change_values: Any
+    changes_of: Any  # (run, timetable or fault, 4): where its own start and stop, and its two periods
+    seconds_ahead: Any  # (run,): of the clock that timetables and programs see, while a warm-up is repeated
 
 
 @inline
@@ -68,6 +77,24 @@ def load_noise_minutes(work: Named, wiring: Named, inputs: Inputs, places: Any, 
         noise.start = where(lanes, noise.start * deviation, noise.start)
 
 
+@routine
+def make_changes(work: Named, wiring: Named, inputs: Inputs, run: int, lane: int, second: int) -> int:
+    """Sets what each timetable and fault gives at this second, and returns when the next change is due."""
+    now, wait = second + inputs.seconds_ahead[run], NEVER
+    for j in range(wiring.changing):
+        low, stop = inputs.changes_of[run, j, 0], inputs.changes_of[run, j, 1]
+        period, high = inputs.changes_of[run, j, 2 if now < 0 else 3], stop
+        phase = now % period if period else now
+        while high - low > 1:
+            middle = (low + high) // 2
+            low, high = (middle, high) if inputs.change_seconds[middle] <= phase else (low, middle)
+        set_lane(work.run, wiring.change[j], lane, inputs.change_values[low])
+        following = inputs.change_seconds[high] if high < stop else NEVER
+        wait = min(wait, (min(following, period) if period else following) - phase)
+    set_lane(work.clock, _CHANGED, lane, 1.0)
+    return second + wait
+
+
 @inline
 def set_place(
     work: Named, wiring: Named, inputs: Inputs, places: Any, run: int, lane: int, second: int, row: int
@@ -75,6 +102,7 @@ def set_place(
     """Readies a lane to start at `second`, a quarter hour, in influent row `row`."""
     places[END, lane], places[ROW, lane], places[NOISE_MINUTE, lane] = second, row, second // MINUTE % NOISE_MINUTES
     places[NEXT_SAMPLE, lane] = second + -second % wiring.sample_seconds if wiring.sample_seconds else NEVER
+    places[NEXT_CHANGE, lane] = second if wiring.changing else NEVER
     load_influent_row(work, inputs, run, lane, row)
 
 
@@ -87,10 +115,12 @@ def begin_span(work: Named, wiring: Named, inputs: Inputs, places: Any, run: int
         load_influent_row(work, inputs, run, lane, row)
     if second == sample:
         places[NEXT_SAMPLE, lane] += wiring.sample_seconds
+    if second >= places[NEXT_CHANGE, lane]:
+        places[NEXT_CHANGE, lane] = make_changes(work, wiring, inputs, run, lane, second)
     in_quarter = second % QUARTER_HOUR
     following = min(end, inputs.seconds[row + 1], second - in_quarter + QUARTER_HOUR, places[NEXT_SAMPLE, lane])
 
-    places[END, lane] = following
+    places[END, lane] = following = min(following, places[NEXT_CHANGE, lane])
     set_lane(work.clock, _SPAN, lane, following - second)
     set_lane(work.clock, _IN_ROW, lane, second - inputs.seconds[row])
     set_lane(work.clock, _IN_MINUTE, lane, in_quarter % MINUTE)

@@ -16,12 +16,13 @@ from bsmsweep.engine.kernel.instruments import (
     ACTUATOR_RATES,
     clip,
     clipping_bend,
+    faulty,
     follow,
     lag_weights,
     rest,
     true_value,
 )
-from bsmsweep.engine.kernel.lanes import Mask, Real, maximum, where
+from bsmsweep.engine.kernel.lanes import Mask, Real, maximum, minimum, where
 from bsmsweep.engine.kernel.memory_map import HANDLES
 
 
@@ -54,17 +55,20 @@ def advance_control(work: Named, wiring: Named, new: Named, y: Named, h: Real, m
 
     `new` may be the run's own. A lane with h = 0 that is not `moving` stays exactly as it is.
     """
-    old, tuning = work.run.control, work.run.tuning
+    old, tuning, faults = work.run.control, work.run.tuning, work.run.faults
 
     for j in range(wiring.sensors):
         wires, sensor = wiring.sensor[j], tuning.sensor[j]
-        value = where(moving, true_value(work, y, old.applied, wires), old.sensor[j].input)
+        value = where(moving, true_value(work, wiring, y, old.applied, wires), old.sensor[j].input)
         value = follow(new.sensor[j], old.sensor[j], value, wires.lags, h * sensor.rate)
         if wiring.sensor_seconds:
             noisy = where(moving, value + work.noise[j].now, old.sensor[j].noisy)
             if not wires.hold_seconds:
                 work.noise[j].bend = clipping_bend(old.sensor[j].noisy, noisy, sensor.low, sensor.high)
             new.sensor[j].noisy, value = noisy, clip(noisy, sensor.low, sensor.high)
+        if wiring.faults:
+            shown = clip(faulty(new.sensor[j], old.sensor[j], faults.sensor[j], value, h), sensor.low, sensor.high)
+            value = where(moving, shown, old.sensor[j].continuous)
         new.sensor[j].continuous = value
         new.sensor[j].reading = old.sensor[j].reading if wires.hold_seconds else value
 
@@ -87,9 +91,11 @@ def advance_control(work: Named, wiring: Named, new: Named, y: Named, h: Real, m
 
     for j in range(wiring.actuators):
         handle, lags = wiring.actuator[j].handle, wiring.actuator[j].lags
-        new.applied[handle] = follow(
-            new.actuator[j], old.actuator[j], new.command[handle], lags, h * ACTUATOR_RATES[lags]
-        )
+        value = follow(new.actuator[j], old.actuator[j], new.command[handle], lags, h * ACTUATOR_RATES[lags])
+        if wiring.faults:
+            fault = faults.actuator[handle]
+            value = where(fault.stuck > 0.0, old.applied[handle], minimum(value, fault.capacity))
+        new.applied[handle] = value
 
 
 @routine
@@ -109,7 +115,7 @@ def rest_control(work: Named, wiring: Named, drift: Named) -> None:
         for j in range(wiring.sensors):
             sensor = control.sensor[j]
             wires = wiring.sensor[j]
-            rest(sensor, true_value(work, work.run.y, control.applied, wires), wires.lags + wires.late)
+            rest(sensor, true_value(work, wiring, work.run.y, control.applied, wires), wires.lags + wires.late)
             sensor.noisy = sensor.continuous = sensor.reading = sensor.input
     for j in range(wiring.loops):
         loop, state = tuning.loop[j], control.loop[j]

@@ -31,14 +31,15 @@ class Kernels(NamedTuple):
 def _sources() -> list[Path]:
     """This folder, and the modules outside it whose names and numbers are compiled in."""
     package = Path(program.__file__).parent.parent
-    declared = (package / "schemas" / f"{name}.py" for name in ("plant", "signals", "status"))
+    declared = (package / "schemas" / f"{name}.py" for name in ("plant", "signals", "status", "timetables", "faults"))
     return [*Path(__file__).parent.glob("*.py"), Path(program.__file__), *declared]
 
 
 def _signatures() -> tuple[Any, Any]:
     runs, wires, records = float32[:, ::1], int32[::1], float32[:, :, :, ::1]
-    inputs = types.NamedTuple((int64[::1], float32[:, :, ::1], int64[::1], runs, int64[:, ::1]), Inputs)
-    programs = types.NamedTuple((int64[::1], float64[:, ::1], float64[:, ::1], float64[::1], float64[:, ::1]), Programs)
+    changes = int64[::1], float32[::1], int64[:, :, ::1], int64[::1]
+    inputs = types.NamedTuple((int64[::1], float32[:, :, ::1], int64[::1], runs, int64[:, ::1], *changes), Inputs)
+    programs = types.NamedTuple((int64[::1], float64[:, ::1], float64[:, ::1], float64[:, ::1]), Programs)
     return (
         types.void(runs, wires, float64[:, ::1], float64, int64[::1], float64[:, ::1], float64[::1]),
         types.void(runs, wires, inputs, programs, int64, int64, records, int64, float32[::1], int64[:, ::1]),

@@ -12,12 +12,12 @@ from bsmsweep.engine.kernel.memory_map import (
     INFLOW_ROW,
     INFLUENT,
     LAYERS,
+    MOST_TANKS,
     SLUDGE_AGE,
     STATE_ROW,
     STATES,
-    TANKS,
 )
-from bsmsweep.engine.kernel.plant import feed_solids, outflows, settler_outlet, tank_solids
+from bsmsweep.engine.kernel.plant import feed_solids, outflows, settler_outlet, tank_solids, treated
 
 # In 1/d, by the number of lags: the internal recycle's one lag of 0.001 d, and the air's two of 4/3.89 minutes.
 ACTUATOR_RATES = (0.0, 1 / 0.001, 1440 * 3.89 / 4)
@@ -74,37 +74,52 @@ def rest(chain: Named, value: Real, lags: int) -> None:
 
 
 @inline
-def sludge_age(y: Named, plant: Named, Q_e: Real, Q_w: Real) -> Real:
+def sludge_age(y: Named, plant: Named, Q_e: Real, Q_w: Real, tanks: int) -> Real:
     """Solids in the tanks over the solids that leave per day."""
-    return tank_solids(y, plant) / maximum(Q_e * y.solids[0] + Q_w * y.solids[LAYERS - 1], 1e-3)
-
-
-@routine
-def derived_value(work: Named, y: Named, u: Named, place: int, quantity: int) -> Real:
-    plant = work.run.plant
-    if place == INFLOW_ROW:
-        return work.inflow[quantity]
-    if place == AMMONIUM_LOAD:
-        return 0.001 * work.inflow.flow * work.inflow.stream.S_NH
-    if place >= EFFLUENT_FLOW:
-        Q_e, Q_w = outflows(work.inflow.flow, u)
-        return sludge_age(y, plant, Q_e, Q_w) if place == SLUDGE_AGE else Q_e
-    if place < TANKS:
-        z = y.tank[place]
-    elif place == INFLUENT:
-        z = work.inflow.stream
-    else:
-        z = work.stream
-        settler_outlet(z, y, 0 if place == EFFLUENT else LAYERS - 1, feed_solids(y, plant))
-    return z[quantity] if quantity < STATES else asm1.composite(quantity - STATES, z, plant, place == INFLUENT)
+    return tank_solids(y, plant, tanks) / maximum(Q_e * y.solids[0] + Q_w * y.solids[LAYERS - 1], 1e-3)
 
 
 @inline
-def true_value(work: Named, y: Named, u: Named, sensor: Named) -> Real:
+def _of_stream(z: Named, quantity: int, plant: Named, is_influent: bool) -> Real:
+    return z[quantity] if quantity < STATES else asm1.composite(quantity - STATES, z, plant, is_influent)
+
+
+@routine
+def derived_value(work: Named, wiring: Named, y: Named, u: Named, place: int, quantity: int) -> Real:
+    plant, inflow, tanks = work.run.plant, work.inflow, wiring.tanks
+    if place == INFLOW_ROW:
+        return inflow[quantity]
+    if place == AMMONIUM_LOAD:
+        return 0.001 * inflow.flow * inflow.stream.S_NH
+    if place < MOST_TANKS:
+        return _of_stream(y.tank[place], quantity, plant, False)
+    if place == INFLUENT:
+        return _of_stream(inflow.stream, quantity, plant, True)
+    Q_e, Q_w = outflows(treated(inflow, plant), u, tanks)
+    Q_b = inflow.flow - treated(inflow, plant)
+    if place >= EFFLUENT_FLOW:
+        return sludge_age(y, plant, Q_e, Q_w, tanks) if place == SLUDGE_AGE else Q_e + Q_b
+    last = y.tank[tanks - 1]
+    settler_outlet(work.stream, y, 0 if place == EFFLUENT else LAYERS - 1, last, feed_solids(last, plant))
+    value = _of_stream(work.stream, quantity, plant, False)
+    if place == EFFLUENT and wiring.bypass:
+        value += (_of_stream(inflow.stream, quantity, plant, True) - value) * Q_b / maximum(Q_e + Q_b, 1e-9)
+    return value
+
+
+@inline
+def faulty(new: Named, old: Named, fault: Named, value: Real, h: Real) -> Real:
+    """What a sensor shows in place of `value`. A drift is gone once the sensor is cleaned."""
+    new.drifted = where(abs(fault.drift) > 0.0, old.drifted + h * fault.drift, 0.0)
+    return where(fault.dead > 0.0, 0.0, where(fault.stuck > 0.0, old.continuous, value + fault.bias + new.drifted))
+
+
+@inline
+def true_value(work: Named, wiring: Named, y: Named, u: Named, sensor: Named) -> Real:
     """What a sensor would read if it were ideal."""
     if sensor.place == STATE_ROW:
         return y[sensor.quantity]
-    return derived_value(work, y, u, sensor.place, sensor.quantity)
+    return derived_value(work, wiring, y, u, sensor.place, sensor.quantity)
 
 
 @inline

@@ -7,7 +7,7 @@ from bsmsweep.engine.kernel.control import advance_control
 from bsmsweep.engine.kernel.instruments import clip
 from bsmsweep.engine.kernel.lanes import Mask, Real, any_lane, ceil, filled, maximum, minimum, sqrt, where
 from bsmsweep.engine.kernel.memory_map import FEED_LAYER, INFLOW_SIZE
-from bsmsweep.engine.kernel.plant import derivatives
+from bsmsweep.engine.kernel.plant import derivatives, treated
 from bsmsweep.engine.kernel.stepping import commit, predict, squared_error
 from bsmsweep.engine.kernel.totals import add_step
 from bsmsweep.schemas.status import Status
@@ -41,7 +41,7 @@ def longest_step(work: Named) -> Real:
     1.3 times as fast as the solids. A blanket above the feed meets the threshold's switch, and needs half the step.
     """
     run, c, settler = work.run, work.conditions, work.run.plant.settler
-    bulk = (work.inflow.flow + run.control.applied.q_return) * c.per_layer_volume
+    bulk = (treated(work.inflow, run.plant) + run.control.applied.q_return) * c.per_layer_volume
     longest = 1.7 * sqrt(run.tolerance) / (1.3 * settler.v0_max * c.per_layer_height + bulk)
     return where(run.y.solids[FEED_LAYER] > 0.8 * settler.x_threshold, 0.5 * longest, longest)
 
@@ -59,7 +59,7 @@ def set_out(work: Named, starting: Mask) -> None:
 @routine
 def take_steps(work: Named, wiring: Named) -> None:
     """Advances each lane towards the end of its interval, until some or all have arrived."""
-    run, interval = work.run, work.interval
+    run, interval, tanks = work.run, work.interval, wiring.tanks
     left, longest = interval.left, interval.longest_step
     row_at_end, minute_at_end = interval.row_at_end, interval.minute_at_end
     waited = 0
@@ -73,16 +73,16 @@ def take_steps(work: Named, wiring: Named) -> None:
         h = left / maximum(ceil(left / minimum(run.step, longest)), 1.0)
         h = where(moving, h, 0.0)
 
-        derivatives(work, work.slope, run.y, run.control.applied, True, False)
-        predict(work, h)
+        derivatives(work, wiring, work.slope, run.y, run.control.applied, True, False)
+        predict(work, tanks, h)
         set_inputs(work, wiring, row_at_end - (left - h), minute_at_end - (left - h))
         advance_control(work, wiring, work.trial, work.predicted, h, moving)
-        derivatives(work, work.end_slope, work.predicted, work.trial.applied, False, False)
-        error = squared_error(work, h)
+        derivatives(work, wiring, work.end_slope, work.predicted, work.trial.applied, False, False)
+        error = squared_error(work, tanks, h)
         accepted, rejected = moving & (error <= 1.0), moving & ~(error <= 1.0)
 
         add_step(work, wiring, h, accepted)
-        commit(work, h, accepted)
+        commit(work, tanks, h, accepted)
         taken = where(accepted, h, 0.0)
         left -= taken
         if any_lane(rejected):

@@ -7,10 +7,13 @@ from bsmsweep.engine.kernel.blocks import layout, offset, size, viewer
 from bsmsweep.engine.kernel.compiler import vector_bytes
 from bsmsweep.engine.kernel.lanes import Lanes
 from bsmsweep.schemas import signals
-from bsmsweep.schemas.plant import Kinetics, Settler
+from bsmsweep.schemas.faults import MOST_FAULTS
+from bsmsweep.schemas.plant import FLOWS, Kinetics, Settler
 from bsmsweep.schemas.signals import MOST_LOOPS, MOST_SENSORS
+from bsmsweep.schemas.timetables import MOST_TIMETABLES
 
-TANKS, LAYERS, FEED_LAYER = len(signals.TANKS), len(signals.LAYERS), 4
+# There is room for the most tanks. A plant uses the first `wiring.tanks`, and never touches the rest.
+MOST_TANKS, LAYERS, FEED_LAYER = signals.MOST_TANKS, len(signals.LAYERS), 4
 HANDLES = len(signals.HANDLES)
 LOOPS = MOST_LOOPS + 2
 TARGETS = HANDLES + LOOPS  # what a controller can drive: the handles, then each loop's set point
@@ -25,19 +28,27 @@ SLOW = STATE_NAMES.index("X_BH")  # from here on, states take days to change
 
 STREAM = layout(*STATE_NAMES)
 INFLOW = layout("flow", "temperature", stream=STREAM)
-STATE = layout(tank=(STREAM, TANKS), solids=LAYERS, layer=(layout(*SOLUBLE_NAMES), LAYERS))
+STATE = layout(tank=(STREAM, MOST_TANKS), solids=LAYERS, layer=(layout(*SOLUBLE_NAMES), LAYERS))
 # Rates of change. The layers' solubles have none: they need only the two flows, each over a layer's volume.
-SLOPE = layout(tank=(STREAM, TANKS), solids=LAYERS, **dict.fromkeys(("up", "down", "Q_e", "Q_w"), np.float32))
-APPLIED = layout(kla=TANKS, carbon=TANKS, q_internal=np.float32, q_return=np.float32, q_waste=np.float32)
+SLOPE = layout(tank=(STREAM, MOST_TANKS), solids=LAYERS, **dict.fromkeys(("up", "down", "Q_e", "Q_w"), np.float32))
+APPLIED = layout(
+    kla=MOST_TANKS,
+    carbon=MOST_TANKS,
+    **dict.fromkeys(FLOWS, np.float32),
+    feed=MOST_TANKS - 1,  # the shares, from tank 2 on
+    return_to=MOST_TANKS - 1,
+    internal_to=MOST_TANKS - 1,
+)
 
 KINETICS = layout(*Kinetics.model_fields)
 PLANT = layout(
     "carbon_cod",
     "oxygen_saturation",
     "tss_per_cod",
+    "bypass_above",
     "temperature",  # NaN follows the influent
-    volume=TANKS,
-    settler=layout(*Settler.model_fields),
+    volume=MOST_TANKS,
+    settler=layout(*(name for name in Settler.model_fields if name != "svi")),
     kinetics=KINETICS,
 )
 
@@ -51,8 +62,14 @@ CONTROL = layout(
     command=TARGETS,
     loop=(LOOP_STATE, LOOPS),
     actuator=(layout("input", lag=2), HANDLES),
-    sensor=(layout("input", "noisy", "continuous", "reading", lag=MOST_LAGS), MOST_SENSORS),
+    sensor=(layout("input", "noisy", "continuous", "reading", "drifted", lag=MOST_LAGS), MOST_SENSORS),
 )
+
+# What is wrong just now. `stuck` and `dead` are 1 or 0, and `drift` is per day.
+FAULTS = layout(
+    sensor=(layout("bias", "drift", "stuck", "dead"), MOST_SENSORS), actuator=(layout("stuck", "capacity"), HANDLES)
+)
+MOST_CHANGING = MOST_TIMETABLES + MOST_FAULTS
 
 # Integrals over time in days, since the last recorded sample or since they were cleared.
 TOTALS = layout(
@@ -60,7 +77,10 @@ TOTALS = layout(
     "wasted",  # Q_w X_underflow
     "stirred",  # the volume of the tanks that air does not mix
     "kla_squared",  # sum of V KLa^2
-    effluent=STREAM,  # Q_e times each concentration
+    "escaped",  # Q_e X_top, over the weir
+    "q_bypass",
+    "bypassed_bod5",  # what that flow's BOD5 adds to the load, beyond what the effluent's formula gives
+    effluent=STREAM,  # the flow times each concentration
     applied=APPLIED,
     travel=APPLIED,  # the sum of each handle's absolute moves
 )
@@ -77,6 +97,7 @@ RUN = layout(
     carry=SLOPE,  # what single precision dropped from y
     tuning=TUNING,
     control=CONTROL,
+    faults=FAULTS,
     totals=TOTALS,
     last_applied=APPLIED,
     moved=TARGETS,  # the sum of the absolute moves of a sampled controller's outputs
@@ -89,7 +110,7 @@ CONDITIONS = layout(
     "oxygen_saturation",
     "per_layer_volume",
     "per_layer_height",
-    per_volume=TANKS,
+    per_volume=MOST_TANKS,
     kinetics=KINETICS,
     yields=layout("substrate_H", "oxygen_H", "nitrate_H", "oxygen_A", "nitrate_A", "nitrogen_decay"),
 )
@@ -104,6 +125,7 @@ CLOCK = layout(
     "to_sample",  # from its start to the controller's next sample
     "past_hour",  # at the span's end
     "quarter",  # the number of its quarter hour
+    "changed",  # 1 where a timetable or a fault has just changed something
 )
 # The steps across an interval, in days. The first two are the ages of the influent row and noise minute at its end.
 INTERVAL = layout("row_at_end", "minute_at_end", "left", "longest_step", "tries_left")
@@ -117,17 +139,25 @@ WORKSPACE = layout(
     inflow_start=INFLOW,
     inflow_slope=INFLOW,
     stream=STREAM,
+    returned=STREAM,
     slope=SLOPE,
     predicted=STATE,
     end_slope=SLOPE,
     weight=SLOPE,
-    stiff=(layout(damping=layout(*STIFF_NAMES), correction=STIFF), TANKS),
+    stiff=(layout(damping=layout(*STIFF_NAMES), correction=STIFF), MOST_TANKS),
     noise=(layout("start", "slope", "now", "bend"), MOST_SENSORS),
     trial=CONTROL,
 )
 
-# The controller's structure, which all lanes share.
+# The structure of the plant and its controller, which all lanes share.
 WIRING = layout(
+    "tanks",
+    "recycled_from",  # a tank's index
+    "routed",  # whether any later tank has an inlet of its own
+    "bypass",
+    "faults",
+    "changing",
+    "handles",
     "sensors",
     "loops",
     "links",
@@ -141,17 +171,22 @@ WIRING = layout(
     of=np.int32,
     sensor=(layout("place", "quantity", "lags", "hold_seconds", "late", of=np.int32), MOST_SENSORS),
     loop=(layout("sensor", "forward_sensor", "one_sided", "first_link", "end_link", of=np.int32), LOOPS),
+    has_inlet=MOST_TANKS,
+    handle=HANDLES,  # those that can be other than zero
+    change=MOST_CHANGING,  # where in RUN each timetable and fault writes
     link=TARGETS,
     actuator=(layout("handle", "lags", of=np.int32), HANDLES),
     read=MOST_SENSORS,
     drive=TARGETS,
 )
 # A sensor's place is a tank's number or one of these. Its quantity is a state's index, or STATES + a composite's.
-INFLUENT, EFFLUENT, UNDERFLOW, STATE_ROW, INFLOW_ROW, AMMONIUM_LOAD, EFFLUENT_FLOW, SLUDGE_AGE = range(TANKS, TANKS + 8)
+INFLUENT, EFFLUENT, UNDERFLOW, STATE_ROW, INFLOW_ROW, AMMONIUM_LOAD, EFFLUENT_FLOW, SLUDGE_AGE = range(
+    MOST_TANKS, MOST_TANKS + 8
+)
 
 # One recorded sample. Each loop's set point and output follow it.
 RECORD = layout(
-    tank=(STREAM, TANKS),
+    tank=(STREAM, MOST_TANKS),
     solids=LAYERS,
     top=layout(*SOLUBLE_NAMES),
     bottom=layout(*SOLUBLE_NAMES),
@@ -161,7 +196,7 @@ RECORD = layout(
 )
 
 RUN_SIZE, STATE_SIZE, INFLOW_SIZE, RECORD_SIZE = size(RUN), size(STATE), size(INFLOW), size(RECORD)
-KINETICS_SIZE, TOTALS_SIZE = size(KINETICS), size(TOTALS)
+KINETICS_SIZE = size(KINETICS)
 SOLIDS_START, LAYERS_START = offset(STATE, "solids"), offset(STATE, "layer")
 
 SINGLE, DOUBLE = Lanes(types.float32, vector_bytes() // 4), Lanes(types.float64, vector_bytes() // 8)

@@ -11,35 +11,50 @@ from bsmsweep.engine.kernel.memory_map import (
     HANDLES,
     INFLOW_SIZE,
     LAYERS,
-    LAYERS_START,
+    RECORD,
     RECORD_SIZE,
     SOLUBLES,
-    TOTALS_SIZE,
+    STATES,
+    TOTALS,
     single_rows,
 )
 
 _QUARTER = offset(CLOCK, "quarter")
+_SOLIDS, _BOTTOM, _APPLIED, _INFLOW, _TOTALS = (
+    offset(RECORD, name) for name in ("solids", "bottom", "applied", "inflow", "totals")
+)
+_SUMS, _TRAVEL = offset(TOTALS, "applied"), offset(TOTALS, "travel")
 
 
 @inline
-def _put(out: Named, samples: int, start: int, source: Named, count: int, lanes: Mask) -> int:
+def _put(out: Named, samples: int, start: int, source: Named, count: int, lanes: Mask) -> None:
     for i in range(count):
         row = (start + i) * samples
         out[row] = where(lanes, source[i], out[row])
-    return start + count
+
+
+@inline
+def _take(out: Named, samples: int, totals: Named, i: int, lanes: Mask) -> None:
+    row = (_TOTALS + i) * samples
+    out[row], totals[i] = where(lanes, totals[i], out[row]), where(lanes, 0.0, totals[i])
 
 
 @routine
 def _write(out: Named, samples: int, work: Named, wiring: Named, lanes: Mask) -> None:
-    """One sample, in the order of `memory_map.RECORD`. `out` has `samples` rows for each signal."""
+    """One sample, as in `memory_map.RECORD`. `out` has `samples` rows for each signal. Unused ones are left out."""
     y, control, totals = work.run.y, work.run.control, work.run.totals
-    done = _put(out, samples, 0, y, LAYERS_START + SOLUBLES, lanes)
-    done = _put(out, samples, done, y.layer[LAYERS - 1], SOLUBLES, lanes)
-    done = _put(out, samples, done, control.applied, HANDLES, lanes)
-    done = _put(out, samples, done, work.inflow, INFLOW_SIZE, lanes)
-    _put(out, samples, done, totals, TOTALS_SIZE, lanes)
-    for i in range(TOTALS_SIZE):
-        totals[i] = where(lanes, 0.0, totals[i])
+    _put(out, samples, 0, y, wiring.tanks * STATES, lanes)
+    _put(out, samples, _SOLIDS, y.solids, LAYERS + SOLUBLES, lanes)  # and the top layer's solubles
+    _put(out, samples, _BOTTOM, y.layer[LAYERS - 1], SOLUBLES, lanes)
+    _put(out, samples, _INFLOW, work.inflow, INFLOW_SIZE, lanes)
+    for i in range(_SUMS):
+        _take(out, samples, totals, i, lanes)
+    for j in range(wiring.handles):
+        i = wiring.handle[j]
+        out[(_APPLIED + i) * samples] = where(lanes, control.applied[i], out[(_APPLIED + i) * samples])
+        _take(out, samples, totals, _SUMS + i, lanes)
+    for j in range(wiring.actuators):
+        _take(out, samples, totals, _TRAVEL + wiring.actuator[j].handle, lanes)
     for j in range(wiring.loops):
         setpoint, output = (RECORD_SIZE + 2 * j) * samples, (RECORD_SIZE + 2 * j + 1) * samples
         out[setpoint] = where(lanes, control.command[HANDLES + j], out[setpoint])

@@ -23,7 +23,6 @@ class Programs(NamedTuple):
     address: Any
     constants: Any
     memory: Any
-    days_ahead: Any  # of the program's clock, while part of a warm-up is repeated
     exchange: Any  # two rows of scratch: what is measured, and the outputs
 
 
@@ -48,7 +47,6 @@ def call_program(run: Named, wiring: Named, programs: Programs, row: int, lane: 
     for i in range(wiring.drives):
         outputs[i] = get_lane(control.command, wiring.drive[i], lane)
 
-    day += programs.days_ahead[row]
     outcome = _call(programs.address[row], day, measured, programs.constants[row], programs.memory[row], outputs)
 
     for i in range(wiring.drives):

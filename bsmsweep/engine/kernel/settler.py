@@ -69,7 +69,7 @@ def predict_outlets(a: Named, S: Named, up: Real, down: Real) -> None:
 
 @inline
 def carry_solubles(S: Named, feed_sum: Named, up: Real, down: Real) -> None:
-    """Takes all the layers' solubles through that step. `feed_sum` is tank 5's before it plus after it.
+    """Takes all the layers' solubles through that step. `feed_sum` is the last tank's before it plus after it.
 
     They only follow the water, dS/dt = (Q/V)(S_upstream - S). Going outwards from the feed, the implicit trapezoid
     rule for that needs one pass and no solving.

@@ -4,7 +4,7 @@ Each iteration is an implicit Euler step, (I/dt - J) dx = f, and dt grows until 
 follows the plant towards the state that a long simulation would reach. One run is solved at a time, and the lanes
 hold columns of its finite-difference Jacobian.
 
-The unknowns are the tanks' states, the layers' solids and each loop's v. The layers' solubles equal tank 5's.
+The unknowns are the tanks' states, the layers' solids and each loop's v. The layers' solubles equal the last tank's.
 """
 
 from typing import Any
@@ -16,10 +16,8 @@ from bsmsweep.engine.kernel.memory_map import (
     DOUBLE,
     INFLOW_SIZE,
     LAYERS,
-    LAYERS_START,
     LOOP,
     LOOP_STATE,
-    LOOPS,
     RUN,
     RUN_SIZE,
     SLOW,
@@ -27,7 +25,6 @@ from bsmsweep.engine.kernel.memory_map import (
     SOLUBLES,
     STATE_NAMES,
     STATES,
-    TANKS,
     WORKSPACE,
     double_workspace,
     wiring_of,
@@ -36,7 +33,6 @@ from bsmsweep.engine.kernel.plant import derivatives, set_conditions, water_temp
 from bsmsweep.engine.kernel.settler import THRESHOLD_WIDTH
 
 LANES = DOUBLE.count
-MOST_UNKNOWNS = LAYERS_START + LOOPS
 MOST_ITERATIONS = 400
 FIRST_DT, NEWTON_DT = 0.02, 1e5  # d
 CONVERGED = 1e-6  # relative size of the last Newton step
@@ -50,13 +46,23 @@ _S_NH, _S_ALK = STATE_NAMES.index("S_NH"), STATE_NAMES.index("S_ALK")
 
 
 @inline
-def _unknown_row(i: int) -> int:
-    return _STATE + i if i < LAYERS_START else _OUTPUT + (i - LAYERS_START) * _LOOP_SIZE
+def _parts(wiring: Named) -> tuple[int, int, int]:
+    """Where the layers' solids start among the unknowns, where the loops do, and how many there are."""
+    solids = wiring.tanks * STATES
+    return solids, solids + LAYERS, solids + LAYERS + wiring.loops
 
 
 @inline
-def _residual_row(i: int) -> int:
-    return _SLOPE + i if i < LAYERS_START else _DRIFT + (i - LAYERS_START) * _LOOP_SIZE
+def _row(wiring: Named, i: int, of_plant: int, of_loops: int) -> int:
+    solids, loops, _ = _parts(wiring)
+    if i >= loops:
+        return of_loops + (i - loops) * _LOOP_SIZE
+    return of_plant + (i if i < solids else i - solids + SOLIDS_START)
+
+
+@inline
+def _unknown_row(wiring: Named, i: int) -> int:
+    return _row(wiring, i, _STATE, _OUTPUT)
 
 
 @routine
@@ -64,30 +70,32 @@ def evaluate(work: Named, wiring: Named, smooth: bool) -> None:
     y = work.run.y
     for j in range(LAYERS):
         for i in range(SOLUBLES):
-            y.layer[j][i] = y.tank[TANKS - 1][i]
+            y.layer[j][i] = y.tank[wiring.tanks - 1][i]
     rest_control(work, wiring, work.trial.loop)
-    derivatives(work, work.slope, y, work.run.control.applied, False, smooth)
+    derivatives(work, wiring, work.slope, y, work.run.control.applied, False, smooth)
 
 
 @routine
-def linearise(work: Named, wiring: Named, x: Any, n: int, dt: float, system: Any) -> None:
+def linearise(work: Named, wiring: Named, x: Any, n: int, dt: float, system: Any, scales: Any) -> None:
     """Fills `system` with I/dt - J, and f as its column n."""
     for i in range(n):
-        work[_unknown_row(i)] = x[i]
+        work[_unknown_row(wiring, i)] = x[i]
     evaluate(work, wiring, True)
     for i in range(n):
-        system[i, n] = get_lane(work, _residual_row(i), 0)
+        system[i, n] = get_lane(work, _row(wiring, i, _SLOPE, _DRIFT), 0)
     for first in range(0, n, LANES):
         columns = range(first, min(first + LANES, n))
         for j in columns:
-            set_lane(work, _unknown_row(j), j - first, x[j] + 1e-8 * (abs(x[j]) + 0.1))
+            set_lane(work, _unknown_row(wiring, j), j - first, x[j] + 1e-8 * (abs(x[j]) + 0.1))
+            scales[j] = -1.0 / (1e-8 * (abs(x[j]) + 0.1))
         evaluate(work, wiring, True)
+        for i in range(n):
+            row = _row(wiring, i, _SLOPE, _DRIFT)
+            for j in columns:
+                system[i, j] = (get_lane(work, row, j - first) - system[i, n]) * scales[j]
         for j in columns:
-            scale = -1.0 / (1e-8 * (abs(x[j]) + 0.1))
-            for i in range(n):
-                system[i, j] = (get_lane(work, _residual_row(i), j - first) - system[i, n]) * scale
             system[j, j] += 1.0 / dt
-            work[_unknown_row(j)] = x[j]
+            work[_unknown_row(wiring, j)] = x[j]
 
 
 @routine
@@ -127,18 +135,18 @@ def _stop_at(corner: float, width: float, old: float, new: float) -> float:
 
 
 @routine
-def move(work: Named, x: Any, dx: Any, n: int) -> float:
+def move(work: Named, wiring: Named, x: Any, dx: Any) -> float:
     """Adds what is safe of `dx` to `x`. Returns the largest relative change asked for."""
-    largest = 0.0
+    largest, (solids, loops, n) = 0.0, _parts(wiring)
     for i in range(n):
         new = x[i] + dx[i]
         largest = max(largest, abs(dx[i]) / (abs(x[i]) + 1e-3))
-        if i >= LAYERS_START:
-            loop = work.run.tuning.loop[i - LAYERS_START]
+        if i >= loops:
+            loop = work.run.tuning.loop[i - loops]
             low, high = get_lane(loop, _LOW, 0), get_lane(loop, _HIGH, 0)
             if low <= x[i] <= high or (x[i] < low) != (new < low) or (x[i] > high) != (new > high):
                 new = _stop_at(high, 1e-6 * (high - low), x[i], _stop_at(low, 1e-6 * (high - low), x[i], new))
-        elif i >= SOLIDS_START:
+        elif i >= solids:
             new = _stop_at(get_lane(work.run, _THRESHOLD, 0), THRESHOLD_WIDTH, x[i], max(new, 0.1 * x[i]))
         elif i % STATES != _S_ALK and (i % STATES != _S_NH or x[i] > 1e-4):
             new = max(new, 0.1 * x[i])
@@ -147,11 +155,11 @@ def move(work: Named, x: Any, dx: Any, n: int) -> float:
 
 
 @inline
-def _solids_change(x: Any, dx: Any) -> float:
+def _solids_change(wiring: Named, x: Any, dx: Any) -> float:
     """The largest relative change of any solids, which is what limits dt. NaN counts as large."""
-    largest = 0.0
-    for i in range(LAYERS_START):
-        if i >= SOLIDS_START or i % STATES >= SLOW:
+    largest, (solids, loops, _) = 0.0, _parts(wiring)
+    for i in range(loops):
+        if i >= solids or i % STATES >= SLOW:
             change = abs(dx[i]) / (abs(x[i]) + 10.0)
             largest = max(largest, change) if change < 1e30 else 1e30
     return largest
@@ -160,17 +168,17 @@ def _solids_change(x: Any, dx: Any) -> float:
 @routine
 def converge(work: Named, wiring: Named, x: Any, dx: Any, system: Any, dt: float) -> int:
     """Iterates on `x`. Returns the number of iterations, or 0 if it found no stable steady state."""
-    n = LAYERS_START + wiring.loops
+    n = _parts(wiring)[2]
     for iteration in range(1, MOST_ITERATIONS + 1):
-        linearise(work, wiring, x, n, dt, system)
+        linearise(work, wiring, x, n, dt, system, dx)
         # A negative determinant means that a mode grows faster than 1/dt: the step would climb to an
         # unstable state, such as washout of nitrifiers that could grow.
         stable = solve(system, n, dx)
-        change = _solids_change(x, dx)
+        change = _solids_change(wiring, x, dx)
         if not stable or change > 1.5:
             dt *= 0.25
             continue
-        largest = move(work, x, dx, n)
+        largest = move(work, wiring, x, dx)
         if dt >= NEWTON_DT and largest < CONVERGED:
             return iteration
         growth = 0.5 / max(change, 0.1 * min(largest, 1.0), 1e-3)
@@ -181,12 +189,12 @@ def converge(work: Named, wiring: Named, x: Any, dx: Any, system: Any, dt: float
 @routine
 def at_rest(work: Named, wiring: Named, x: Any) -> bool:
     """Leaves the run on `x`, and checks that the settler's own flux, not only the smooth one, balances there."""
-    for i in range(LAYERS_START + wiring.loops):
-        work[_unknown_row(i)] = x[i]
+    for i in range(_parts(wiring)[2]):
+        work[_unknown_row(wiring, i)] = x[i]
     evaluate(work, wiring, False)
     balanced = True
-    for i in range(SOLIDS_START, LAYERS_START):
-        balanced &= abs(get_lane(work.slope, i, 0)) < 0.01 * (x[i] + 1.0)
+    for j in range(LAYERS):
+        balanced &= abs(get_lane(work.slope.solids, j, 0)) < 0.01 * (x[_parts(wiring)[0] + j] + 1.0)
     return balanced
 
 
@@ -194,20 +202,20 @@ def start(runs: Any, wires: Any, inflows: Any, dt: float, iterations: Any, syste
     """Moves `runs` (run, RUN_SIZE) to their steady states on `inflows` (run, INFLOW_SIZE), from steps of `dt`.
 
     With dt = 0 it only puts each controller at rest on the state as it is. A run that does not converge gets 0
-    in `iterations`, and stays as it was.
+    in `iterations`, and stays as it was. `system` is scratch, with two rows and one column more than the unknowns.
     """
     work, wiring = double_workspace(memory), wiring_of(wires)
-    x, dx = system[MOST_UNKNOWNS], system[MOST_UNKNOWNS + 1]
+    x, dx = system[-2], system[-1]
     for run in range(len(runs)):
         for i in range(RUN_SIZE):
             work.run[i] = runs[run, i]
         for i in range(INFLOW_SIZE):
             work.inflow[i] = inflows[run, i]
         work.inflow.temperature = water_temperature(work.run.plant, work.inflow)
-        set_conditions(work.conditions, work.run.plant, work.inflow.temperature)
+        set_conditions(work.conditions, work.run.plant, work.inflow.temperature, wiring.tanks)
         if dt > 0.0:
-            for i in range(LAYERS_START + wiring.loops):
-                x[i] = get_lane(work, _unknown_row(i), 0)
+            for i in range(_parts(wiring)[2]):
+                x[i] = get_lane(work, _unknown_row(wiring, i), 0)
             iterations[run] = converge(work, wiring, x, dx, system, dt)
             if not (iterations[run] and at_rest(work, wiring, x)):
                 iterations[run] = 0

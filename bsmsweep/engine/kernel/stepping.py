@@ -15,7 +15,7 @@ is second order whatever d is, and needs no linear solve. With z = h d and exp(-
 from bsmsweep.engine.kernel.blocks import Named
 from bsmsweep.engine.kernel.compiler import inline
 from bsmsweep.engine.kernel.lanes import Mask, Real, filled, where
-from bsmsweep.engine.kernel.memory_map import LAYERS, SLOW, SOLUBLES, STATES, STIFF, TANKS
+from bsmsweep.engine.kernel.memory_map import LAYERS, SLOW, SOLUBLES, STATES, STIFF
 from bsmsweep.engine.kernel.settler import carry_solubles, predict_outlets
 
 # Allowed y' - a: a share of the state, plus a floor in g/m3. docs/validation.md gives the accuracy that results.
@@ -25,11 +25,11 @@ FLOOR, FLOOR_SOLIDS = 0.5, 5.0
 
 
 @inline
-def set_weights(work: Named, lanes: Mask) -> None:
+def set_weights(work: Named, tanks: int, lanes: Mask) -> None:
     """One over the error allowed in each state that can be fast. Any other is slower than one of these."""
     y, weight, tolerance = work.run.y, work.weight, work.run.tolerance
     relative, relative_solids = RELATIVE * tolerance, RELATIVE_SOLIDS * tolerance
-    for tank in range(TANKS):
+    for tank in range(tanks):
         z, w = y.tank[tank], weight.tank[tank]
         for i in range(STIFF):
             w[i] = where(lanes, 1.0 / (relative * (abs(z[i]) + FLOORS[i])), w[i])
@@ -40,9 +40,9 @@ def set_weights(work: Named, lanes: Mask) -> None:
 
 
 @inline
-def predict(work: Named, h: Real) -> None:
+def predict(work: Named, tanks: int, h: Real) -> None:
     y, f, a = work.run.y, work.slope, work.predicted
-    for tank in range(TANKS):
+    for tank in range(tanks):
         stiff = work.stiff[tank]
         for i in range(STIFF):
             z = h * stiff.damping[i]
@@ -62,11 +62,11 @@ def _squared(x: Real) -> Real:
 
 
 @inline
-def squared_error(work: Named, h: Real) -> Real:
+def squared_error(work: Named, tanks: int, h: Real) -> Real:
     """The sum of the squares of the weighted errors: at most 1 for a good step, and NaN if any state is."""
     y, f, a, g, weight = work.run.y, work.slope, work.predicted, work.end_slope, work.weight
     stiff_part = heun_part = filled(h, 0.0)
-    for tank in range(TANKS):
+    for tank in range(tanks):
         stiff, f_tank, g_tank, w = work.stiff[tank], f.tank[tank], g.tank[tank], weight.tank[tank]
         for i in range(STIFF):
             stiff.correction[i] *= g_tank[i] - f_tank[i] + stiff.damping[i] * (a.tank[tank][i] - y.tank[tank][i])
@@ -87,13 +87,13 @@ def _add_compensated(y: Named, carry: Named, i: int, change: Real, accepted: Mas
 
 
 @inline
-def commit(work: Named, h: Real, accepted: Mask) -> None:
+def commit(work: Named, tanks: int, h: Real, accepted: Mask) -> None:
     """Takes the step in the accepted lanes. The others add zero, because masked stores are slow on some CPUs."""
     y, carry, f, g, feed_sum = work.run.y, work.run.carry, work.slope, work.end_slope, work.stream
     half = 0.5 * h
     for i in range(SOLUBLES):
-        feed_sum[i] = y.tank[TANKS - 1][i]
-    for tank in range(TANKS):
+        feed_sum[i] = y.tank[tanks - 1][i]
+    for tank in range(tanks):
         z, f_tank, g_tank = y.tank[tank], f.tank[tank], g.tank[tank]
         for i in range(STIFF):
             z[i] += where(accepted, work.predicted.tank[tank][i] - z[i] + work.stiff[tank].correction[i], 0.0)
@@ -104,6 +104,6 @@ def commit(work: Named, h: Real, accepted: Mask) -> None:
     for j in range(LAYERS):
         y.solids[j] += where(accepted, half * (f.solids[j] + g.solids[j]), 0.0)
     for i in range(SOLUBLES):
-        feed_sum[i] += y.tank[TANKS - 1][i]
+        feed_sum[i] += y.tank[tanks - 1][i]
     up, down = where(accepted, half * (f.up + g.up), 0.0), where(accepted, half * (f.down + g.down), 0.0)
     carry_solubles(y.layer, feed_sum, up, down)

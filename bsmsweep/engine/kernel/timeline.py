@@ -27,7 +27,9 @@ from bsmsweep.engine.kernel.memory_map import (
     HANDLES,
     RUN_SIZE,
     SINGLE,
+    SOLIDS_START,
     STATE_SIZE,
+    STATES,
     single_workspace,
     wiring_of,
 )
@@ -40,23 +42,24 @@ LANES = SINGLE.count
 
 
 @routine
-def set_temperature(work: Named) -> None:
+def set_temperature(work: Named, wiring: Named) -> None:
     """To its value in the middle of the interval."""
     since_row = (work.clock.in_row + 0.5 * work.clock.length) / DAY
     work.inflow.temperature = work.inflow_start.temperature + work.inflow_slope.temperature * since_row
     T = work.inflow.temperature = water_temperature(work.run.plant, work.inflow)
     if any_lane(~(abs(T - work.conditions.temperature) <= 0.0)):
-        set_conditions(work.conditions, work.run.plant, T)
+        set_conditions(work.conditions, work.run.plant, T, wiring.tanks)
 
 
 @routine
-def check_state(run: Named, lanes: Mask) -> None:
+def check_state(run: Named, tanks: int, lanes: Mask) -> None:
     """Stops runs that have blown up, and zeroes states on their way to the subnormal numbers, which are slow."""
     total, tiny = abs(run.y[0]), where(lanes, filled(run.step, 1e-15), 0.0)
-    for i in range(STATE_SIZE):
-        size = abs(run.y[i])
-        total += size
-        run.y[i] = where(size < tiny, 0.0, run.y[i])
+    for first, end in ((0, tanks * STATES), (SOLIDS_START, STATE_SIZE)):
+        for i in range(first, end):
+            size = abs(run.y[i])
+            total += size
+            run.y[i] = where(size < tiny, 0.0, run.y[i])
     run.status = where(lanes & ~(total < 1e9), DIVERGED, run.status)
 
 
@@ -68,6 +71,13 @@ def _react(work: Named, wiring: Named, lanes: Mask) -> None:
 
 
 @inline
+def _share_commands(work: Named, wiring: Named) -> None:
+    """With the controller that a step's predicted end is tried on."""
+    for i in range(HANDLES + wiring.loops):
+        work.trial.command[i] = work.run.control.command[i]
+
+
+@inline
 def move_on(work: Named, wiring: Named, inputs: Inputs, places: Any, first: int, end: int) -> Mask:
     """Gives each lane that has arrived its next interval, and returns the lanes that have one."""
     run, clock, interval = work.run, work.clock, work.interval
@@ -75,12 +85,12 @@ def move_on(work: Named, wiring: Named, inputs: Inputs, places: Any, first: int,
     end_intervals(clock, arrived)
     on_the_hour = arrived & (clock.span <= 0.0) & (clock.past_hour <= 0.0)
     if any_lane(on_the_hour):
-        check_state(run, on_the_hour)
+        check_state(run, wiring.tanks, on_the_hour)
     starting = begin_intervals(work, wiring, inputs, places, first, end, arrived & (run.status <= OK))
 
     interval.row_at_end = (clock.in_row + clock.length) / DAY
     interval.minute_at_end = (clock.in_minute + clock.length) / DAY
-    set_temperature(work)
+    set_temperature(work, wiring)
     since_row = where(starting, clock.in_row / DAY, interval.row_at_end - interval.left)
     since_minute = where(starting, clock.in_minute / DAY, interval.minute_at_end - interval.left)
     set_inputs(work, wiring, since_row, since_minute)
@@ -88,9 +98,12 @@ def move_on(work: Named, wiring: Named, inputs: Inputs, places: Any, first: int,
 
 
 @inline
-def sample_controllers(work: Named, wiring: Named, programs: Programs, places: Any, first: int, lanes: Mask) -> None:
+def sample_controllers(
+    work: Named, wiring: Named, inputs: Inputs, programs: Programs, places: Any, first: int, lanes: Mask
+) -> None:
     for lane in lanes_of(lanes):
-        call_program(work.run, wiring, programs, first + lane, lane, second_of(work, places, lane) / DAY)
+        day = (second_of(work, places, lane) + inputs.seconds_ahead[first + lane]) / DAY
+        call_program(work.run, wiring, programs, first + lane, lane, day)
     for i in range(wiring.drives):
         work.trial.command[wiring.drive[i]] = work.run.control.command[wiring.drive[i]]
     _react(work, wiring, lanes)
@@ -111,8 +124,8 @@ def advance_lanes(
     run, clock, interval = work.run, work.clock, work.interval
     work.conditions.temperature, interval.left = -1.0, 0.0
     clock.span = clock.length = clock.past_hour = 1.0  # as if each lane had just crossed a span
-    for i in range(HANDLES + wiring.loops):
-        work.trial.command[i] = run.control.command[i]
+    clock.changed = 0.0
+    _share_commands(work, wiring)
     for i in range(HANDLES):
         work.trial.applied[i] = run.control.applied[i]
     holds = False
@@ -125,13 +138,17 @@ def advance_lanes(
             return
         on_quarter = starting & (clock.in_quarter <= 0.0)
         if any_lane(on_quarter):
-            set_weights(work, on_quarter)
-        _react(work, wiring, on_quarter)  # the influent may have jumped
+            set_weights(work, wiring.tanks, on_quarter)
+        jumped = on_quarter  # the influent may have
+        if wiring.changing and any_lane(clock.changed > 0.0):
+            jumped, clock.changed = jumped | (clock.changed > 0.0), 0.0
+            _share_commands(work, wiring)
+        _react(work, wiring, jumped)
         if holds:
             _react(work, wiring, take_held_samples(run.control, wiring, clock, starting))
         if wiring.sample_seconds:
             due = (clock.to_sample if wiring.calls_every_minute else abs(clock.to_sample)) <= 0.0
-            sample_controllers(work, wiring, programs, places, first, starting & due)
+            sample_controllers(work, wiring, inputs, programs, places, first, starting & due)
         if records.shape[1]:
             record(work, wiring, records, record_from // QUARTER_HOUR, on_quarter)
         set_out(work, starting)

@@ -1,9 +1,10 @@
 """Integrating what is paid for, by the rule that the step itself uses, so that nothing hides between two samples."""
 
+from bsmsweep.engine.kernel import asm1
 from bsmsweep.engine.kernel.blocks import Named
-from bsmsweep.engine.kernel.compiler import inline
-from bsmsweep.engine.kernel.lanes import Mask, Real, where
-from bsmsweep.engine.kernel.memory_map import HANDLES, LAYERS, SOLUBLES, STATES, TANKS
+from bsmsweep.engine.kernel.compiler import inline, routine
+from bsmsweep.engine.kernel.lanes import Mask, Real, maximum, where
+from bsmsweep.engine.kernel.memory_map import LAYERS, SOLUBLES, STATES
 from bsmsweep.engine.kernel.plant import feed_solids
 
 MIXED_BY_AIR_KLA = 20.0  # 1/d; a tank with less is stirred
@@ -14,16 +15,31 @@ def _add(totals: Named, i: int, amount: Real, accepted: Mask) -> None:
     totals[i] += where(accepted, amount, 0.0)
 
 
+@routine
+def _add_bypass(work: Named, h: Real, accepted: Mask) -> None:
+    """By the midpoint rule. The workspace's inflow is that of the step's end."""
+    totals, inflow, slope, z, half = work.run.totals, work.inflow, work.inflow_slope, work.stream, 0.5 * h
+    volume = where(accepted, h * maximum(inflow.flow - half * slope.flow - work.run.plant.bypass_above, 0.0), 0.0)
+    for i in range(STATES):
+        z[i] = inflow.stream[i] - half * slope.stream[i]
+        totals.effluent[i] += volume * z[i]
+    totals.q_effluent += volume
+    totals.q_bypass += volume
+    more = asm1.INFLUENT_BOD_FACTOR - asm1.EFFLUENT_BOD_FACTOR
+    totals.bypassed_bod5 += volume * asm1.bod5(z, work.run.plant.kinetics, more)
+
+
 @inline
 def add_step(work: Named, wiring: Named, h: Real, accepted: Mask) -> None:
     """Adds a step that is about to be committed. A rejected step's end may hold anything, so it is masked out."""
     run, f, g, half = work.run, work.slope, work.end_slope, 0.5 * h
     totals, y, a, u, v = run.totals, run.y, work.predicted, run.control.applied, work.trial.applied
 
-    for i in range(HANDLES):
+    for j in range(wiring.handles):
+        i = wiring.handle[j]
         _add(totals.applied, i, half * (u[i] + v[i]), accepted)
     stirred = squared = 0.0 * h
-    for tank in range(TANKS):
+    for tank in range(wiring.tanks):
         V, before, after = run.plant.volume[tank], u.kla[tank], v.kla[tank]
         stirred += where(before < MIXED_BY_AIR_KLA, V, 0.0) + where(after < MIXED_BY_AIR_KLA, V, 0.0)
         squared += V * (before * before + after * after)
@@ -40,6 +56,10 @@ def add_step(work: Named, wiring: Named, h: Real, accepted: Mask) -> None:
     for i in range(SOLUBLES):
         _add(totals.effluent, i, first * y.layer[0][i] + second * a.layer[0][i], accepted)
     # The solids' make-up hardly changes in a step.
-    escaped = (first * y.solids[0] + second * a.solids[0]) / feed_solids(y, run.plant)
+    last, escaped = y.tank[wiring.tanks - 1], first * y.solids[0] + second * a.solids[0]
+    totals.escaped += where(accepted, escaped, 0.0)
+    escaped /= feed_solids(last, run.plant)
     for i in range(SOLUBLES, STATES):
-        _add(totals.effluent, i, escaped * y.tank[TANKS - 1][i], accepted)
+        _add(totals.effluent, i, escaped * last[i], accepted)
+    if wiring.bypass:
+        _add_bypass(work, h, accepted)

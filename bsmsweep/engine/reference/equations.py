@@ -1,6 +1,6 @@
 """BSM1 as one ordinary differential equation, written straight from the report (Alex et al. 2008).
 
-The state is the five tanks (13 each), the ten layers (solids, then 7 solubles), each loop's integral, and the lags
+The state is the tanks (13 each), the ten layers (solids, then 7 solubles), each loop's integral, and the lags
 of the sensors and actuators. The integrals of what is paid for may follow. `m` is one record of `MODEL`.
 Units are days, m3 and g/m3.
 """
@@ -11,25 +11,34 @@ import numpy as np
 from numba.extending import register_jitable
 
 from bsmsweep.schemas.plant import Kinetics, Settler
-from bsmsweep.schemas.signals import MOST_LOOPS, MOST_SENSORS
+from bsmsweep.schemas.signals import MOST_LOOPS, MOST_SENSORS, MOST_TANKS
 
 S_I, S_S, X_I, X_S, X_BH, X_BA, X_P, S_O, S_NO, S_NH, S_ND, X_ND, S_ALK = range(13)
 SOLUBLE = (S_I, S_S, S_O, S_NO, S_NH, S_ND, S_ALK)
-PLANT_STATES, LOOPS, HANDLES = 145, MOST_LOOPS + 2, 13
-# Eight streams (the tanks, influent, effluent and underflow), ten layers, then Q_0, Q_e, T, the sludge age and the
-# ammonium load.
-OBSERVABLES = 8 * 13 + 10 + 5
-TOTALS = 4 + 13 + HANDLES
+LOOPS, HANDLES = MOST_LOOPS + 2, 5 * MOST_TANKS
+# Where each kind of handle starts. The shares are those of tank 2 and on.
+CARBON, FLOWS, SHARES = MOST_TANKS, 2 * MOST_TANKS, 2 * MOST_TANKS + 3
+
+# The streams (every tank, influent, effluent and underflow), ten layers, then Q_0, Q_e, T, the sludge age, the
+# ammonium load, and the bypass's share of the effluent times each of the influent's states.
+INFLUENT, EFFLUENT, UNDERFLOW, SOLIDS = (13 * (MOST_TANKS + k) for k in range(4))
+SINGLES = SOLIDS + 10
+BYPASSED = SINGLES + 5
+OBSERVABLES = BYPASSED + 13
+TOTALS = 7 + 13 + HANDLES
 
 _LOOP = [(name, float) for name in ("K", "per_T_i", "per_T_t", "bias", "low", "high", "K_ff", "reference")]
 _LAGS = [("first", int), ("count", int), ("tau", float)]
 MODEL = np.dtype(
     [
-        *((name, float) for name in (*Kinetics.model_fields, *Settler.model_fields)),
-        *((name, float) for name in ("carbon_cod", "saturation", "tss_per_cod", "fixed_T")),
+        *((name, float) for name in (*Kinetics.model_fields, *Settler.model_fields) if name != "svi"),
+        *((name, float) for name in ("carbon_cod", "saturation", "tss_per_cod", "fixed_T", "bypass_above")),
         ("godunov", bool),  # for the way to the steady state only
+        ("tanks", int),
+        ("recycled_from", int),
+        ("plant_states", int),
         ("states", int),
-        ("V", float, 5),
+        ("V", float, MOST_TANKS),
         ("stoichiometry", float, (8, 13)),
         # The influent and the noise between two events, as lines through time t_0.
         ("t_0", float),
@@ -99,19 +108,19 @@ def tss(Z: Any, m: Any) -> float:
 
 
 @register_jitable
-def outlet(Z_5: Any, layer: Any, m: Any) -> Any:
-    Z = Z_5 * (layer[0] / tss(Z_5, m))
+def outlet(Z_last: Any, layer: Any, m: Any) -> Any:
+    Z = Z_last * (layer[0] / tss(Z_last, m))
     for i, state in enumerate(SOLUBLE):
         Z[state] = layer[1 + i]
     return Z
 
 
 @register_jitable
-def settler(C: Any, Z_5: Any, Q_e: float, Q_u: float, m: Any, dC: Any) -> None:
+def settler(C: Any, Z_last: Any, Q_e: float, Q_u: float, m: Any, dC: Any) -> None:
     feed = np.empty(8)
-    feed[0] = tss(Z_5, m)
+    feed[0] = tss(Z_last, m)
     for i, state in enumerate(SOLUBLE):
-        feed[1 + i] = Z_5[state]
+        feed[1 + i] = Z_last[state]
     X, G, J = C[:, 0], np.empty(10), np.zeros(11)  # J[j] enters layer j from above
     for j in range(10):
         y = X[j] - m.f_ns * feed[0]
@@ -142,13 +151,23 @@ def lag(value: float, chain: Any, x: Any, dx: Any) -> float:
 
 @register_jitable
 def observables(Z: Any, C: Any, inflow: Any, Q_w: float, Q_e: float, T: float, m: Any) -> Any:
-    seen = np.empty(OBSERVABLES)
-    seen[:65], seen[65:78] = Z.ravel(), inflow[2:]
-    seen[78:91], seen[91:104], seen[104:114] = outlet(Z[4], C[0], m), outlet(Z[4], C[9], m), C[:, 0]
-    solids = sum([m.V[k] * tss(Z[k], m) for k in range(5)])
-    seen[114], seen[115], seen[116], seen[117] = inflow[0], Q_e, T, solids / (Q_e * C[0, 0] + Q_w * C[9, 0])
-    seen[118] = inflow[0] * inflow[2 + S_NH] / 1000
+    seen, Q_b = np.zeros(OBSERVABLES), max(inflow[0] - m.bypass_above, 0.0)
+    seen[: Z.size], seen[INFLUENT:EFFLUENT] = Z.ravel(), inflow[2:]
+    seen[BYPASSED:] = inflow[2:] * (Q_b / (Q_e + Q_b) if Q_b else 0.0)
+    seen[EFFLUENT:UNDERFLOW] = outlet(Z[-1], C[0], m) * (Q_e / (Q_e + Q_b) if Q_b else 1.0) + seen[BYPASSED:]
+    seen[UNDERFLOW:SOLIDS], seen[SOLIDS:SINGLES] = outlet(Z[-1], C[9], m), C[:, 0]
+    age = sum([m.V[k] * tss(Z[k], m) for k in range(m.tanks)]) / (Q_e * C[0, 0] + Q_w * C[9, 0])
+    seen[SINGLES:BYPASSED] = inflow[0], Q_e + Q_b, T, age, inflow[0] * inflow[2 + S_NH] / 1000
     return seen
+
+
+@register_jitable
+def split(Q: float, u: Any, stream: int, m: Any) -> Any:
+    """The flow of the influent (0), the return sludge (1) or the recycle (2) into each tank."""
+    shares = np.zeros(m.tanks)
+    shares[1:] = u[SHARES + stream * (MOST_TANKS - 1) :][: m.tanks - 1]
+    shares[0] = max(1 - shares.sum(), 0.0)
+    return Q * shares / shares.sum()
 
 
 @register_jitable
@@ -165,9 +184,9 @@ def controller(t: float, x: Any, dx: Any, m: Any, true: Any, reading: Any, comma
         loop = m.loop[j]
         e = command[HANDLES + j] - reading[1, loop.sensor]
         forward = reading[1, loop.forward] - loop.reference
-        v = loop.bias + loop.K * e + x[PLANT_STATES + j] + (0.0 if loop.one_sided else loop.K_ff * forward)
+        v = loop.bias + loop.K * e + x[m.plant_states + j] + (0.0 if loop.one_sided else loop.K_ff * forward)
         output[j] = min(max(v, loop.low), loop.high)
-        dx[PLANT_STATES + j] = loop.K * e * loop.per_T_i + (output[j] - v) * loop.per_T_t
+        dx[m.plant_states + j] = loop.K * e * loop.per_T_i + (output[j] - v) * loop.per_T_t
         if loop.one_sided:
             output[j] = min(max(output[j] + loop.K_ff * max(forward, 0.0), loop.low), loop.high)
         for target in range(HANDLES + m.loops):
@@ -180,44 +199,52 @@ def controller(t: float, x: Any, dx: Any, m: Any, true: Any, reading: Any, comma
 def evaluate(x: Any, t: float, m: Any) -> tuple[Any, ...]:
     """dx/dt, then what a recording or a sampled controller needs."""
     dx = np.zeros_like(x)
-    Z, dZ = x[:65].reshape(5, 13), dx[:65].reshape(5, 13)
-    C, dC = x[65:PLANT_STATES].reshape(10, 8), dx[65:PLANT_STATES].reshape(10, 8)
+    n, end = 13 * m.tanks, m.plant_states
+    Z, dZ = x[:n].reshape(m.tanks, 13), dx[:n].reshape(m.tanks, 13)
+    C, dC = x[n:end].reshape(10, 8), dx[n:end].reshape(10, 8)
     inflow = m.inflow + (t - m.t_0) * m.inflow_slope
-    Q_0, T = inflow[0], inflow[1] if np.isnan(m.fixed_T) else m.fixed_T
+    Q_0, T = min(inflow[0], m.bypass_above), inflow[1] if np.isnan(m.fixed_T) else m.fixed_T
 
-    # Sensors of what wastage changes at once have a lag, so the handles do not depend on their true values.
+    # Sensors of what wastage changes at once have a lag, so the handles do not depend on their true values. A
+    # bypass is mixed into what they see as if wastage had its fixed value.
     true, reading = np.zeros(m.sensors), np.zeros((2, m.sensors))
     command, output = m.command.copy(), np.zeros(m.loops)
-    seen = observables(Z, C, inflow, 1.0, 1.0, T, m)
+    seen = observables(Z, C, inflow, 1.0, max(Q_0 - command[FLOWS + 2], 1.0), T, m)
     for j in range(m.sensors):
         true[j] = m.observe[j] @ seen
     u = controller(t, x, dx, m, true, reading, command, output)
-    KLa, q, Q_a, Q_r = u[:5], u[5:10], u[10], u[11]
-    Q_w = min(u[12], Q_0 + q.sum())
+    KLa, q, Q_a, Q_r = u[:CARBON], u[CARBON:FLOWS], u[FLOWS], u[FLOWS + 1]
+    Q_w = min(u[FLOWS + 2], Q_0 + q.sum())
     Q_e = Q_0 + q.sum() - Q_w
     for j in range(m.sensors):
-        if m.observe[j, 115] or m.observe[j, 117]:
+        if m.observe[j, SINGLES + 1] or m.observe[j, SINGLES + 3]:
             true[j] = m.observe[j] @ observables(Z, C, inflow, Q_w, Q_e, T, m)
             lag(true[j], m.sensor[j], x, dx)
 
-    Q = Q_0 + Q_r + Q_a
-    load = Q_0 * inflow[2:] + Q_r * seen[91:104] + Q_a * Z[4]
+    fed, returned, recycled = split(Q_0, u, 0, m), split(Q_r, u, 1, m), split(Q_a, u, 2, m)
     saturation = m.saturation * oxygen_saturation(T) / oxygen_saturation(15.0)
-    for k in range(5):
-        Q += q[k]
+    Q, load = 0.0, np.zeros(13)
+    for k in range(m.tanks):
+        Q += fed[k] + returned[k] + recycled[k] + q[k]
         load[S_S] += q[k] * m.carbon_cod
         p = process_rates(Z[k], m, T)
+        onward = Q - Q_a if k == m.recycled_from else Q
         for i in range(13):
+            load[i] += fed[k] * inflow[2 + i] + returned[k] * seen[UNDERFLOW + i] + recycled[k] * Z[m.recycled_from, i]
             dZ[k, i] = (load[i] - Q * Z[k, i]) / m.V[k]
             for process in range(8):
                 dZ[k, i] += m.stoichiometry[process, i] * p[process]
-            load[i] = Q * Z[k, i]
+            load[i] = onward * Z[k, i]
         dZ[k, S_O] += KLa[k] * 1.024 ** (T - 15) * (saturation - Z[k, S_O])
-    settler(C, Z[4], Q_e, Q_r + Q_w, m, dC)
+        Q = onward
+    settler(C, Z[-1], Q_e, Q_r + Q_w, m, dC)
+
     if len(x) > m.states:
-        paid = dx[m.states :]
-        paid[0], paid[1], paid[2], paid[3] = Q_e, Q_w * C[9, 0], (m.V * (KLa < 20)).sum(), (m.V * KLa**2).sum()
-        paid[4:17], paid[17:] = Q_e * seen[78:91], u
+        paid, Q_b, raw = dx[m.states :], inflow[0] - Q_0, inflow[2:]
+        more_bod5 = (0.65 - 0.25) * (raw[S_S] + raw[X_S] + (1 - m.f_P) * (raw[X_BH] + raw[X_BA]))
+        paid[:4] = Q_e + Q_b, Q_w * C[9, 0], (m.V * (KLa < 20)).sum(), (m.V * KLa**2).sum()
+        paid[4:7] = Q_e * C[0, 0], Q_b, Q_b * more_bod5
+        paid[7:20], paid[20:] = Q_e * outlet(Z[-1], C[0], m) + Q_b * raw, u
     return dx, true, reading, command, output, u, inflow, T
 
 

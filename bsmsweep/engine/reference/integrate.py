@@ -2,6 +2,7 @@
 
 import warnings
 from collections import deque
+from dataclasses import replace
 from functools import cache
 from itertools import pairwise
 from pathlib import Path
@@ -15,22 +16,32 @@ from bsmsweep.engine.course import DAY, SAMPLE_SECONDS
 from bsmsweep.engine.job import Job
 from bsmsweep.engine.kernel.compiler import cached
 from bsmsweep.engine.kernel.memory_map import RECORD_SIZE
-from bsmsweep.engine.packing import INOCULUM, commands_of, first_output
+from bsmsweep.engine.packing import first_output, inoculum
 from bsmsweep.engine.program import STEP_FUNCTION
 from bsmsweep.engine.reference import equations as eq
 from bsmsweep.engine.reference.model import build_model, plant_state
 from bsmsweep.engine.trace import RECORDED_ROWS, TOTAL, Trace
 from bsmsweep.schemas import plant, signals
-from bsmsweep.schemas.protocol import StartState
-from bsmsweep.schemas.scenario import Scenario
 from bsmsweep.schemas.signals import NOISE_MINUTES
 
 TOLERANCE = 1e-6
 STEADY_DAYS, EXACT_DAYS = 3000, 3
 _MOST_SPELLS = 50
-_NITRIFIERS = 4 * len(signals.ASM1_STATES) + eq.X_BA  # in tank 5
 _LOADS = (f"{name.lower()}_load" for name in signals.ASM1_STATES)
-_TOTALS = [TOTAL + name for name in ("q_effluent", "wasted", "stirred", "kla_squared", *_LOADS, *signals.HANDLES)]
+_TOTALS = [
+    TOTAL + name
+    for name in (
+        "q_effluent",
+        "wasted",
+        "stirred",
+        "kla_squared",
+        "escaped",
+        "q_bypass",
+        "bypassed_bod5",
+        *_LOADS,
+        *signals.HANDLES,
+    )
+]
 
 
 @cache
@@ -55,7 +66,7 @@ def _settled(x: np.ndarray, model: np.ndarray) -> np.ndarray:
     """On the edge of washout the nitrifiers take decades to go, and a loop can integrate the trace that is left."""
     for _ in range(_MOST_SPELLS):
         x = _stiffly(x, STEADY_DAYS, model)
-        if np.isclose(_stiffly(x, STEADY_DAYS / 10, model)[_NITRIFIERS], x[_NITRIFIERS], rtol=0.01, atol=1e-6):
+        if np.isclose(_stiffly(x, STEADY_DAYS / 10, model)[eq.X_BA], x[eq.X_BA], rtol=0.01, atol=1e-6):
             return x
     raise RuntimeError("The reference path found no steady state.")
 
@@ -73,9 +84,9 @@ def _explicitly(x: np.ndarray, seconds: list[int], model: np.ndarray) -> np.ndar
     return solver.y.copy()
 
 
-def _at_rest(scenario: Scenario, plant: np.ndarray, outputs: list[float], inflow: np.ndarray) -> tuple[Any, Any]:
+def _at_rest(job: Job, plant: np.ndarray, outputs: list[float], inflow: np.ndarray) -> tuple[Any, Any]:
     """The model on a constant inflow, and a state with the lags at rest and each loop's v at `outputs`."""
-    model, states = build_model(scenario)
+    model, states = build_model(job.scenario, job.commands())
     m = model[0]
     m["inflow"] = inflow
     x = np.concatenate([plant, np.zeros(states - len(plant))])
@@ -86,7 +97,7 @@ def _at_rest(scenario: Scenario, plant: np.ndarray, outputs: list[float], inflow
                 x[chain["first"] : chain["first"] + chain["count"]] = value
         for j, (loop, v) in enumerate(zip(m["loop"], outputs, strict=False)):
             _, reading, command, *_ = _compiled()[2](x, 0.0, model)
-            x[eq.PLANT_STATES + j] = v - _action(loop, command[eq.HANDLES + j], reading[1]) if loop["per_T_i"] else 0
+            x[len(plant) + j] = v - _action(loop, command[eq.HANDLES + j], reading[1]) if loop["per_T_i"] else 0
     return model, x
 
 
@@ -95,31 +106,38 @@ def _action(loop: Any, setpoint: float, reading: np.ndarray) -> float:
     return float(loop["bias"] + loop["K"] * (setpoint - reading[loop["sensor"]]) + forward)
 
 
-def _first_outputs(scenario: Scenario, start: StartState | None) -> list[float]:
-    loops = scenario.controller.active_loops()
-    return [first_output(loop, start, name, commands_of(scenario, loops)) for name, loop in loops.items()]
+def _first_outputs(job: Job) -> list[float]:
+    loops = job.scenario.controller.active_loops()
+    return [first_output(loop, job.start, name, job.commands()) for name, loop in loops.items()]
 
 
-def steady_state(scenario: Scenario, inflow: np.ndarray) -> tuple[np.ndarray, list[float]]:
-    """The plant's 145 states and each loop's v, after a long time on `inflow` with ideal instruments."""
-    ideal = scenario.with_values({"controller.sensors": "ideal"})
-    model, x = _at_rest(ideal, plant_state(INOCULUM), _first_outputs(scenario, None), inflow)
+def steady_state(job: Job) -> tuple[np.ndarray, list[float]]:
+    """The plant's states and each loop's v, after a long time on the mean influent with ideal instruments."""
+    ideal, tanks = (
+        replace(job, scenario=job.scenario.with_values({"controller.sensors": "ideal"})),
+        job.scenario.plant.tanks,
+    )
+    plant = plant_state(inoculum(tanks), tanks)
+    model, x = _at_rest(ideal, plant, _first_outputs(job), job.course.mean)
     x = _settled(x, model)
     x = _explicitly(x, [*range(0, EXACT_DAYS * DAY + 1, SAMPLE_SECONDS)], model)
     _, reading, command, *_ = _compiled()[2](x, 0.0, model)
     loops = enumerate(model[0]["loop"][: model[0]["loops"]])
-    outputs = [_action(loop, command[eq.HANDLES + j], reading[1]) + x[eq.PLANT_STATES + j] for j, loop in loops]
-    return x[: eq.PLANT_STATES], outputs
+    outputs = [_action(loop, command[eq.HANDLES + j], reading[1]) + x[len(plant) + j] for j, loop in loops]
+    return x[: len(plant)], outputs
 
 
 class _Simulation:
     def __init__(self, job: Job) -> None:
         self.job, self.controller = job, job.scenario.controller
+        if any(kind for _, kind in job.changes):
+            raise NotImplementedError("The reference path has no faults.")
+        self.targets = [*job.commands()]
         if job.start:
-            begun = plant_state(job.start), _first_outputs(job.scenario, job.start), job.course.rows[0]
+            begun = plant_state(job.start, job.scenario.plant.tanks), _first_outputs(job), job.course.rows[0]
         else:
-            begun = *steady_state(job.scenario, job.course.mean), job.course.mean
-        self.model, self.x = _at_rest(job.scenario, *begun)
+            begun = *steady_state(job), job.course.mean
+        self.model, self.x = _at_rest(job, *begun)
         self.m = self.model[0]
         self.sensors = [*map(self.controller.sensor, self.controller.measurements())]
         first = self.details(0)[0]
@@ -140,6 +158,9 @@ class _Simulation:
         times = {*course.seconds.tolist()}
         for period in periods:
             times.update(range(course.begin - course.begin % (60 * period), last + SAMPLE_SECONDS + 1, 60 * period))
+        for changes in self.job.changes.values():  # on whole minutes
+            minutes = range(course.begin, last + SAMPLE_SECONDS, 60)
+            times.update(second for second in minutes if changes.at(second) != changes.at(second - 60))
         ordered = sorted(second for second in times if second >= course.begin)
         return ordered[: ordered.index(last) + 2]
 
@@ -149,6 +170,8 @@ class _Simulation:
         self.m["t_0"] = minute / 1440
         self.m["inflow_slope"] = (rows[row + 1].astype(float) - rows[row]) * DAY / (seconds[row + 1] - seconds[row])
         self.m["inflow"] = rows[row] + self.m["inflow_slope"] * (60 * minute - seconds[row]) / DAY
+        for (target, _), changes in self.job.changes.items():
+            self.m["command"][self.targets.index(target)] = changes.at(second)
         for j, noise in enumerate(self.job.noise):
             self.m["noise"][j] = self.sensors[j].noise * noise.take(minute % NOISE_MINUTES + np.arange(16), mode="wrap")
 
@@ -163,7 +186,7 @@ class _Simulation:
         if not sampled or not program or second % (60 * sampled.sample_minutes):
             return
         measured = self.details(second)[1][1, [*map(self.controller.measurements().index, sampled.reads())]]
-        targets = [*map([*commands_of(self.job.scenario, self.controller.active_loops())].index, sampled.drives())]
+        targets = [*map(self.targets.index, sampled.drives())]
         outputs = self.m["command"][targets]
         arrays = measured, program.constants, self.memory, outputs
         STEP_FUNCTION(program.address)(second / DAY, *(np.asarray(array).ctypes.data for array in arrays))
@@ -171,13 +194,14 @@ class _Simulation:
 
     def record(self, second: int) -> np.ndarray:
         *_, command, output, applied, inflow, T = self.details(second)
-        tanks, layers = self.x[:65].reshape(5, 13), self.x[65 : eq.PLANT_STATES].reshape(10, 8)
+        tanks, layers = np.split(self.x[: self.m["plant_states"]], [-80])
+        tanks, layers = tanks.reshape(-1, 13), layers.reshape(10, 8)
         values = {"q_influent": inflow[0], "temperature": T, **dict(zip(signals.HANDLES, applied, strict=True))}
         values["q_waste_asked"] = values.pop("q_waste")
         values |= {f"tss_{name}": layer[0] for name, layer in zip(signals.LAYERS, layers, strict=True)}
-        for place, stream in (*zip(signals.TANKS, tanks, strict=True), ("influent", inflow[2:])):
+        for place, stream in (*zip(signals.EVERY_TANK, tanks, strict=False), ("influent", inflow[2:])):
             values |= {f"{name.lower()}_{place}": z for name, z in zip(signals.ASM1_STATES, stream, strict=True)}
-        for place, layer in (("effluent", layers[0]), ("underflow", layers[9])):
+        for place, layer in (("weir", layers[0]), ("underflow", layers[9])):
             values |= {f"{name.lower()}_{place}": z for name, z in zip(signals.SOLUBLES, layer[1:], strict=True)}
         # The integrals start anew at each sample.
         values |= dict(zip(_TOTALS, self.x[self.m["states"] :], strict=False))

@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from bsmsweep.engine.packing import actuator_lags, commands_of, loop_rates, sensor_of
 from bsmsweep.engine.reference import equations as eq
+from bsmsweep.engine.wiring import actuator_lags, loop_rates, sensor_of
 from bsmsweep.schemas.protocol import StartState
 from bsmsweep.schemas.scenario import Scenario
 from bsmsweep.schemas.signals import ASM1_STATES, HANDLES, LAYERS, PLACES, SOLUBLES
@@ -19,7 +19,7 @@ def _weights(measurement: str, scenario: Scenario) -> np.ndarray:
     singles = [*(f"tss_{layer}" for layer in LAYERS), "q_influent", "q_effluent", "temperature", "sludge_age"]
     singles += ["s_nh_load_influent"]
     if measurement in singles:
-        row[104 + singles.index(measurement)] = 1
+        row[eq.SOLIDS + singles.index(measurement)] = 1
         return row
     name, _, place = measurement.rpartition("_")
     z: dict[str, Any] = dict(zip((state.lower() for state in ASM1_STATES), np.eye(13), strict=True))
@@ -30,22 +30,26 @@ def _weights(measurement: str, scenario: Scenario) -> np.ndarray:
     z["tkn"] = z["s_nh"] + z["s_nd"] + z["x_nd"] + k.i_XB * biomass + k.i_XP * inert
     z["tn"] = z["tkn"] + z["s_no"]
     row[13 * PLACES.index(place) :][:13] = z[name]
+    if measurement == "bod5_effluent":
+        row[eq.BYPASSED :] = (0.65 / 0.25 - 1) * z["bod5"]
     return row
 
 
-def build_model(scenario: Scenario) -> tuple[np.ndarray, int]:
+def build_model(scenario: Scenario, commands: dict[str, float]) -> tuple[np.ndarray, int]:
     """An array of one `equations.MODEL`, and the number of states."""
     plant, controller = scenario.plant, scenario.controller
     model = np.zeros(1, eq.MODEL)
     m = model[0]
     for name, value in (*vars(scenario.kinetics).items(), *vars(plant.settler).items()):
-        m[name] = value
+        if name != "svi":
+            m[name] = value
     m["carbon_cod"], m["saturation"], m["tss_per_cod"] = plant.carbon_cod, plant.oxygen_saturation, plant.tss_per_cod
     m["fixed_T"] = np.nan if plant.temperature is None else plant.temperature
-    m["V"], m["stoichiometry"] = plant.volume.as_tuple(), eq.petersen_matrix(scenario.kinetics)
+    m["tanks"], m["recycled_from"], m["plant_states"] = plant.tanks, plant.recycled_from - 1, 13 * plant.tanks + 80
+    m["bypass_above"] = plant.bypass_above or np.inf
+    m["V"][: plant.tanks], m["stoichiometry"] = plant.volume.as_tuple(), eq.petersen_matrix(scenario.kinetics)
 
     loops, measurements = controller.active_loops(), controller.measurements()
-    commands = commands_of(scenario, loops)
     m["loops"], m["sensors"], m["share"] = len(loops), len(measurements), np.nan
     m["command"][: len(commands)] = [*commands.values()]
     for j, loop in enumerate(loops.values()):
@@ -56,7 +60,7 @@ def build_model(scenario: Scenario) -> tuple[np.ndarray, int]:
         for target, share in loop.shares.items():
             m["share"][j, [*commands].index(target)] = share
 
-    states = eq.PLANT_STATES + len(loops)
+    states = int(m["plant_states"]) + len(loops)
     for j, name in enumerate(measurements):
         response, low, high, *_ = sensor_of(controller, name)
         m["sensor"][j] = states, response.lags, response.tau_minutes / 1440, low, high, np.nan
@@ -71,8 +75,8 @@ def build_model(scenario: Scenario) -> tuple[np.ndarray, int]:
     return model, states
 
 
-def plant_state(start: StartState) -> np.ndarray:
-    tanks = np.column_stack([np.broadcast_to(start.tanks[name], 5) for name in ASM1_STATES])
-    solubles = (start.settler.get(name, tanks[4, [*ASM1_STATES].index(name)]) for name in SOLUBLES)
+def plant_state(start: StartState, count: int) -> np.ndarray:
+    tanks = np.column_stack([np.broadcast_to(start.tanks[name], count) for name in ASM1_STATES])
+    solubles = (start.settler.get(name, tanks[-1, [*ASM1_STATES].index(name)]) for name in SOLUBLES)
     layers = np.column_stack([np.broadcast_to(values, 10) for values in (start.settler_tss, *solubles)])
     return np.concatenate([tanks.ravel(), layers.ravel()], dtype=float)

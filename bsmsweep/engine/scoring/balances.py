@@ -14,13 +14,14 @@ from bsmsweep.engine.kernel.plant import tank_solids
 from bsmsweep.engine.kernel.totals import MIXED_BY_AIR_KLA
 from bsmsweep.engine.trace import TOTAL, Lookup, Series, Trace
 from bsmsweep.schemas import metrics as declared
-from bsmsweep.schemas.signals import ASM1_STATES, COMPOSITES, HANDLES, LAYERS, TANKS
+from bsmsweep.schemas.plant import FLOWS
+from bsmsweep.schemas.signals import ASM1_STATES, COMPOSITES, LAYERS
 
 Scores = dict[str, NDArray[np.float64]]
 Quarters = Callable[[str], Series]  # one of `memory_map.TOTALS` over each quarter hour, as (run, quarter)
 
 _STATES = [name.lower() for name in ASM1_STATES]
-_TOTALS = ("q_effluent", "wasted", "stirred", "kla_squared", *(f"{state}_load" for state in _STATES), *HANDLES)
+_TOTALS = ("q_effluent", "wasted", "stirred", "kla_squared", "escaped", *(f"{state}_load" for state in _STATES))
 
 
 def total(x: NDArray) -> NDArray[np.float64]:
@@ -36,13 +37,18 @@ def snapshots(trace: Trace) -> Quarters:
     """As if each sample held for its quarter hour, which is how the Lund implementation sums them."""
 
     def rate(name: str) -> Series:
-        tanks = [(V, trace[f"kla_{tank}"]) for V, tank in zip(trace.plant.volume, TANKS, strict=True)]
+        tanks = [(V, trace[f"kla_{tank}"]) for V, tank in zip(trace.plant.volume, trace.tanks, strict=True)]
         if name == "stirred":
             return sum(V * (KLa < MIXED_BY_AIR_KLA) for V, KLa in tanks)
         if name == "kla_squared":
             return sum(V * KLa**2 for V, KLa in tanks)
         if name == "wasted":
             return trace["q_waste"] * trace["tss_underflow"]
+        if name == "escaped":
+            return trace["q_weir"] * trace["tss_weir"]
+        if name == "bypassed_bod5":
+            more = asm1.INFLUENT_BOD_FACTOR - asm1.EFFLUENT_BOD_FACTOR
+            return trace["q_bypass"] * asm1.bod5(trace.stream("influent"), trace.plant.kinetics, more)
         if name.endswith("_load"):
             return trace["q_effluent"] * trace[name.replace("_load", "_effluent")]
         return trace[name]
@@ -52,13 +58,20 @@ def snapshots(trace: Trace) -> Quarters:
 
 def _active(trace: Trace) -> Series:
     """Biomass per unit of the solids that reach the settler."""
-    return (trace["x_bh_tank5"] + trace["x_ba_tank5"]) / np.maximum(trace["tss_tank5"], 1e-9)
+    return (trace[f"x_bh_{trace.last}"] + trace[f"x_ba_{trace.last}"]) / np.maximum(trace[f"tss_{trace.last}"], 1e-9)
+
+
+def _handles(trace: Trace) -> list[str]:
+    return [*(f"{name}_{tank}" for name in ("kla", "carbon") for tank in trace.tanks), *FLOWS]
 
 
 def paid_for(quarters: Quarters, trace: Trace) -> Scores:
-    sums = {name: total(quarters(name)) for name in _TOTALS}
+    sums = {
+        name: total(quarters(name))
+        for name in (*_TOTALS, *_handles(trace), *["q_bypass", "bypassed_bod5"] * trace.bypass)
+    }
     Q_e, loads = quarters("q_effluent"), Lookup(lambda state: quarters(f"{state.lower()}_load"))
-    sums["biomass_leaving"] = total(_active(trace) * quarters("wasted")) + sums["x_bh_load"] + sums["x_ba_load"]
+    sums["biomass_leaving"] = total(_active(trace) * (quarters("wasted") + quarters("escaped")))
     for name, load in (("s_nh", loads.S_NH), ("tn", asm1.tkn(loads, trace.plant.kinetics) + loads.S_NO)):
         excess = np.maximum(load - Q_e * trace.parameter(f"evaluation.fines.{name}.limit"), 0)
         sums[f"{name}_excess_load"], sums[f"{name}_excess_flow"] = total(excess) / 1000, total(Q_e * (excess > 0))
@@ -72,16 +85,20 @@ def _in_settler(trace: Trace) -> Series:
 
 def solids_held(trace: Trace) -> Series:
     """In tanks and settler, in kg SS."""
-    return (tank_solids(trace.state, trace.plant) + _in_settler(trace)) / 1000
+    return (tank_solids(trace.state, trace.plant, len(trace.tanks)) + _in_settler(trace)) / 1000
 
 
 def sampled(trace: Trace) -> Scores:
     """What no controller can switch: the influent, and the sludge that the plant holds."""
     Q_0 = trace["q_influent"]
-    biomass = [trace[f"x_bh_{tank}"] + trace[f"x_ba_{tank}"] for tank in TANKS]
+    biomass = [trace[f"x_bh_{tank}"] + trace[f"x_ba_{tank}"] for tank in trace.tanks]
     held = sum(V * X for V, X in zip(trace.plant.volume, biomass, strict=True)) + _active(trace) * _in_settler(trace)
     series = {f"{state}_influent": Q_0 * trace[f"{state}_influent"] for state in _STATES}
-    series |= {"q_influent": Q_0, "in_tanks": tank_solids(trace.state, trace.plant), "mlss": trace["tss_tank5"]}
+    series |= {
+        "q_influent": Q_0,
+        "in_tanks": tank_solids(trace.state, trace.plant, len(trace.tanks)),
+        "mlss": trace[f"tss_{trace.last}"],
+    }
     return {name: SAMPLE_DAYS * total(x) for name, x in (series | {"biomass": held}).items()}
 
 
@@ -93,9 +110,10 @@ def _with_composites(loads: Scores, trace: Trace, of_influent: bool) -> Scores:
 
 def _loads(mean: Scores, trace: Trace) -> Scores:
     effluent = _with_composites({state: mean[f"{state}_load"] for state in _STATES}, trace, False)
+    effluent["bod5"] += mean.get("bypassed_bod5", 0)
     influent = _with_composites({state: mean[f"{state}_influent"] for state in _STATES}, trace, True)
     return {
-        "q_effluent_mean": mean["q_effluent"],
+        **{f"{name}_mean": mean[name] for name in ("q_effluent", "q_bypass") if name in mean},
         **{f"{name}_mean": load / np.maximum(mean["q_effluent"], 1e-30) for name, load in effluent.items()},
         **{f"{name}_influent_load": influent[name] / 1000 for name in declared.WEIGHTED},
         **{name: value for name, value in mean.items() if "_excess_" in name},
@@ -104,26 +122,41 @@ def _loads(mean: Scores, trace: Trace) -> Scores:
 
 def _energy(mean: Scores, trace: Trace) -> Scores:
     """In kWh/d, and carbon in kg COD/d."""
-    air = sum(trace.values(f"plant.volume.{tank}") * mean[f"kla_{tank}"] for tank in TANKS)
+    air = sum(trace.values(f"plant.volume.{tank}") * mean[f"kla_{tank}"] for tank in trace.tanks)
     Q_a, Q_r, Q_w = mean["q_internal"], mean["q_return"], mean["q_waste"]
     return {
         "aeration_energy": trace.values("plant.oxygen_saturation") / 1800 * air,
         "pumping_energy": 0.004 * Q_a + 0.008 * Q_r + 0.05 * Q_w,
         "mixing_energy": 24 * 0.005 * mean["stirred"],
-        "carbon_addition": trace.values("plant.carbon_cod") / 1000 * sum(mean[f"carbon_{tank}"] for tank in TANKS),
+        "carbon_addition": trace.values("plant.carbon_cod")
+        / 1000
+        * sum(mean[f"carbon_{tank}"] for tank in trace.tanks),
         "aeration_energy_2002": 24 / 1333 * (0.0007 * mean["kla_squared"] + 0.3267 * air),
         "pumping_energy_2002": 0.04 * (Q_a + Q_r + Q_w),
     }
 
 
+def bought(quarters: Quarters, prices: NDArray[np.float64], trace: Trace) -> Scores:
+    """The cost of each formula's energy, in EUR, at `prices` (run, quarter)."""
+    energy = _energy({name: quarters(name).T for name in (*_handles(trace), "stirred", "kla_squared")}, trace)
+    used = {
+        "bought": energy["aeration_energy"] + energy["pumping_energy"],
+        "bought_2002": energy["aeration_energy_2002"],
+    }
+    return {name: total(np.ascontiguousarray(kWh.T) * prices) for name, kWh in used.items()}
+
+
 def scores(mean: Scores, build_up: NDArray[np.float64], trace: Trace) -> Scores:
     """From <x> of all that was summed. Sludge production is what is wasted, plus `build_up`, in kg SS/d."""
     found = _loads(mean, trace) | _energy(mean, trace)
-    lost = found["tss_mean"] * mean["q_effluent"]
+    if "bought" in mean:
+        used = {"": found["aeration_energy"] + found["pumping_energy"], "_2002": found["aeration_energy_2002"]}
+        found |= {f"energy_price_paid{key}": mean[f"bought{key}"] / np.maximum(kWh, 1e-30) for key, kWh in used.items()}
+    lost = mean["escaped"]
     production, leaving = build_up + mean["wasted"] / 1000, np.maximum(mean["wasted"] + lost, 1e-30)
     return found | {
         "sludge_production": production,
-        "sludge_production_total": production + lost / 1000,
+        "sludge_production_total": production + found["tss_mean"] * mean["q_effluent"] / 1000,
         "sludge_age": mean["in_tanks"] / leaving,
         "biomass_age": mean["biomass"] / np.maximum(mean["biomass_leaving"], 1e-30),
         "mlss_mean": mean["mlss"],

@@ -13,11 +13,16 @@ from bsmsweep.schemas import metrics as declared
 from bsmsweep.schemas.signals import LAYERS
 
 
+def blanket_solids(x_threshold: Series, X_f: Series) -> Series:
+    """A layer with more is part of the blanket. Thin or bulking sludge makes one below the settler's threshold."""
+    return np.minimum(x_threshold, 0.8 * X_f)
+
+
 def series(trace: Trace) -> dict[str, Series]:
-    threshold = trace.parameter("plant.settler.x_threshold")
+    threshold = blanket_solids(trace.parameter("plant.settler.x_threshold"), trace[f"tss_{trace.last}"])
     thick: Series = np.array([trace[f"tss_{layer}"] > threshold for layer in LAYERS]).sum(axis=0, dtype=np.uint8)
     kept = {f"{name}_effluent": trace[f"{name}_effluent"] for name in declared.LIMITED}
-    return kept | {"alkalinity": trace["s_alk_tank5"], "thick_layers": thick}
+    return kept | {"alkalinity": trace[f"s_alk_{trace.last}"], "thick_layers": thick}
 
 
 def _percentile_95(x: Series) -> NDArray[np.float64]:

@@ -1,18 +1,21 @@
 """Scoring runs from their record, a stretch at a time."""
 
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 from numpy.typing import NDArray
 
 from bsmsweep.engine import costs, uptake
 from bsmsweep.engine.course import DAY, SAMPLE_DAYS, SAMPLE_SECONDS
+from bsmsweep.engine.job import Job
 from bsmsweep.engine.scoring import balances, control, effluent
 from bsmsweep.engine.scoring.balances import Scores
+from bsmsweep.engine.scoring.risks import Risks
 from bsmsweep.engine.trace import TOTAL, Series, Trace
+from bsmsweep.schemas import metrics as declared
 from bsmsweep.schemas.evaluation import Weights
-from bsmsweep.schemas.metrics import PLANT_METRICS, Metric
+from bsmsweep.schemas.metrics import Metric
 from bsmsweep.schemas.protocol import FIRST_RULES
 from bsmsweep.schemas.scenario import Scenario
 
@@ -24,14 +27,24 @@ LOWEST_AMMONIUM = -0.1  # g N/m3
 
 def metrics_of(scenario: Scenario) -> dict[str, Metric]:
     """What a run of this scenario is scored by."""
-    return PLANT_METRICS | uptake.METRICS | control.metrics_of(scenario)
+    metrics = declared.PLANT_METRICS | uptake.METRICS | control.metrics_of(scenario)
+    for applies, more in (
+        (scenario.plant.bypass_above is not None, declared.BYPASS_METRICS),
+        (scenario.has_tariff, declared.TARIFF_METRICS),
+        (scenario.evaluation.risks, declared.RISK_METRICS),
+    ):
+        metrics |= more if applies else {}
+    return metrics
 
 
 class Tally:
     """Give `add` each stretch of the record in turn, up to the sample that closes the window."""
 
-    def __init__(self, window: tuple[int, int]) -> None:
-        self._start, self._end = window
+    def __init__(self, jobs: Sequence[Job]) -> None:
+        self._start, self._end = jobs[0].course.window
+        self._tariffs = [job.tariff for job in jobs if job.tariff]
+        self._wants_risks = [job.scenario.evaluation.risks for job in jobs]
+        self._risks = Risks(len(jobs)) if any(self._wants_risks) else None
         self._sums: dict[str, NDArray[np.float64]] = defaultdict(float)  # type: ignore[arg-type]
         self._kept: dict[str, list[Series]] = defaultdict(list)
         self._held: dict[int, NDArray[np.float64]] = {}
@@ -39,6 +52,12 @@ class Tally:
     def _sum(self, sums: Mapping[str, NDArray[np.float64]]) -> None:
         for name, value in sums.items():
             self._sums[name] = self._sums[name] + value
+
+    def _pay(self, quarters: balances.Quarters, trace: Trace, first_second: int) -> None:
+        self._sum(balances.paid_for(quarters, trace))
+        if self._tariffs:
+            prices = np.array([tariff.quarterly(first_second, len(trace)) for tariff in self._tariffs])
+            self._sum(balances.bought(quarters, prices, trace))
 
     def add(self, trace: Trace) -> None:
         start, end, self._trace = self._start, self._end, trace
@@ -50,13 +69,15 @@ class Tally:
             self._sum(balances.sampled(opening))
             self._sum({name: len(opening) * SAMPLE_DAYS * mean for name, mean in uptake.score(opening).items()})
             if by_snapshots:
-                self._sum(balances.paid_for(balances.snapshots(opening), opening))
+                self._pay(balances.snapshots(opening), opening, opening.first_second)
+            if self._risks:
+                self._risks.add(opening)
         if len(ending := closed.between(start + SAMPLE_SECONDS, end + SAMPLE_SECONDS)):
             moves = [f"{handle}_travel" for handle in trace.scenarios[0].controller.driven_handles()]
             self._sum({name: balances.total(ending[TOTAL + name]) for name in moves})
             self._sum({"waste_asked": balances.total(ending[TOTAL + "q_waste"])})
             if not by_snapshots:
-                self._sum(balances.paid_for(balances.integrated(ending), ending))
+                self._pay(balances.integrated(ending), ending, ending.first_second - SAMPLE_SECONDS)
         for second in (start, end - SAMPLE_SECONDS * by_snapshots):
             if len(sample := closed.between(second, second + SAMPLE_SECONDS)):
                 self._held[second] = balances.solids_held(sample)[:, 0].astype(np.float64)
@@ -75,5 +96,7 @@ class Tally:
         found["oci"], found["oci_2002"] = costs.overall_cost_index(found), costs.overall_cost_index(found, "_2002")
         found |= control.scores(kept, closed, trace) | control.limit_scores(kept, trace, mean["q_influent"])
         found |= {name: value for name, value in mean.items() if name in uptake.METRICS or name.endswith("_travel")}
-        has_effluent = mean["waste_asked"] < mean["q_influent"]
+        for name, values in self._risks.scores().items() if self._risks else ():
+            found[name] = np.where(self._wants_risks, values, np.nan)
+        has_effluent = mean["waste_asked"] < mean["q_influent"] - mean.get("q_bypass", 0)
         return found, has_effluent & (kept["s_nh_effluent"].min(axis=1) > LOWEST_AMMONIUM)

@@ -22,9 +22,15 @@ def _twins(runs: Runs, count: int) -> Runs:
     return twins
 
 
+def _clocks(states: SlowStates, runs: Runs) -> Floats:
+    """Twins go through the last cycle again, which a controller that remembers the day must take for the next."""
+    programs = (states.group.jobs[i].program for i in runs.job)
+    return states.days * np.array([bool(program and program.remembers_days) for program in programs])
+
+
 def _soon_part(states: SlowStates, runs: Runs) -> NDArray[np.bool_]:
     group, pairs = states.group, _twins(runs, 2)
-    group.advance_by_effort(pairs, -group.course.cycle, _TRIAL - group.course.cycle, states.days)
+    group.advance_by_effort(pairs, -group.course.cycle, _TRIAL - group.course.cycle, _clocks(states, pairs))
     one, other = pairs.state["moved"][0::2], pairs.state["moved"][1::2]
     return (np.abs(one - other) > _PARTED * np.maximum(one, np.abs(runs.state["control"]["command"]))).any(axis=1)
 
@@ -33,6 +39,7 @@ def scatter(states: SlowStates, runs: Runs) -> Floats:
     """The relative standard deviation of EQI or OCI over a cycle, among twins. 0 unless two soon part ways."""
     found, parted = np.zeros(len(runs)), _soon_part(states, runs)
     if parted.any():
-        indices = states.cycle(_twins(runs[parted], _TWINS), states.days).indices.reshape(-1, _TWINS, 2)
+        twins = _twins(runs[parted], _TWINS)
+        indices = states.cycle(twins, _clocks(states, twins)).indices.reshape(-1, _TWINS, 2)
         found[parted] = (indices.std(axis=1, ddof=1) / np.abs(indices.mean(axis=1))).max(axis=1)
     return found

@@ -50,9 +50,10 @@ class _Settling:
     def _overloaded(self, which: NDArray, runs: Runs) -> NDArray[np.bool_]:
         return self.patient[which] | self.states.blankets(runs)
 
-    def cycle(self, which: NDArray, days_ahead: Floats | float = 0.0) -> tuple[Runs, Cycle]:
-        runs = self.runs[which]
-        cycle = self.states.cycle(runs, days_ahead)
+    def cycle(self, which: NDArray, days_ahead: float | None = None) -> tuple[Runs, Cycle]:
+        """Timers see an earlier cycle each time, so that one whose period does not fit it meets all its phases."""
+        runs, earlier = self.runs[which], -(self.cycles[which] + 1) * self.states.days
+        cycle = self.states.cycle(runs, earlier if days_ahead is None else days_ahead)
         self.runs[which] = runs
         self.cycles[which] += 1
         return runs, cycle
@@ -90,7 +91,7 @@ class _Settling:
         for turn in range(_MOST_CYCLES):
             if not len(which):
                 return
-            runs, cycle = self.cycle(which, 0.0 if first_day is None else first_day + (turn + 1) * self.states.days)
+            runs, cycle = self.cycle(which, None if first_day is None else first_day + (turn + 1) * self.states.days)
             slow = (cycle.start + cycle.change) * self.model.slow[which]
             slow[:, SLUDGE] = sludge_level(slow[:, SLUDGE])
             history[turn, which] = np.hstack([np.log(np.abs(cycle.indices) + 1e-30), slow])

@@ -8,7 +8,8 @@ from numpy.typing import NDArray
 from bsmsweep.engine.course import DAY
 from bsmsweep.engine.group import Group, Runs
 from bsmsweep.engine.kernel import asm1, memory_map
-from bsmsweep.engine.kernel.memory_map import FEED_LAYER, HANDLES, LAYERS, TANKS
+from bsmsweep.engine.kernel.memory_map import FEED_LAYER, HANDLES, LAYERS
+from bsmsweep.engine.scoring.effluent import blanket_solids
 from bsmsweep.engine.trace import Lookup
 from bsmsweep.schemas.evaluation import Weights
 
@@ -24,12 +25,12 @@ def _fields(part: np.ndarray) -> Lookup:
     return Lookup(lambda name: _fields(part[name]) if part[name].dtype.names else part[name].astype(float))
 
 
-def _held(state: np.ndarray) -> tuple[Floats, Floats]:
+def _held(state: np.ndarray, last: int) -> tuple[Floats, Floats]:
     """Each kind of sludge in tanks and settler, in g COD, and all solids, in g SS."""
     plant, tanks = _fields(state["plant"]), _fields(state["y"]["tank"])
     volume, cod = plant.volume, asm1.particulate_cod(tanks)
     in_settler = plant.settler.area * plant.settler.height / LAYERS * _fields(state["y"]).solids.sum(axis=1)
-    volume[:, TANKS - 1] += in_settler / np.maximum(plant.tss_per_cod * cod[:, TANKS - 1], 1e-9)
+    volume[:, last] += in_settler / np.maximum(plant.tss_per_cod * cod[:, last], 1e-9)
     kinds = [(volume * sum(getattr(tanks, name) for name in names)).sum(axis=1) for names in SLUDGES]
     return np.column_stack(kinds), plant.tss_per_cod * (volume * cod).sum(axis=1)
 
@@ -43,7 +44,6 @@ class Cycle(NamedTuple):
     ammonium_share: Floats  # of EQI
     sludge_age: Floats  # in cycles, of all the solids
     moved: Floats  # (run, output of a sampled controller): the sum of its moves
-    handles: Floats  # (run, handle): the means
 
 
 class SlowStates:
@@ -51,6 +51,7 @@ class SlowStates:
 
     def __init__(self, group: Group, runs: Runs) -> None:
         self.group, self.days = group, group.course.cycle / DAY
+        self._last = int(group.wiring["tanks"]) - 1
         self._loops, self._drives = int(group.wiring["loops"]), group.wiring["drive"][: group.wiring["drives"]]
         self.loops = slice(len(SLUDGES), len(SLUDGES) + self._loops)
         self.outputs = slice(self.loops.stop, self.loops.stop + len(self._drives))
@@ -63,7 +64,7 @@ class SlowStates:
 
     def of(self, runs: Runs) -> tuple[Floats, Floats]:
         """The slow states, and the solids held."""
-        control, (sludge, solids) = runs.state["control"], _held(runs.state)
+        control, (sludge, solids) = runs.state["control"], _held(runs.state, self._last)
         volume = runs.state["plant"]["volume"].sum(axis=1, keepdims=True)
         sludge = np.log(np.maximum(sludge / volume, 0) + _LEAST)
         parts = sludge, control["loop"]["integral"][:, : self._loops], control["command"][:, self._drives]
@@ -79,16 +80,18 @@ class SlowStates:
 
     def blankets(self, runs: Runs) -> NDArray[np.bool_]:
         """Whether each blanket stands above the feed."""
-        return runs.state["y"]["solids"][:, FEED_LAYER - 1] > runs.state["plant"]["settler"]["x_threshold"]
+        y, plant = runs.state["y"], runs.state["plant"]
+        X_f = plant["tss_per_cod"] * asm1.particulate_cod(_fields(y["tank"][:, self._last]))
+        return y["solids"][:, FEED_LAYER - 1] > blanket_solids(plant["settler"]["x_threshold"], X_f)
 
     def move(self, runs: Runs, step: Floats) -> None:
         """The fast states catch up within hours."""
         y, control, step = runs.state["y"], runs.state["control"], step * self._sizes[runs.job]
-        before = asm1.particulate_cod(_fields(y["tank"][:, TANKS - 1]))
+        before = asm1.particulate_cod(_fields(y["tank"][:, self._last]))
         for names, factor in zip(SLUDGES, np.exp(step[:, SLUDGE]).T, strict=True):
             for name in names:
                 y["tank"][name] *= factor[:, None]
-        y["solids"] *= (asm1.particulate_cod(_fields(y["tank"][:, TANKS - 1])) / before)[:, None]
+        y["solids"] *= (asm1.particulate_cod(_fields(y["tank"][:, self._last])) / before)[:, None]
         control["loop"]["integral"][:, : self._loops] += step[:, self.loops]
         moved = control["command"][:, self._drives] + step[:, self.outputs]
         control["command"][:, self._drives] = np.where(step[:, self.outputs] != 0, np.maximum(moved, 0), moved)
@@ -114,7 +117,6 @@ class SlowStates:
             end - start,
             np.column_stack([eqi, oci]) / self.days,
             B.tkn * totals.effluent.S_NH / 1000 / eqi,
-            solids / np.maximum(totals.wasted + tss, 1e-30),
+            solids / np.maximum(totals.wasted + totals.escaped, 1e-30),
             runs.state["moved"][:, self._drives] / self._sizes[runs.job, self.outputs],
-            np.column_stack([u.kla, u.carbon, u.q_internal, u.q_return, u.q_waste]) / self.days,
         )

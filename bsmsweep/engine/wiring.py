@@ -1,0 +1,194 @@
+"""The structure of a scenario's plant and controller, as the kernels take it."""
+
+from collections.abc import Hashable
+from functools import cache
+
+import numpy as np
+from numpy.typing import NDArray
+
+from bsmsweep.engine.kernel import memory_map
+from bsmsweep.engine.kernel.blocks import offset, size
+from bsmsweep.schemas.control import SETPOINT, Controller
+from bsmsweep.schemas.faults import Fault
+from bsmsweep.schemas.instruments import IDEAL_SENSOR, Sensor
+from bsmsweep.schemas.loops import Loop
+from bsmsweep.schemas.plant import FLOWS
+from bsmsweep.schemas.protocol import FIRST_RULES
+from bsmsweep.schemas.scenario import Scenario
+from bsmsweep.schemas.signals import COMPOSITES, EVERY_TANK, HANDLES, LAYERS, ROUTED, tank_number
+
+_HANDLE_INDEX = {name: index for index, name in enumerate(HANDLES)}
+_QUANTITIES = (*(name.lower() for name in memory_map.STATE_NAMES), *COMPOSITES)
+_PLACES = {name: index for index, name in enumerate(EVERY_TANK)} | {
+    "influent": memory_map.INFLUENT,
+    "effluent": memory_map.EFFLUENT,
+    "underflow": memory_map.UNDERFLOW,
+}
+# Wastage acts on these at once, so a loop closed around them needs a lag to have a solution.
+_SMOOTHED, _SMOOTHING_MINUTES = ("sludge_age", "q_effluent"), 15.0
+
+_ROUTING = frozenset({*ROUTED, "bypass_above"})  # the rest of the plant's structure is the controller's to know
+Change = tuple[str, str]  # what a timetable drives and ""; or a measurement or handle, and the kind of its fault
+
+
+@cache
+def _source(measurement: str, bypass: bool) -> tuple[int, int]:
+    """A sensor's place and quantity. What is simply a state is read straight from its row."""
+    special = {
+        "q_influent": (memory_map.INFLOW_ROW, offset(memory_map.INFLOW, "flow")),
+        "temperature": (memory_map.INFLOW_ROW, offset(memory_map.INFLOW, "temperature")),
+        "s_nh_load_influent": (memory_map.AMMONIUM_LOAD, 0),
+        "q_effluent": (memory_map.EFFLUENT_FLOW, 0),
+        "sludge_age": (memory_map.SLUDGE_AGE, 0),
+    }
+    if measurement in special:
+        return special[measurement]
+    name, _, place = measurement.rpartition("_")
+    if place in LAYERS:
+        return memory_map.STATE_ROW, memory_map.SOLIDS_START + LAYERS.index(place)
+    quantity = _QUANTITIES.index(name)
+    if place in EVERY_TANK and quantity < memory_map.STATES:
+        return memory_map.STATE_ROW, _PLACES[place] * memory_map.STATES + quantity
+    if place == "effluent" and quantity < memory_map.SOLUBLES and not bypass:
+        return memory_map.STATE_ROW, memory_map.LAYERS_START + quantity
+    return _PLACES[place], quantity
+
+
+def sensor_of(controller: Controller, measurement: str) -> Sensor:
+    sensor = controller.sensor(measurement)
+    if measurement in _SMOOTHED and not sensor.response.lags:
+        return sensor._replace(response=sensor.response._replace(lags=1, tau_minutes=_SMOOTHING_MINUTES))
+    return sensor
+
+
+def actuator_lags(controller: Controller, handle: str) -> int:
+    """The internal recycle lags even in the ideal case; the air only with realistic instruments."""
+    if handle == "q_internal":
+        return 1
+    return 2 if handle.startswith("kla_") and controller.sensors == "realistic" else 0
+
+
+def loop_rates(loop: Loop) -> tuple[float, float]:
+    """1/T_i and 1/T_t. Without integral action there is nothing to wind up."""
+    if loop.integral_time is None:
+        return 0.0, 0.0
+    return 1 / loop.integral_time, 1 / (loop.tracking_time or loop.integral_time / 2)
+
+
+def commands_of(scenario: Scenario) -> dict[str, float]:
+    """The scenario's own value of every handle and set point."""
+    setpoints = {name + SETPOINT: loop.setpoint for name, loop in scenario.controller.active_loops().items()}
+    return dict(zip(HANDLES, scenario.plant.handles(), strict=True)) | setpoints
+
+
+def failing(scenario: Scenario) -> dict[Change, Fault]:
+    """The faults that can matter: that of a sensor which nothing reads cannot."""
+    faults = [fault for fault in scenario.faults.values() if fault.enabled]
+    measured = scenario.controller.measurements() if faults else ()
+    return {(f.sensor or f.actuator or "", f.kind): f for f in faults if f.actuator or f.sensor in measured}
+
+
+def shares_in_use(scenario: Scenario) -> list[str]:
+    """The handles that send part of a stream to a later tank, now or at some time."""
+    plant = scenario.plant
+    fixed = [
+        f"{name}_{tank}"
+        for name in ROUTED
+        if name in plant.model_fields_set
+        for tank, share in vars(getattr(plant, name)).items()
+        if share
+    ]
+    return sorted({*fixed, *(name for name in scenario.controller.driven_handles() if name.startswith((*ROUTED,)))})
+
+
+class Wiring:
+    """A scenario's structure, and its controller's settings. Runs with equal `structure` can share the lanes."""
+
+    def __init__(self, scenario: Scenario) -> None:
+        controller = scenario.controller
+        self.loops = controller.active_loops()
+        self.targets = _HANDLE_INDEX | {name + SETPOINT: len(HANDLES) + j for j, name in enumerate(self.loops)}
+        self.tuning = np.zeros((), memory_map.TUNING)
+        self._wires = np.zeros((), memory_map.WIRING)
+
+        self._add_plant(scenario)
+        measurements = controller.measurements()
+        self._add_sensors(controller, measurements)
+        self._add_loops(controller, measurements)
+        if sampled := controller.sampled:
+            self._wires["sample_seconds"] = 60 * sampled.sample_minutes
+            self._wires["calls_every_minute"] = scenario.protocol.rules == FIRST_RULES
+            self._fill("reads", "read", [measurements.index(name) for name in sampled.reads()])
+            self._fill("drives", "drive", [self.targets[name] for name in sampled.drives()])
+        handles = controller.driven_handles()
+        self._fill("actuators", "actuator", [(self.targets[name], actuator_lags(controller, name)) for name in handles])
+        self._add_changes(scenario, measurements)
+
+        # Results are named after the loops, the limits and the measurements, so those must agree too.
+        ranged = [controller.sensor(name) is IDEAL_SENSOR for name in measurements]
+        names = controller.kind == "mpc", *self.loops, *(sampled.tracks() if sampled else ()), *ranged
+        self.structure = (self._wires.tobytes(), scenario.protocol.rules, scenario.has_tariff, *names)
+
+    @staticmethod
+    def key(scenario: Scenario) -> Hashable:
+        """Equal for scenarios that share the parts which a Wiring is made of, while they live."""
+        plant = scenario.plant
+        routing = None if plant.model_fields_set.isdisjoint(_ROUTING) else id(plant)
+        shared = id(scenario.controller), id(scenario.faults) if scenario.faults else None
+        return *shared, routing, scenario.protocol.rules, scenario.has_tariff
+
+    @property
+    def wires(self) -> NDArray[np.int32]:
+        return self._wires.reshape(1).view(np.int32)
+
+    def _fill(self, count: str, name: str, items: list) -> None:
+        self._wires[count] = len(items)
+        if items:
+            self._wires[name][: len(items)] = items
+
+    def _add_plant(self, scenario: Scenario) -> None:
+        plant, inlets = scenario.plant, sorted({tank_number(name) for name in shares_in_use(scenario)})
+        self._wires["tanks"], self._wires["recycled_from"] = plant.tanks, plant.recycled_from - 1
+        self._wires["bypass"], self._wires["routed"] = plant.bypass_above is not None, bool(inlets)
+        self._wires["has_inlet"][[number - 1 for number in inlets]] = 1
+        handles = [f"{name}_{tank}" for name in ("kla", "carbon") for tank in plant.tank_names]
+        handles += [*FLOWS, *(f"{name}_tank{number}" for name in ROUTED for number in inlets)]
+        self._fill("handles", "handle", [_HANDLE_INDEX[name] for name in handles])
+
+    def _add_changes(self, scenario: Scenario, measurements: tuple[str, ...]) -> None:
+        commands, faults = offset(memory_map.RUN, "control", "command"), failing(scenario)
+        places = [commands + self.targets[target] for target in scenario.controller.around.timed]
+        for (name, kind), fault in faults.items():
+            part, index = ("sensor", measurements.index(name)) if fault.sensor else ("actuator", self.targets[name])
+            fields = memory_map.FAULTS[part].base
+            places.append(offset(memory_map.RUN, "faults", part) + index * size(fields) + offset(fields, kind))
+        self._wires["faults"] = bool(faults)
+        self._fill("changing", "change", places)
+
+    def _add_sensors(self, controller: Controller, measurements: tuple[str, ...]) -> None:
+        wires = []
+        for j, name in enumerate(measurements):
+            response, low, high, noise, _ = sensor_of(controller, name)
+            wires.append(
+                (*_source(name, bool(self._wires["bypass"])), response.lags, 60 * response.hold_minutes, response.late)
+            )
+            self.tuning["sensor"][j] = (1440 / response.tau_minutes if response.lags else 0, low, high, noise)
+        self._fill("sensors", "sensor", wires)
+        self._wires["sensor_seconds"] = 60 if controller.sensors == "realistic" and measurements else 0
+
+    def _add_loops(self, controller: Controller, measurements: tuple[str, ...]) -> None:
+        wires: list[tuple[int, ...]] = []
+        driven: list[str] = []
+        for j, loop in enumerate(self.loops.values()):
+            forward, shares = loop.feedforward, loop.shares
+            links = len(driven), len(driven) + len(shares)
+            forward_sensor = measurements.index(forward.measurement) if forward.gain else -1
+            one_sided = forward.one_sided and forward_sensor >= 0
+            self._wires["one_sided"] |= one_sided
+            wires.append((measurements.index(loop.measurement), forward_sensor, one_sided, *links))
+            limits = loop.min, controller.highest_output(loop)
+            self.tuning["loop"][j] = (loop.gain, *loop_rates(loop), loop.bias, *limits, forward.gain, forward.reference)
+            self.tuning["share"][slice(*links)] = list(shares.values())
+            driven += shares
+        self._fill("loops", "loop", wires)
+        self._fill("links", "link", [self.targets[name] for name in driven])

@@ -1,0 +1,76 @@
+"""Settings that a plant has one of for each tank. Those beyond its last tank are None."""
+
+from typing import Any, Self
+
+from pydantic import create_model, model_validator
+
+from bsmsweep.schemas.base import Model, quantity
+from bsmsweep.schemas.signals import EVERY_TANK
+
+BSM1_VOLUMES = (1000.0, 1000.0, 1333.0, 1333.0, 1333.0)  # m3
+_BSM1_KLA = (0.0, 0.0, 240.0, 240.0, 84.0)  # 1/d
+
+
+def anoxic_tanks(tanks: int) -> int:
+    """How many have no air by default: a third, as in BSM1."""
+    return round(tanks / 3)
+
+
+def usual_volumes(tanks: int) -> tuple[float, ...]:
+    return BSM1_VOLUMES if tanks == len(BSM1_VOLUMES) else (sum(BSM1_VOLUMES) / tanks,) * tanks
+
+
+def usual_kla(tanks: int) -> tuple[float, ...]:
+    """BSM1's pattern. A plant's only aerated tank gets the air of the others, not the little of the last."""
+    aerated = tanks - anoxic_tanks(tanks)
+    return (0.0,) * anoxic_tanks(tanks) + (240.0,) * (aerated - 1) + (84.0 if aerated > 1 else 240.0,)
+
+
+class PerTank(Model):
+    def as_tuple(self) -> tuple[float, ...]:
+        return tuple(value for value in self.__dict__.values() if value is not None)
+
+    def _for_tanks(self, usual: tuple[float, ...], path: str) -> Self:
+        """With these defaults, one for each tank that the plant has."""
+        defaults = dict(zip(EVERY_TANK, usual, strict=False))
+        values = {}
+        for tank, value in self.__dict__.items():
+            values[tank] = value if tank in self.model_fields_set and value is not None else defaults.get(tank)
+            if values[tank] is not None and tank not in defaults:
+                raise ValueError(f"{path}.{tank} is set, but plant.tanks is {len(usual)}.")
+        fitted = self.model_copy()
+        fitted.__dict__.update(values)
+        return fitted
+
+
+class Shares(PerTank):
+    @model_validator(mode="before")
+    @classmethod
+    def _not_the_first(cls, data: Any) -> Any:
+        if isinstance(data, dict) and "tank1" in data:
+            raise ValueError("tank1 cannot be set: it takes what the other tanks leave.")
+        return data
+
+    @model_validator(mode="after")
+    def _at_most_all(self) -> Self:
+        if (total := sum(self.as_tuple())) > 1 + 1e-9:
+            raise ValueError(f"the shares add up to {total:g}; they must add up to at most 1.")
+        return self
+
+
+def _per_tank(
+    name: str, base: type[PerTank], usual: tuple[float, ...], unit: str, meaning: str, **bounds: float
+) -> Any:
+    defaults = dict(zip(EVERY_TANK, usual, strict=False))
+    tanks = EVERY_TANK[1:] if base is Shares else EVERY_TANK
+    fields: Any = {tank: (float | None, quantity(defaults.get(tank), unit, meaning, **bounds)) for tank in tanks}
+    return create_model(name, __base__=base, __module__=__name__, **fields)
+
+
+_FIXED, _NONE = ", where no loop drives it", (0.0,) * len(BSM1_VOLUMES)
+Volumes = _per_tank("Volumes", PerTank, BSM1_VOLUMES, "m3", "volume of the tank", ge=1e-3, le=1e7)
+Aeration = _per_tank("Aeration", PerTank, _BSM1_KLA, "1/d", f"oxygen transfer at 15 C{_FIXED}", ge=0, le=5000)
+CarbonDosing = _per_tank("CarbonDosing", PerTank, _NONE, "m3/d", f"flow of external carbon{_FIXED}", ge=0, le=1e4)
+Feed = _per_tank("Feed", Shares, _NONE, "1", "share of the influent that enters the tank", ge=0, le=1)
+ReturnTo = _per_tank("ReturnTo", Shares, _NONE, "1", "share of the return sludge that enters the tank", ge=0, le=1)
+InternalTo = _per_tank("InternalTo", Shares, _NONE, "1", "share of the recycle that enters the tank", ge=0, le=1)

@@ -1,0 +1,81 @@
+"""Handles, set points and the energy price that follow the clock. Day 0 is a Monday, and starts at midnight."""
+
+from typing import Annotated, Any, Self
+
+from pydantic import Field, model_validator
+
+from bsmsweep.schemas.base import NAME_PATTERN, Model, quantity
+from bsmsweep.schemas.protocol import LONGEST_RUN_DAYS
+from bsmsweep.schemas.reading import Reading
+
+ENERGY_PRICE = "energy_price"
+MOST_TIMETABLES, MOST_ENTRIES = 24, 1000
+FORMS = ("cycle", "daily", "weekly", "steps", "column")
+
+Name = Annotated[str, Field(pattern=NAME_PATTERN)]
+
+
+def _value(meaning: str = "holds from then on", default: Any = ...) -> Any:
+    return quantity(default, "", meaning, ge=0, le=1e9)
+
+
+class Cycle(Model):
+    """On for a share of each period, and off for the rest."""
+
+    minutes: int = quantity(..., "min", "the period", ge=2, le=14 * 1440)
+    on_percent: float = quantity(50.0, "%", "share of the period that is on", ge=0, le=100)
+    on: float = _value("while on")
+    off: float = _value("while off", 0.0)
+    start_minute: float = quantity(0.0, "min", "when it first comes on", ge=0, le=14 * 1440)
+
+
+class Daily(Model):
+    hour: float = quantity(..., "h", "time of day", ge=0, le=24)
+    value: float = _value()
+
+
+class Weekly(Model):
+    day: float = quantity(..., "d", "day of the week, from 0 for Monday", ge=0, le=7)
+    hour: float = quantity(0.0, "h", "time of that day", ge=0, le=24)
+    value: float = _value()
+
+
+class Step(Model):
+    day: float = quantity(..., "d", "day of the run", ge=0, le=LONGEST_RUN_DAYS)
+    value: float = _value()
+
+
+def _entries(meaning: str) -> Any:
+    return Field(default_factory=dict, max_length=MOST_ENTRIES, description=meaning)
+
+
+class Timetable(Model):
+    """Give one of `cycle`, `daily`, `weekly`, `steps` and `column`. Entries have names, so that they can be swept."""
+
+    enabled: bool = Field(True, description="false leaves the fixed value")
+    cycle: Cycle | None = Field(None, description="on and off, over and over")
+    daily: dict[Name, Daily] = _entries("changes that come back every day")
+    weekly: dict[Name, Weekly] = _entries("changes that come back every week")
+    steps: dict[Name, Step] = _entries("changes on given days; before the first, the fixed value holds")
+    column: str | int | None = Field(None, description="a column of `file`, by name or number; each row's value holds")
+    file: str | None = Field(None, min_length=1, description="if not set, the influent's file")
+    unit: str | None = Field(None, description="the column's unit, in place of the header's")
+    reading: Reading = Field(default_factory=Reading, description="how that file is read")
+    scale: float = quantity(1.0, "1", "multiplies every value", ge=0, le=1e9)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _name_listed_entries(cls, data: Any) -> Any:
+        if not isinstance(data, dict):
+            return data
+        listed = {form: data[form] for form in ("daily", "weekly", "steps") if isinstance(data.get(form), list)}
+        return data | {form: {f"entry{i}": e for i, e in enumerate(entries, 1)} for form, entries in listed.items()}
+
+    @model_validator(mode="after")
+    def _one_form(self) -> Self:
+        given = [form for form in FORMS if getattr(self, form) not in (None, {})]
+        if len(given) != 1:
+            raise ValueError(f"give exactly one of {', '.join(FORMS)}; this has {' and '.join(given) or 'none'}.")
+        if self.column is None and (self.file or self.unit):
+            raise ValueError("file and unit go with column.")
+        return self

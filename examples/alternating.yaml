@@ -14,7 +14,7 @@ base:
 axes:
   timer:
     grid:
-      timetables.oxygen_setpoint.cycle.minutes: [60, 120, 240]
-      timetables.oxygen_setpoint.cycle.on_percent: [40, 50, 60, 70]
+      timetables.oxygen_setpoint.cycle.minutes: [120, 240, 360]
+      timetables.oxygen_setpoint.cycle.on_percent: [30, 40, 50, 60]
   weather:
     files: ["synthetic:dry", "synthetic:rain"]

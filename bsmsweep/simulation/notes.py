@@ -3,17 +3,11 @@
 from collections.abc import Mapping
 
 from bsmsweep.schemas.cautions import CAUTIONS, loses_sludge
-from bsmsweep.schemas.plant import BSM1_FLOW, FLOWS
+from bsmsweep.schemas.plant import FLOWS
 from bsmsweep.schemas.scenario import Scenario, why_unused
 from bsmsweep.schemas.signals import grows_with_size
-from bsmsweep.schemas.tanks import BSM1_VOLUMES
 
 _MISFIT = 1.8  # times too large or too small
-_BSM1_VOLUME = sum(BSM1_VOLUMES)
-
-
-def _misfits(ratio: float) -> bool:
-    return not 1 / _MISFIT < ratio < _MISFIT
 
 
 def _sized_defaults(scenario: Scenario) -> list[str]:
@@ -36,19 +30,19 @@ def _sized_defaults(scenario: Scenario) -> list[str]:
 
 def size_notes(scenario: Scenario, mean_flow: float) -> list[str]:
     plant = scenario.plant
-    size = sum(plant.volume.as_tuple()) / _BSM1_VOLUME
-    if _misfits(size / plant.scale) and (paths := _sized_defaults(scenario)):
+    if 1 / _MISFIT < mean_flow / plant.design_flow < _MISFIT:
+        return []
+    flow = f"The influent's mean flow is {mean_flow:,.0f} m3/d"
+    if not plant.volume.model_fields_set:
         return [
-            f"The tanks are {size:.3g} times BSM1's, but {', '.join(paths)} still suit{'s' * (len(paths) == 1)} "
-            f"a plant of {plant.design_flow:,.0f} m3/d, and may shape the result. "
-            f"Set plant.design_flow, such as {float(f'{size * BSM1_FLOW:.2g}'):.0f}."
-        ]
-    if _misfits(mean_flow / (size * BSM1_FLOW)) and not plant.volume.model_fields_set:
-        return [
-            f"The influent's mean flow is {mean_flow:,.0f} m3/d, and the plant is sized for {plant.design_flow:,.0f}. "
+            f"{flow}, and the plant is sized for {plant.design_flow:,.0f}. "
             "plant.design_flow sizes the plant, and influent.flow_scale the influent."
         ]
-    return []
+    paths = _sized_defaults(scenario)
+    return [
+        f"{flow}, but {', '.join(paths)} still suit{'s' * (len(paths) == 1)} a plant of {plant.design_flow:,.0f}, "
+        f"and may shape the result. Set plant.design_flow, such as {float(f'{mean_flow:.2g}'):.0f}."
+    ] * bool(paths)
 
 
 def result_notes(metrics: Mapping[str, float], scenario: Scenario) -> list[str]:

@@ -14,7 +14,7 @@ _LAGS = 6  # states for each disturbance
 _LAG_MINUTES = 90
 _CHANGE_MINUTES = 120
 # Disturbances rise and fall together, so a plain fit plays them off against each other and fails in other weather.
-_RIDGE = 0.05  # of a disturbance's variance
+_RIDGE = 0.03  # of a disturbance's variance
 
 
 def _laguerre(pole: float) -> tuple[Matrix, Matrix]:

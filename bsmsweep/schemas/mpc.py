@@ -17,7 +17,7 @@ from bsmsweep.schemas.errors import suggest
 from bsmsweep.schemas.identification import Identification
 from bsmsweep.schemas.loops import Measurement
 from bsmsweep.schemas.sampled import SampledController
-from bsmsweep.schemas.signals import HANDLE_LIMITS
+from bsmsweep.schemas.signals import HANDLE_LIMITS, grows_with_size
 
 MOST_SIGNALS = 8  # inputs, outputs and disturbances, each
 MOST_CONSTRAINTS = 1000
@@ -173,7 +173,7 @@ class Mpc(SampledController):
 
     def usual_limit(self, handle: str) -> float:
         """BSM1's limit on a handle. Flows grow with the plant."""
-        return HANDLE_LIMITS[handle] * (1.0 if handle.startswith("kla_") else self._scale)
+        return HANDLE_LIMITS[handle] * (self._scale if grows_with_size(handle) else 1.0)
 
     @field_validator("outputs", "inputs", mode="before")
     @classmethod

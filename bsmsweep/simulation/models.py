@@ -88,19 +88,12 @@ def model_for(scenario: Scenario, files: Files) -> StateSpace:
             "Name a file from `bsmsweep identify`."
         )
     signals, loops = (mpc.drives(), mpc.controlled(), mpc.fed_forward()), loops_behind(scenario.controller)
-    seconds = 1 if scenario.protocol.rules == FIRST_RULES else 60 * mpc.sample_minutes
-    return _arranged(name, files.read(name), mpc.sample_minutes, signals, loops, size_of(scenario), seconds)
+    return _arranged(name, files.read(name), mpc.sample_minutes, signals, loops, size_of(scenario))
 
 
 @lru_cache(maxsize=256)
 def _arranged(
-    name: str,
-    content: bytes,
-    minutes: int,
-    signals: tuple[tuple[str, ...], ...],
-    loops: Loops,
-    size: Size,
-    seconds: int,
+    name: str, content: bytes, minutes: int, signals: tuple[tuple[str, ...], ...], loops: Loops, size: Size
 ) -> StateSpace:
     model = read_model(content, name)
     again = "Run `bsmsweep identify` on this scenario, or leave controller.mpc.model out."
@@ -134,7 +127,7 @@ def _arranged(
     measured = model.C + (model.F or [[0.0] * len(A)] * len(model.disturbances))
     B, C = np.take(model.B, columns, axis=1), np.take(measured, rows, axis=0)
     E = np.take(model.E, fed, axis=1) if model.E and fed else None
-    return StateSpace(A, B, C, np.take(model.u0, columns), np.take(model.y0 + model.v0, rows), E, seconds)
+    return StateSpace(A, B, C, np.take(model.u0, columns), np.take(model.y0 + model.v0, rows), E)
 
 
 def model_notes(scenario: Scenario, files: Files) -> list[str]:

@@ -49,7 +49,6 @@ def tables(model: StateSpace, mpc: Mpc) -> tuple[Matrix, Matrix]:
     constants = np.concatenate(
         [
             (n + p, m, p, count, len(forecasts), horizon.samples, day, mpc.estimator.pattern_days),
-            [model.sample_seconds],
             [n + i for i in forecasts],
             [mpc.inputs[name].min for name in mpc.drives()],
             [mpc.highest(name) for name in mpc.drives()],

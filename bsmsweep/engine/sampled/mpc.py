@@ -47,8 +47,6 @@ class Memory(NamedTuple):
 
 
 def step(day: float, measured: Pointer, constants: Pointer, memory: Pointer, outputs: Pointer) -> int:
-    if round(day * 86400) % int(constants[8]):  # with realistic sensors, the kernel calls every minute
-        return DONE
     fixed = _constants_at(constants)
     kept = _memory_at(memory, fixed)
     _estimate(fixed, kept, measured, outputs)
@@ -118,7 +116,7 @@ def _constants_at(numbers: Pointer) -> Constants:
     states, inputs, measurements, rows = int(numbers[0]), int(numbers[1]), int(numbers[2]), int(numbers[3])
     forecasts, horizon, day, pattern_days = int(numbers[4]), int(numbers[5]), int(numbers[6]), numbers[7]
     estimator_size = padded(states) * (states + inputs + 1 + measurements)
-    forecast = at(numbers, 9)
+    forecast = at(numbers, 8)
     lowest = at(forecast, forecasts)
     highest = at(lowest, inputs)
     size = at(highest, inputs)

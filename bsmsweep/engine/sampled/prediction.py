@@ -30,7 +30,6 @@ class StateSpace:
     u0: Matrix
     y0: Matrix
     E: Matrix | None = None
-    sample_seconds: int = 1  # calls between samples are ignored; 1 takes every call for a sample
 
     @property
     def outputs(self) -> int:

@@ -25,6 +25,7 @@ from benchmarks.engine.operations import operations_per_step, peak_operations_pe
 from bsmsweep import Scenario, simulate
 from bsmsweep.engine import solve
 from bsmsweep.engine.kernel import asm1
+from bsmsweep.identification.identify import provide_models
 from bsmsweep.schemas.files import Files
 from bsmsweep.schemas.signals import ASM1_STATES, LAYERS, TANKS
 from bsmsweep.schemas.sweep import Sweep, load_spec
@@ -107,13 +108,17 @@ def report_variants(standard, data, rounds):
     liu, liu_files, _ = load_spec(Sweep, HERE.parents[1] / "examples" / "liu2016.yaml")
     weathers = [{"influent.source": str(weather_file(data, weather))} for weather in WEATHERS]
     common = [weather | {"influent.warmup": standard.influent.source} for weather in weathers]
+    daily = {"forecast": "yesterday"}
+    warned = mpc.with_values({"controller.mpc.disturbances": {"s_nh_load_influent": daily, "s_nh_tank2": daily}})
     files = files_for([standard, mpc, *map(standard.with_values, weathers)])
+    provide_models(warned, files)
     files_for([liu.base], liu_files)
     times, steps = cpu_seconds(
         {
             "standard": partial(run_all, standard, files),
             "realistic sensors": partial(run_all, realistic, files),
             "MPC": partial(run_all, mpc, files),
+            "MPC with two disturbances, both forecast": partial(run_all, warned, files),
             "three weathers after the dry warm-up": partial(run_all, standard, files, common),
             "three weathers, each after its own first week": partial(run_all, standard, files, weathers),
             "Liu and Yoo's plant, PI": partial(run_all, liu.base.with_values({"controller.kind": "pi"}), liu_files),

@@ -18,6 +18,7 @@ METRICS = (
     "controller_failures",
 )
 NUDGES = [{"kinetics.mu_A": 0.5 + 1e-6 * i} for i in range(16)]
+STEPS = {"controller.mpc.identification.method": "steps"}
 VARIATIONS = {
     "mu_A nudged": NUDGES,
     "mu_A nudged, default estimator": [nudge | {"controller.mpc.estimator.offset_noise": 1} for nudge in NUDGES],
@@ -30,6 +31,7 @@ def main(dry: str) -> None:
     base = sweep.base.with_values({"influent.source": str(Path(dry).resolve())})
     provide_models(base, files)
     tunes = {name: base.with_values(case) for name, case in sweep.axes["tuning"].cases.items()}
+    cases = sweep.axes["tuning"].cases.values()
     results = [run_one(tune, files, series=True) for tune in tunes.values()]
     print(*results[0].notes, sep="\n")
 
@@ -47,6 +49,22 @@ def main(dry: str) -> None:
             spans = (f"{b.metrics[metric].min():.4g} to {b.metrics[metric].max():.4g}" for b in batches)
             rows.append([f"{metric}, {name}", *spans])
     print_table(["", *tunes], rows)
+
+    others = {
+        "PI loops alone": [{"controller.kind": "pi"}],
+        "models from steps": [case | STEPS for case in cases],
+        "and ammonium in tank 2": [case | STEPS | {"controller.mpc.disturbances.s_nh_tank2": {}} for case in cases],
+    }
+    for name, changes in others.items():
+        scenarios = [base.with_values(change) for change in changes]
+        provide_models(scenarios[0], files)
+        metrics = run_batch(scenarios, files).metrics
+        shown = METRICS[:11] if len(changes) == 1 else METRICS[:2]
+        print(f"{name}:", *(f"{metric} {metrics[metric].round(2)}" for metric in shown))
+        if len(changes) == 1:
+            series = run_one(scenarios[0], files, series=True).series.sel(time=slice(7, 13.995))
+            errors = {name: 7 * float(abs(series[name] - r).mean()) for name, r in base.controller.mpc.tracks().items()}
+            print("  its IAE about the MPC's set points:", errors)
 
 
 if __name__ == "__main__":

@@ -17,6 +17,7 @@ from typing import Any, NamedTuple
 
 from benchmarks.flows.processes import PATIENCE
 
+LABELLING = "This writer labels the store."
 _forks = multiprocessing.get_context("forkserver")
 _forks.set_forkserver_preload(["benchmarks.flows.preloaded"])
 
@@ -92,6 +93,18 @@ class Faults:
         def around(write: Write, act: Callable[[], Any]) -> Any:
             if write.number in numbers:
                 self.hit()
+                time.sleep(seconds)
+            return act()
+
+        self._around_writes(around)
+
+    def slow_first_manifest(self, seconds: float) -> None:
+        """Keeps a new store blank for long enough that only the claim can turn a second writer away."""
+        manifests = count()
+
+        def around(write: Write, act: Callable[[], Any]) -> Any:
+            if write.path.endswith("manifest.json") and next(manifests) == 0:
+                os.write(2, f"{LABELLING}\n".encode())
                 time.sleep(seconds)
             return act()
 

@@ -13,7 +13,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from benchmarks.flows.injection import Command, meeting_place
+from benchmarks.flows.injection import LABELLING, Command, meeting_place
 from benchmarks.flows.processes import Relay, wait_for
 
 _BASE = {"protocol": {"warmup_days": 0, "days": 1}}
@@ -141,16 +141,16 @@ class Trials:
         self._clear(bucket)
         both, slow = meeting_place(2), self.random.randrange(2)
         late = self.random.uniform(0, 1.5) if late_seconds is None else late_seconds
+        common: dict[str, tuple] = {"without_locks": (), "slow_first_manifest": (late + 0.5,)}
         commands = [
-            self._start(rival, without_locks=(), slow_writes=([0], late * (rival == slow)), meeting=(both,))
-            for rival in (0, 1)
+            self._start(rival, **common, slow_writes=([0], late * (rival == slow)), meeting=(both,)) for rival in (0, 1)
         ]
         endings = [command.wait() for command in commands]
-        assert sorted(status for status, _ in endings) == [0, 2], endings
+        assert sorted((status, LABELLING in said) for status, said in endings) == [(0, True), (2, False)], endings
         for rival, (status, said) in enumerate(endings):
             self._compare(rival, said) if status == 0 else _assert_refused(said)
 
-    def sleeper(self, moment: int | None = None) -> None:
+    def sleeper(self, moment: int | None = None) -> int:
         """A writer stops in the middle of a write, as a laptop does, and goes on after another has finished."""
         self._clear()
         common: dict[str, tuple] = {"without_locks": (), "impatient": (0.5,)}
@@ -162,8 +162,9 @@ class Trials:
             first.send(signal.SIGCONT)
             late_status, late_said = first.wait()
         assert status == 0, said
-        assert late_status in (0, 2), late_said  # 0 if it had not claimed the store yet
+        assert late_status in (0, 2), late_said  # 0 if it had not claimed the store yet, or was done with it
         self._compare(0, said + late_said)
+        return late_status
 
     def outage(self, relay: Relay, how: str) -> None:
         """From the first batch on. The store must be finished without the server."""

@@ -127,6 +127,21 @@ def test_cancel_stops_a_sweep_that_no_runner_started(api, url, tmp_path):
 
 
 @pytest.mark.long
+def test_a_runner_whose_server_stays_away_says_so(url, tmp_path):
+    with closing(Relay(url)) as relay:
+        env = os.environ | {"PREFECT_API_URL": relay.url, "PREFECT_CLIENT_MAX_RETRIES": "0"}
+        runner = start("-m", "bsmsweep", "serve", cwd=tmp_path, env=env)
+        try:
+            assert runner.stderr.readline().startswith("Serving")
+            relay.close()
+            errors = runner.communicate(timeout=120)[1]
+        finally:
+            end(runner)
+    assert runner.returncode == 2, errors
+    assert "so the runner stopped" in errors.splitlines()[-1]
+
+
+@pytest.mark.long
 @pytest.mark.parametrize(("kind", "how"), [("sweep", "down for good"), ("search", "hung for a while")])
 def test_an_outage_holds_up_no_batch(url, tmp_path, kind, how):
     with closing(Relay(url)) as relay:

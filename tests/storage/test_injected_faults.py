@@ -45,4 +45,4 @@ def test_a_slow_claim_does_not_make_two_writers_on_s3(trials):
 
 
 def test_a_writer_that_wakes_after_a_takeover_changes_nothing(trials):
-    trials.sleeper(moment=6)  # among the coordinates
+    assert trials.sleeper(moment=6) == 2  # it stopped while setting the store up

@@ -2,12 +2,15 @@
 
 import errno
 import os
+import time
 
 import pytest
 
 from bsmsweep import InputError, open_cube
+from bsmsweep.storage import claim
 from bsmsweep.storage.manifest import Manifest
 from bsmsweep.storage.place import place_at
+from bsmsweep.storage.writer import Writer
 from tests.s3_server import s3_server
 
 
@@ -57,17 +60,28 @@ def test_a_first_manifest_never_replaces_another(place, undisturbed):
     assert Manifest.load(place).identity == manifest.identity
 
 
-@pytest.mark.parametrize("claim", [b'{"token": "theirs", "machine": "far", "pid": 1}', None])
-def test_a_writer_that_lost_its_claim_does_not_finish(sweep, tmp_path, claim):
+@pytest.mark.parametrize("held", [b'{"token": "theirs", "machine": "far", "pid": 1}', None])
+def test_a_writer_that_lost_its_claim_does_not_finish(sweep, tmp_path, held):
     path = tmp_path / "s.zarr/_bsmsweep/claim.json"
 
     def stages(campaign):
         campaign.prepare()
         campaign.simulate()
-        path.write_bytes(claim) if claim else path.unlink()
+        path.write_bytes(held) if held else path.unlink()
         campaign.finish()
 
     with pytest.raises(InputError, match="another sweep"):
         sweep(tmp_path / "s.zarr", stages=stages)
     assert not open_cube(tmp_path / "s.zarr").attrs["finished"]
-    assert (path.read_bytes() if path.exists() else None) == claim
+    assert (path.read_bytes() if path.exists() else None) == held
+
+
+def test_after_a_sleep_no_write_goes_before_the_claim_is_checked(tmp_path, monkeypatch):
+    monkeypatch.setattr(claim, "BEAT_SECONDS", 600)  # the heartbeat has not woken yet
+    with Writer(store := place_at(tmp_path), print):
+        (tmp_path / "_bsmsweep/claim.json").write_bytes(b'{"token": "theirs"}')
+        morning = time.time() + 8 * 3600
+        monkeypatch.setattr(time, "time", lambda: morning)
+        with pytest.raises(InputError, match="another sweep is writing"):
+            store.put("zarr.json", b"stale")
+    assert not (tmp_path / "zarr.json").exists()

@@ -120,7 +120,8 @@ def _seeds(search: Plan) -> dict[str, Any]:
     }
     values = [flatten(scenario.model_dump()) for scenario in scenarios]
     others = [path for path in values[0] if is_seed(path) and path not in (*matters, TEST)]
-    matters |= {path: all(path in held for held in values) for path in others}
+    # A fault between two given days has a seed too, but draws nothing.
+    matters |= {path: all(held.get(path.removesuffix("seed") + "per_month") for held in values) for path in others}
     factors = {}
     for path in filter(matters.__getitem__, matters):
         used = [point.get(path) for point in (*values, *(o.point for factor in search.factors for o in factor))]

@@ -117,3 +117,10 @@ def test_identification_seeds_are_new_but_no_more(spec):
     axes, novelties = check_of(spec | {"base": {"controller.kind": "mpc"}, "axes": {"tests": {"grid": {path: [1, 5]}}}})
     assert len({point[path] for point in axes["tests"]} - {1, 5}) == len(axes["tests"]) == 2
     assert novelties == [f"new seeds of {path}"]
+
+
+@pytest.mark.parametrize(("timing", "is_drawn"), [({"per_month": 8}, True), ({}, False)])
+def test_only_a_fault_at_random_times_gets_new_seeds(spec, timing, is_drawn):
+    fault = {"sensor": "s_o_tank5", "kind": "stuck", **timing}
+    axes, _ = check_of(spec | {"base": {"faults.probe": fault}, "axes": {}})
+    assert ("faults.probe.seed" in axes["unseen"][0]) == is_drawn != ("kinetics.mu_A" in axes["unseen"][0])

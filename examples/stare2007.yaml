@@ -46,3 +46,23 @@ axes:
         controller.loops.ammonium.enabled: true
         controller.loops.ammonium.feedforward: {measurement: s_nh_load_influent, gain: 0.02, reference: 1000, one_sided: true}
         controller.nitrate: {enabled: true, setpoint: 8.8}
+      E:  # nonlinear MPC on the true state and the coming influent
+        # Theirs has a linear price on ammonium plus nitrate over 10, in place of the limit on nitrate.
+        controller.kind: nmpc
+        plant.carbon.tank1: 1
+        controller.loops.ammonium:  # only hands its own set point on to the four tanks: raw sewage has no oxygen
+          {enabled: true, measurement: s_o_influent, setpoint: 0.5, gain: 1, integral_time: null, bias: 0}
+        controller.instruments.s_o_influent: *ideal
+        controller.mpc:
+          prediction_horizon: 6
+          control_horizon: 1
+          outputs:
+            s_no_effluent: {enabled: false}
+            s_nh_effluent: {enabled: false}
+            s_nh_tank5: {setpoint: 2, weight: 10, max: 4, limit_weight: 10}
+            s_no_tank5: {max: 8, limit_weight: 10}
+          inputs:
+            nitrate_setpoint: {enabled: false}
+            oxygen_setpoint: {enabled: false}
+            ammonium_setpoint: {rate_weight: 1, max: 3}
+            carbon_tank1: {target: 0, weight: 1, rate_weight: 1}

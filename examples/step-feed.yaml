@@ -1,7 +1,7 @@
 # Does step feed save a small settler in a storm? Sending influent past the first tanks stores sludge in them.
 name: step-feed
 base:
-  plant: {q_waste: 280, settler.area: 800}
+  plant: {q_waste: 300, settler.area: 920}
 axes:
   design:
     cases:

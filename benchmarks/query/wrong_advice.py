@@ -147,7 +147,9 @@ def main():
     for index in range(options.sweeps):
         findings.append(found := hunt(options.seed, index))
         if found.wrong or found.needless or found.error > ALLOWED:
-            print(f"{index} {found.family}: {found.regret:.2%} worse, off by {found.error:.2%}. {found.words}")
+            print(
+                f"{index} {found.family}: {found.regret:.2%} worse, off by {found.error:.2%}. {found.words}", flush=True
+            )
     silent = [found for found in findings if not found.warned]
     wrong, needless = sum(found.wrong for found in findings), sum(found.needless for found in findings)
     print(f"{len(findings)} sweeps: {wrong} wrong without a warning, {needless} with a needless one.")

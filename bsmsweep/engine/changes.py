@@ -48,3 +48,16 @@ class Changes:
         """The mean over each quarter hour, from day 0 or later."""
         edges = first_second + SAMPLE_SECONDS * np.arange(quarters + 1)
         return np.diff(self._integral(edges, self.periods[1])) / SAMPLE_SECONDS
+
+
+def stacked(runs: list[list[Changes]]) -> tuple[NDArray[np.int64], NDArray[np.float32], NDArray[np.int64]]:
+    """The kernel's `change_seconds`, `change_values` and `changes_of`, with each distinct Changes stored once."""
+    distinct = {changes.digest: changes for run in runs for changes in run}
+    places, start = {}, 0
+    for digest, changes in distinct.items():
+        places[digest] = (start, start := start + len(changes.seconds), *changes.periods)
+    return (
+        np.concatenate([np.zeros(0, np.int64), *(changes.seconds for changes in distinct.values())]),
+        np.concatenate([np.zeros(0, np.float32), *(changes.values for changes in distinct.values())]),
+        np.array([[places[changes.digest] for changes in run] for run in runs], np.int64).reshape(len(runs), -1, 4),
+    )

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from bsmsweep.engine.changes import stacked
 from bsmsweep.engine.course import DAY
 from bsmsweep.engine.job import Job
 from bsmsweep.engine.kernel import memory_map
@@ -81,19 +82,14 @@ class Group:
         self._noises = np.array([noises[i] for i in distinct], np.float32).reshape(-1, NOISE_MINUTES + 1)
         self._noise_of = noise_of.reshape(len(jobs), -1)
 
-        changes = [change for job in jobs for change in job.changes.values()]
-        distinct, table_of = classes(change.digest for change in changes)
-        tables = [changes[i] for i in distinct]
-        stops = np.cumsum([len(table.seconds) for table in tables], dtype=np.int64)
-        places = [(stop - len(table.seconds), stop, *table.periods) for table, stop in zip(tables, stops, strict=True)]
-        self._changes_of = np.array(places, np.int64).reshape(-1, 4)[table_of].reshape(len(jobs), -1, 4)
-        self._change_seconds = np.concatenate([np.zeros(0, np.int64), *(table.seconds for table in tables)])
-        self._change_values = np.concatenate([np.zeros(0, np.float32), *(table.values for table in tables)])
+        self._change_seconds, self._change_values, self._changes_of = stacked([[*job.changes.values()] for job in jobs])
 
         programs, nothing = [job.program for job in jobs], np.zeros(0)
         self._addresses = np.array([program.address if program else 0 for program in programs], np.int64)
         self._constants = _padded([program.constants if program else nothing for program in programs])
         memory = _padded([program.memory if program else nothing for program in programs])
+        scratch = max(program.scratch if program else 0 for program in programs)
+        self._exchange = np.zeros((2, memory_map.TARGETS + memory_map.MOST_SENSORS + scratch))
         self.packed = Runs(np.arange(len(jobs)), state, memory)
 
     def fingerprints(self) -> list[bytes]:
@@ -126,8 +122,7 @@ class Group:
         influent = self.course.seconds, self._influents, self._influent_of[job]
         changes = self._change_seconds, self._change_values, self._changes_of[job]
         inputs = Inputs(*influent, self._noises, self._noise_of[job], *changes, ahead)
-        exchange = np.zeros((2, max(memory_map.TARGETS, memory_map.MOST_SENSORS)))
-        programs = Programs(self._addresses[job], self._constants[job], runs.memory, exchange)
+        programs = Programs(self._addresses[job], self._constants[job], runs.memory, self._exchange)
         records = self.records(len(runs), 0) if records is None else records
         kernels().advance(
             numbers(runs.state), self.wires, inputs, programs, start, end, records, start, *self._workspace

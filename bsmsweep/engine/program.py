@@ -27,3 +27,7 @@ class Program:
     memory: NDArray[np.float64]
     opaque_from: int | None = None  # where the part of `memory` starts that may hide a slow state, as a user's may
     remembers_days: bool = False  # so that its clock must not be wound back
+    # Doubles of scratch, for one that reads the true state: `measured` then goes on, from `sampling.STATE_AT`, with
+    # the run's numbers, the kernel's own second, and room to work in.
+    scratch: int = 0
+    keeps: object = None  # whatever `constants` holds the addresses of

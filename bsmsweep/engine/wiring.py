@@ -118,6 +118,7 @@ class Wiring:
         if sampled := controller.sampled:
             self._wires["sample_seconds"] = 60 * sampled.sample_minutes
             self._wires["calls_every_minute"] = scenario.protocol.rules == FIRST_RULES
+            self._wires["reads_state"] = controller.kind == "nmpc"
             self._fill("reads", "read", [measurements.index(name) for name in sampled.reads()])
             self._fill("drives", "drive", [self.targets[name] for name in sampled.drives()])
         handles = controller.driven_handles()
@@ -126,7 +127,7 @@ class Wiring:
 
         # Results are named after the loops, the limits and the measurements, so those must agree too.
         ranged = [controller.sensor(name) is IDEAL_SENSOR for name in measurements]
-        names = controller.kind == "mpc", *self.loops, *(sampled.tracks() if sampled else ()), *ranged
+        names = controller.sampled is controller.mpc, *self.loops, *(sampled.tracks() if sampled else ()), *ranged
         self.structure = (self._wires.tobytes(), scenario.protocol.rules, scenario.has_tariff, *names)
 
     @staticmethod

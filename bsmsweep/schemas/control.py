@@ -35,16 +35,23 @@ class Limit(NamedTuple):
     is_default: bool  # `max` was never set
 
 
-class Controller(Model):
-    """`mpc` and `custom` run on top of the PI loops, and replace any loop whose handle they drive."""
+class Nmpc(Model):
+    """The nonlinear MPC takes its outputs, inputs and horizons from `mpc`."""
 
-    kind: Literal["open_loop", "pi", "mpc", "custom"] = Field("pi", description="the control strategy")
+    forecast: Literal["held", "yesterday", "perfect"] = Field("perfect", description="what it expects of the influent")
+
+
+class Controller(Model):
+    """`mpc`, `nmpc` and `custom` run on top of the PI loops, and replace any loop whose handle they drive."""
+
+    kind: Literal["open_loop", "pi", "mpc", "nmpc", "custom"] = Field("pi", description="the control strategy")
     oxygen: OxygenLoop = part(OxygenLoop)
     nitrate: NitrateLoop = part(NitrateLoop)
     loops: dict[Annotated[str, Field(pattern=NAME_PATTERN)], Loop] = Field(
         default_factory=dict, max_length=MOST_LOOPS, description="further PI loops, by name"
     )
     mpc: Mpc = part(Mpc)
+    nmpc: Nmpc = part(Nmpc)
     custom: Custom = part(Custom)
     sensors: Literal["ideal", "realistic"] = Field(
         "ideal", description="realistic adds BSM1's lags, noise and ranges, and its aeration actuator"
@@ -81,7 +88,7 @@ class Controller(Model):
 
     @property
     def sampled(self) -> SampledController | None:
-        return {"mpc": self.mpc, "custom": self.custom}.get(self.kind)
+        return {"mpc": self.mpc, "nmpc": self.mpc, "custom": self.custom}.get(self.kind)
 
     def active_loops(self) -> dict[str, Loop]:
         """The loops that run, each before any loop whose set point it drives."""
@@ -121,7 +128,7 @@ class Controller(Model):
             owner = f"controller.{'loops.' * (name in self.loops)}{name}"
             limit = Limit(owner, f"{name}_output", loop.min, self.highest_output(loop), loop.max is None)
             limits |= dict.fromkeys(loop.shares, limit)
-        for name in self.mpc.drives() if self.kind == "mpc" else ():
+        for name in self.mpc.drives() if self.sampled is self.mpc else ():
             moved, owner = self.mpc.inputs[name], f"controller.mpc.inputs.{name}"
             limits[name] = Limit(owner, name, moved.min, self.mpc.highest(name), moved.max is None)
         return limits
@@ -155,6 +162,8 @@ class Controller(Model):
                 raise ValueError(f"loops.{name}: that is a measurement's name. Choose another for the loop.")
         for measurement, instrument in self.instruments.items():
             instrument.sensor(measurement)
+        if self.kind == "nmpc" and self.mpc.sample_minutes % 15:
+            raise ValueError(f"mpc.sample_minutes is {self.mpc.sample_minutes}; for nmpc it must be a multiple of 15.")
         self.active_loops()
         return self
 

@@ -102,7 +102,10 @@ def why_unused(scenario: Scenario, path: str) -> str | None:
             return f"{driven_by['_'.join(keys)]} drives it"
         case ["influent", key, *_]:
             return scenario.influent.why_unused(key)
-        case ["controller", "mpc" | "custom" as kind, *_] if kind != controller.kind:
+        case ["controller", "mpc", key, *_] if controller.kind == "nmpc":
+            linear = key in ("model", "identification", "estimator", "disturbances")
+            return "the nonlinear MPC predicts from the true state" if linear else None
+        case ["controller", "mpc" | "nmpc" | "custom" as kind, *_] if kind != controller.kind:
             return f"controller.kind is {controller.kind}"
         case ["controller", "mpc", "identification", *_] if controller.mpc.model:
             return "controller.mpc.model names a model"

@@ -52,17 +52,31 @@ def _course_of(scenario: Scenario, files: Files) -> Course:
     return protocol.course_of(influent, warmup, protocol.timing_of(scenario, influent))
 
 
-def job_for(scenario: Scenario, files: Files, program: Program | None = None) -> Job:
-    """Compiles a custom controller, and so runs the user's code."""
-    if scenario.controller.sampled and program is None:
-        from bsmsweep.simulation.programs import program_for
-
-        program = program_for(scenario, files)
+def _uncontrolled(scenario: Scenario, files: Files) -> Job:
     course, noise = _course_of(scenario, files), noise_of(scenario.controller, files)
-    job = Job(scenario, course, _start_of(scenario, files), noise, program)
+    job = Job(scenario, course, _start_of(scenario, files), noise)
     if scenario.timetables or scenario.faults:
         return replace(job, changes=changes_of(scenario, files, course.end), tariff=tariff_of(scenario, files))
     return job
+
+
+def _program(job: Job, files: Files) -> Program:
+    """Imported here, so that runs without a sampled controller start sooner."""
+    if job.scenario.controller.kind == "nmpc":
+        from bsmsweep.engine.nonlinear import step
+        from bsmsweep.simulation.nominal import nominal_kinetics
+
+        return step.program(job, nominal_kinetics(job.scenario, files))
+    from bsmsweep.simulation.programs import program_for
+
+    return program_for(job.scenario, files)
+
+
+def job_for(scenario: Scenario, files: Files, program: Program | None = None) -> Job:
+    """Compiles a custom controller, and so runs the user's code."""
+    job = _uncontrolled(scenario, files)
+    program = program or (_program(job, files) if scenario.controller.sampled else None)
+    return replace(job, program=program) if program else job
 
 
 def check_scenario(scenario: Scenario, files: Files) -> list[str]:
@@ -70,12 +84,10 @@ def check_scenario(scenario: Scenario, files: Files) -> list[str]:
 
     An MPC's model must be in `files` already.
     """
-    course, controller = _course_of(scenario, files), scenario.controller
-    noise_of(controller, files)
-    changes_of(scenario, files, course.end)
-    tariff_of(scenario, files)
+    job, controller = _uncontrolled(scenario, files), scenario.controller
+    course = job.course
     loops = controller.active_loops()
-    if (start := _start_of(scenario, files)) and not isinstance(scenario.protocol.start, str):
+    if (start := job.start) and not isinstance(scenario.protocol.start, str):
         for name in start.outputs.keys() - loops.keys():
             raise InputError(f"protocol.start.outputs.{name}: no such loop runs. {suggest(name, loops)}")
     driven = {target for loop in loops.values() for target in loop.shares}
@@ -88,9 +100,8 @@ def check_scenario(scenario: Scenario, files: Files) -> list[str]:
     notes = [*influent.notes]
     if controller.sampled:
         from bsmsweep.simulation.models import model_notes
-        from bsmsweep.simulation.programs import warm_programs
 
-        warm_programs(scenario, files)
+        _program(job, files)
         notes += model_notes(scenario, files)
 
     if scenario.influent.warmup:

@@ -29,12 +29,6 @@ def program_for(scenario: Scenario, files: Files) -> Program:
     return _last.program
 
 
-def warm_programs(scenario: Scenario, files: Files) -> None:
-    """Compile the scenario's controller, if it has one, or raise an InputError that says why it cannot be."""
-    if scenario.controller.sampled:
-        program_for(scenario, files)
-
-
 def _custom_program(scenario: Scenario, files: Files) -> Program:
     own = scenario.controller.custom
     if own.file is None:

@@ -153,7 +153,13 @@ def course_of(influent: Influent, warmup: Influent | None, timing: Timing) -> Co
 def describe(scenario: Scenario, influent: Influent, timing: Timing) -> list[str]:
     """What a result cannot be compared without: the loop mode, the warm-up, the window and the edition."""
     controller = scenario.controller
-    names = {"open_loop": "Open loop", "pi": "PI control", "mpc": "MPC", "custom": "A custom controller"}
+    names = {
+        "open_loop": "Open loop",
+        "pi": "PI control",
+        "mpc": "MPC",
+        "nmpc": "Nonlinear MPC",
+        "custom": "A custom controller",
+    }
     mode = names[controller.kind] + ("" if controller.kind == "open_loop" else f" with {controller.sensors} sensors")
     stages = ["steady state" if scenario.protocol.start == "steady" else "the given start state"]
     stages += [f"{timing.settle / DAY:g} d on the mean influent"] * bool(timing.settle)
@@ -163,6 +169,9 @@ def describe(scenario: Scenario, influent: Influent, timing: Timing) -> list[str
         f"{mode}: {', '.join(stages)}, then {timing.length / DAY:g} d. "
         f"Days {start:g} to {end:g} are scored, by the 2008 edition of BSM1."
     ]
+    if controller.kind == "nmpc":
+        knows = " and knows the coming influent" * (controller.nmpc.forecast == "perfect")
+        notes.insert(0, f"The nonlinear MPC reads the plant's true state{knows}: it is a ceiling, and cannot be built.")
     if period_of(influent) + SAMPLE_SECONDS <= timing.length:
         notes.append(f"{scenario.influent.source} covers {influent.duration:.4g} d, so it is repeated to fill the run.")
     if scenario.plant.temperature is not None and influent.temperature is not None:

@@ -13,6 +13,7 @@ from bsmsweep.schemas.metrics import Metric
 from bsmsweep.schemas.scenario import Scenario, why_unused
 from bsmsweep.schemas.signals import Signal
 from bsmsweep.simulation.models import changes_model
+from bsmsweep.simulation.nominal import provide_kinetics
 from bsmsweep.simulation.prepare import check_scenario, metrics_of, sample_days, series_of
 from bsmsweep.sweep.axes.points import Listed, Point, Points, Sampled
 from bsmsweep.sweep.axes.sampling import PAGE
@@ -21,6 +22,7 @@ from bsmsweep.sweep.representatives import Representatives
 
 _MOST_NOTES = 12
 _MOST_MODEL_SETTINGS = 5000
+_NONLINEAR_COST = 400
 _STANDARD_DAYS, _WARMUP_DAYS = 28.0, 14.0
 
 
@@ -82,6 +84,7 @@ def preflight(plan: Plan, representatives: Representatives) -> Preflight:
 
     def check(scenario: Scenario) -> None:
         provide_models(scenario, plan.files, plan.base)
+        provide_kinetics(scenario, plan.files, plan.base)
         notes.update(dict.fromkeys(check_scenario(scenario, plan.files)))
         found.metrics |= metrics_of(scenario)
         found.synthetic |= load_influent(scenario.influent, plan.files).synthetic
@@ -110,7 +113,8 @@ def _cost(scenario: Scenario, days: NDArray[np.float64]) -> float:
     protocol = scenario.protocol
     before = (_WARMUP_DAYS if protocol.warmup_days is None else protocol.warmup_days) + (protocol.settle_days or 0)
     dearer = scenario.controller.sampled is not None or scenario.controller.sensors == "realistic"
-    return (float(days[-1]) + before) / _STANDARD_DAYS * (2 if dearer else 1) / scenario.solver.tolerance**0.5
+    factor = _NONLINEAR_COST if scenario.controller.kind == "nmpc" else 2 if dearer else 1
+    return (float(days[-1]) + before) / _STANDARD_DAYS * factor / scenario.solver.tolerance**0.5
 
 
 def _check_axis_names(plan: Plan, found: Preflight) -> None:

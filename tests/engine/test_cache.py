@@ -53,4 +53,4 @@ def test_the_key_covers_every_module_that_the_kernel_imports():
         for line in source.read_text().splitlines()
         if line.startswith("from bsmsweep.")
     }
-    assert {path for path in imported if path.exists()} <= set(entry._sources())
+    assert {path for path in imported if path.exists()} <= set(entry.sources())

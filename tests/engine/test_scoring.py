@@ -79,7 +79,7 @@ def test_a_timer_is_priced_the_same_in_any_phase(tmp_path, monkeypatch):
         assert metrics["eqi"] == pytest.approx(runs[0]["eqi"], rel=2e-3)
 
 
-def test_stares_cost_is_his_formula():
+def test_stares_cost_is_the_papers_formula():
     m = simulate(set=VALUES | {"evaluation.cost": "stare2007", "evaluation.prices.energy": 0.1}).metrics
     expected = 0.1 * m["aeration_energy_2002"] + 0.5 * m["sludge_production"] + 0.3 * 600 + m["effluent_fines"]
     assert m["oc"] == pytest.approx(expected)

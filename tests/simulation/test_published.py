@@ -105,8 +105,9 @@ def test_liu_and_yoos_plant_with_carbon(official):
     assert ours["carbon_addition"] == pytest.approx(0.78 * 1200)
 
 
-def test_stares_strategies_cost_what_he_found(official, tmp_path):
+def test_stares_strategies_cost_what_the_paper_found(official, tmp_path):
     """Table 3 of Stare et al. (2007), dry weather."""
     spec, dry = Path(__file__).parents[2] / "examples/stare2007.yaml", {"influent.source": str(official("dry.csv"))}
     cube = run_sweep(spec, tmp_path / "stare.zarr", set=dry, direct=True, progress=False)
     assert cube["oc"].sel(strategy=[*"ABCD"]).values == pytest.approx([3074, 2871, 2797, 2712], rel=0.015)
+    assert float(cube["oc"].sel(strategy="E")) == pytest.approx(2687, rel=0.03)

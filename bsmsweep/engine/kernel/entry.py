@@ -28,7 +28,7 @@ class Kernels(NamedTuple):
     advance: Callable[..., None]
 
 
-def _sources() -> list[Path]:
+def sources() -> list[Path]:
     """This folder, and the modules outside it whose names and numbers are compiled in."""
     package = Path(program.__file__).parent.parent
     declared = (package / "schemas" / f"{name}.py" for name in ("plant", "signals", "status", "timetables", "faults"))
@@ -63,7 +63,7 @@ class _Announcer(event.Listener):
 
 @cache
 def _load() -> Kernels:
-    with cached(_sources()):
+    with cached(sources()):
         functions = zip(_signatures(), (steady.start, timeline.advance), strict=True)
         return Kernels(*(numba.njit(types, cache=True, nogil=True, **OPTIONS)(body) for types, body in functions))
 

@@ -165,6 +165,7 @@ WIRING = layout(
     "sensor_seconds",  # 0 if no sensor needs the clock
     "sample_seconds",  # 0 without a sampled controller
     "calls_every_minute",  # with realistic sensors, as the first rules did by mistake
+    "reads_state",
     "reads",
     "drives",
     "one_sided",  # whether any loop's feed-forward is

@@ -7,12 +7,14 @@ from llvmlite import ir
 from numba import types
 
 from bsmsweep.engine.kernel.blocks import Named, get_lane, offset, set_lane
+from bsmsweep.engine.kernel.clocks import DAY
 from bsmsweep.engine.kernel.compiler import instruction, routine
 from bsmsweep.engine.kernel.instruments import READING
-from bsmsweep.engine.kernel.memory_map import HANDLES, RUN
+from bsmsweep.engine.kernel.memory_map import HANDLES, MOST_SENSORS, RUN, RUN_SIZE
 from bsmsweep.engine.program import FAILED, NOT_CONVERGED
 from bsmsweep.schemas.status import Status
 
+STATE_AT = MOST_SENSORS
 _STATUS, _FAILURES = offset(RUN, "status"), offset(RUN, "controller_failures")
 _OK, _CONTROLLER_FAILED = float(Status.OK), float(Status.CONTROLLER_FAILED)
 
@@ -38,7 +40,7 @@ def _call(typing_context: Any, address: Any, day: Any, measured: Any, constants:
 
 
 @routine
-def call_program(run: Named, wiring: Named, programs: Programs, row: int, lane: int, day: float) -> None:
+def call_program(run: Named, wiring: Named, programs: Programs, row: int, lane: int, second: int, ahead: int) -> None:
     if get_lane(run, _STATUS, lane) != _OK:
         return
     control, measured, outputs = run.control, programs.exchange[0], programs.exchange[1]
@@ -47,6 +49,12 @@ def call_program(run: Named, wiring: Named, programs: Programs, row: int, lane: 
     for i in range(wiring.drives):
         outputs[i] = get_lane(control.command, wiring.drive[i], lane)
 
+    if wiring.reads_state:
+        for i in range(RUN_SIZE):
+            measured[STATE_AT + i] = get_lane(run, i, lane)
+        measured[STATE_AT + RUN_SIZE] = second
+
+    day = (second + ahead) / DAY
     outcome = _call(programs.address[row], day, measured, programs.constants[row], programs.memory[row], outputs)
 
     for i in range(wiring.drives):

@@ -102,8 +102,8 @@ def sample_controllers(
     work: Named, wiring: Named, inputs: Inputs, programs: Programs, places: Any, first: int, lanes: Mask
 ) -> None:
     for lane in lanes_of(lanes):
-        day = (second_of(work, places, lane) + inputs.seconds_ahead[first + lane]) / DAY
-        call_program(work.run, wiring, programs, first + lane, lane, day)
+        row = first + lane
+        call_program(work.run, wiring, programs, row, lane, second_of(work, places, lane), inputs.seconds_ahead[row])
     for i in range(wiring.drives):
         work.trial.command[wiring.drive[i]] = work.run.control.command[wiring.drive[i]]
     _react(work, wiring, lanes)

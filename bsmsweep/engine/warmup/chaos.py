@@ -12,6 +12,7 @@ from bsmsweep.engine.warmup.slow_states import Floats, SlowStates
 
 _TRIAL = 2 * DAY
 _PARTED = 0.003  # relative difference between two twins' moves
+_FELT = 3e-4  # and between their effluent loads of ammonium or nitrate
 _TWINS = 6
 
 
@@ -32,7 +33,9 @@ def _soon_part(states: SlowStates, runs: Runs) -> NDArray[np.bool_]:
     group, pairs = states.group, _twins(runs, 2)
     group.advance_by_effort(pairs, -group.course.cycle, _TRIAL - group.course.cycle, _clocks(states, pairs))
     one, other = pairs.state["moved"][0::2], pairs.state["moved"][1::2]
-    return (np.abs(one - other) > _PARTED * np.maximum(one, np.abs(runs.state["control"]["command"]))).any(axis=1)
+    parted = (np.abs(one - other) > _PARTED * np.maximum(one, np.abs(runs.state["control"]["command"]))).any(axis=1)
+    loads = np.array([pairs.state["totals"]["effluent"][name] for name in ("S_NH", "S_NO")])
+    return parted & (np.abs(loads[:, 0::2] - loads[:, 1::2]) > _FELT * loads[:, 0::2].sum(axis=0)).any(axis=0)
 
 
 def scatter(states: SlowStates, runs: Runs) -> Floats:

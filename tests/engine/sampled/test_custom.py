@@ -7,7 +7,7 @@ import pytest
 from bsmsweep import InputError, Scenario
 from bsmsweep.engine.program import DONE, FAILED
 from bsmsweep.schemas.files import Files
-from bsmsweep.simulation.programs import program_for, warm_programs
+from bsmsweep.simulation.programs import program_for
 
 HEAD = "def control(measured, parameters, memory, out):\n    "
 
@@ -130,4 +130,4 @@ def test_a_file_saved_on_windows_compiles(drive):
 )
 def test_a_bad_spec_is_explained(custom, message):
     with pytest.raises(InputError, match=message):
-        warm_programs(scenario(**custom), Files())
+        program_for(scenario(**custom), Files())

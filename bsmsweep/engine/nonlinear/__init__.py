@@ -1,0 +1,4 @@
+"""The nonlinear MPC: it predicts with the plant's own kernel, from the true state, with a plan in each lane.
+
+Start at `step`. `prediction` runs plans, `descent` improves one, and `tables` packs what they read.
+"""

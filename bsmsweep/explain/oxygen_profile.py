@@ -6,44 +6,56 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 
-from bsmsweep.explain.run_series import aerated_tanks, scored, series_of
+from bsmsweep.explain.run_series import aerated_tanks, scored, series_of, tanks_of
 from bsmsweep.query.plots.style import BLUE, FAINT, GREEN, MUTED, RED, Picture
-from bsmsweep.schemas.signals import TANKS
 
 if TYPE_CHECKING:
     from bsmsweep.simulation.result import Result
 
-_NUMBERS = range(1, len(TANKS) + 1)
+
+def _numbers(window: xr.Dataset) -> np.ndarray:
+    return np.arange(1, len(tanks_of(window)) + 1)
 
 
 def _along(window: xr.Dataset, name: str) -> np.ndarray:
     """(tank, sample)"""
-    return np.array([window[f"{name}_{tank}"].values for tank in TANKS])
+    return np.array([window[f"{name}_{tank}"].values for tank in tanks_of(window)])
 
 
 def _profile(axes: Axes, window: xr.Dataset) -> None:
     oxygen, load = _along(window, "s_o"), (window["q_influent"] * window["tkn_influent"]).values
     low, high = np.percentile(load, [25, 75])
     axes.fill_between(
-        _NUMBERS, *np.percentile(oxygen, [5, 95], axis=1), color=MUTED, alpha=0.15, lw=0, label="5 to 95% of the time"
+        _numbers(window),
+        *np.percentile(oxygen, [5, 95], axis=1),
+        color=MUTED,
+        alpha=0.15,
+        lw=0,
+        label="5 to 95% of the time",
     )
     for chosen, colour, label in ((load <= low, BLUE, "lowest"), (load >= high, RED, "highest")):
         axes.plot(
-            _NUMBERS, oxygen[:, chosen].mean(axis=1), "o-", color=colour, label=f"{label} quarter of nitrogen load"
+            _numbers(window),
+            oxygen[:, chosen].mean(axis=1),
+            "o-",
+            color=colour,
+            label=f"{label} quarter of nitrogen load",
         )
-    axes.set(title="Oxygen profile", xlabel="tank", ylabel="g O2/m3", xticks=_NUMBERS)
+    axes.set(title="Oxygen profile", xlabel="tank", ylabel="g O2/m3", xticks=_numbers(window))
 
 
 def _specific_uptake(axes: Axes, window: xr.Dataset) -> None:
     for name, shift, colour in (("scour", -0.2, BLUE), ("snour", 0.2, GREEN)):
-        axes.bar(np.add(_NUMBERS, shift), _along(window, name).mean(axis=1), 0.4, color=colour, label=name.upper())
-    axes.set(title="Mean specific uptake", xlabel="tank", ylabel="g O2/(g COD d)", xticks=_NUMBERS)
+        axes.bar(
+            np.add(_numbers(window), shift), _along(window, name).mean(axis=1), 0.4, color=colour, label=name.upper()
+        )
+    axes.set(title="Mean specific uptake", xlabel="tank", ylabel="g O2/(g COD d)", xticks=_numbers(window))
 
 
 def _shape(axes: Axes, window: xr.Dataset, K_NH: float) -> None:
     time = window["time"].values
     axes.fill_between(
-        time, 0, 1, where=(window["s_nh_tank5"].values > K_NH).tolist(), transform=axes.get_xaxis_transform(),
+        time, 0, 1, where=(_along(window, "s_nh")[-1] > K_NH).tolist(), transform=axes.get_xaxis_transform(),
         color=MUTED, alpha=0.15, lw=0, label="nitrification incomplete",
     )  # fmt: skip
     axes.axhline(0, color=MUTED, lw=0.8)
@@ -53,7 +65,7 @@ def _shape(axes: Axes, window: xr.Dataset, K_NH: float) -> None:
 
 
 def _estimate(axes: Axes, window: xr.Dataset, volumes: tuple[float, ...]) -> None:
-    aerated = np.isin(TANKS, aerated_tanks(window)) * np.array(volumes) / 1000
+    aerated = np.isin(tanks_of(window), aerated_tanks(window)) * np.array(volumes) / 1000
     true = _along(window, "uptake_carbon") + _along(window, "uptake_nitrogen")
     axes.plot(window["time"], aerated @ true, color=BLUE, lw=1, label="from the reactions")
     axes.plot(

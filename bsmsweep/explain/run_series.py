@@ -6,7 +6,8 @@ from typing import TYPE_CHECKING
 import xarray as xr
 
 from bsmsweep.schemas.errors import InputError
-from bsmsweep.schemas.signals import TANKS
+from bsmsweep.schemas.signals import EVERY_TANK
+from bsmsweep.schemas.tanks import anoxic_tanks
 
 if TYPE_CHECKING:
     from bsmsweep.simulation.result import Result
@@ -37,7 +38,12 @@ def scored(series: xr.Dataset) -> xr.Dataset:
     return series.isel(time=(time >= series.attrs["window_start_day"]) & (time < series.attrs["window_end_day"]))
 
 
+def tanks_of(series: xr.Dataset) -> list[str]:
+    return [tank for tank in EVERY_TANK if f"kla_{tank}" in series]
+
+
 def aerated_tanks(series: xr.Dataset) -> list[str]:
-    """The tanks that get air; if under two do, BSM1's three as well, which are then the ones that lack it."""
-    aerated = {tank for tank in TANKS if series[f"kla_{tank}"].values.mean() > _LEAST_KLA}
-    return sorted(aerated if len(aerated) > 1 else aerated | set(TANKS[2:]))
+    """The tanks that get air; if under two do, those that would by default as well, which then lack it."""
+    tanks = tanks_of(series)
+    aerated = [tank for tank in tanks if series[f"kla_{tank}"].values.mean() > _LEAST_KLA]
+    return aerated if len(aerated) > 1 else [t for t in tanks if t in aerated or t in tanks[anoxic_tanks(len(tanks)) :]]

@@ -125,7 +125,7 @@ def _from_record(record: Record, spec: InfluentSpec) -> Influent:
             f"{name}: column {record.used['temperature'][0]} is taken as the water's temperature, "
             f"{lowest if lowest == highest else f'{lowest} to {highest}'} degC."
         )
-    influent = Influent(record.days, values["flow"], states, temperature, record.synthetic)
+    influent = Influent(record.days, values["flow"], states, temperature, record.synthetic, began=record.began)
     return replace(influent, notes=(*notes, *_disagreements(record, influent)))
 
 

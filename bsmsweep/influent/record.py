@@ -11,7 +11,7 @@ from bsmsweep.influent.columns import COMPARED, PREFIX, QUANTITIES, choose_colum
 from bsmsweep.influent.generate import SYNTHETIC_NOTE
 from bsmsweep.influent.headerless import name_benchmark_columns
 from bsmsweep.influent.resampling import Grid
-from bsmsweep.influent.series import CONSTANT_FLOW
+from bsmsweep.influent.series import CONSTANT_FLOW, NO_START, Start
 from bsmsweep.influent.span import within_span
 from bsmsweep.schemas.errors import InputError
 from bsmsweep.schemas.influent import InfluentSpec
@@ -42,6 +42,7 @@ class Record:
     days: NDArray[np.float64]
     values: dict[str, NDArray[np.float64]]
     measured: dict[str, float] = field(default_factory=dict)  # flow-weighted means of its own columns, used or not
+    began: Start = NO_START
 
     @property
     def nbytes(self) -> int:
@@ -119,7 +120,19 @@ def _record(contents: Contents, found: Measurements, compared: dict[str, Measure
             course = grid.course(inside.seconds, inside.values, values["flow"] if key in own.loads else None)
             measured[key] = grid.mean(course, values["flow"])
     span = times.show(seconds[0]), times.show(seconds[-1])
-    return Record(name, used, ignored, synthetic, notes, len(seconds), span, grid.days, values, measured)
+    return Record(
+        name,
+        used,
+        ignored,
+        synthetic,
+        notes,
+        len(seconds),
+        span,
+        grid.days,
+        values,
+        measured,
+        Start(float(seconds[0]), times.dated),
+    )
 
 
 def _used(contents: Contents, found: Measurements, spec: InfluentSpec) -> dict[str, tuple[str, str]]:

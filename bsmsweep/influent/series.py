@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -52,6 +53,20 @@ def composites(states: NDArray) -> dict[str, NDArray]:
     }
 
 
+class Start(NamedTuple):
+    """When day 0 is, by its file's clock."""
+
+    seconds: float = 0.0  # from 1970 if dated, and otherwise from a Monday's midnight
+    dated: bool = False
+
+    @property
+    def in_week(self) -> float:
+        return (self.seconds + 3 * SECONDS_PER_DAY * self.dated) % (7 * SECONDS_PER_DAY)  # 1970 began on a Thursday
+
+
+NO_START = Start()
+
+
 @dataclass(frozen=True, eq=False)
 class Influent:
     """Rows are interpolated linearly, flow and concentrations separately. Never changed once made."""
@@ -63,6 +78,7 @@ class Influent:
     synthetic: bool = False
     notes: tuple[str, ...] = ()  # what was assumed, filled or converted: one sentence each, shown to the user
     longest_last_row: float = 1.01  # d
+    began: Start = NO_START
 
     @cached_property
     def duration(self) -> float:

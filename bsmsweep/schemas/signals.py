@@ -38,7 +38,6 @@ CONCENTRATIONS = {name.lower(): signal for name, signal in ASM1_STATES.items()} 
 
 MOST_TANKS = 12
 EVERY_TANK = tuple(f"tank{k}" for k in range(1, MOST_TANKS + 1))
-TANKS = EVERY_TANK[:5]
 LAYERS = tuple(f"layer{j}" for j in range(1, 11))
 PLACES = (*EVERY_TANK, "influent", "effluent", "underflow")
 

@@ -1,4 +1,4 @@
-"""Handles, set points and the energy price that follow the clock. Day 0 is a Monday, and starts at midnight."""
+"""Handles, set points and prices that follow the clock. Undated influent starts on Monday at 00:00."""
 
 from typing import Annotated, Any, Self
 

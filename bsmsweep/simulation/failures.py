@@ -3,7 +3,7 @@
 import numpy as np
 
 from bsmsweep.engine.scoring.tally import LOWEST_AMMONIUM
-from bsmsweep.influent.load import load_influent
+from bsmsweep.influent.load import influent_of
 from bsmsweep.influent.series import total_cod, total_tkn
 from bsmsweep.schemas.errors import InputError
 from bsmsweep.schemas.files import Files
@@ -47,7 +47,7 @@ def _unphysical(scenario: Scenario, files: Files) -> str | None:
         first -= 1
     day = float(series["time"][first])
 
-    influent = load_influent(scenario.influent, files)
+    influent = influent_of(scenario, files)
     ends = max(day - _ON_ITS_WAY * starved, 0), day
     last = int(np.searchsorted(influent.time, ends[1] % influent.duration, side="right")) - 1
     start = max(

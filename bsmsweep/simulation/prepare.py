@@ -12,7 +12,7 @@ from bsmsweep.engine.job import Job
 from bsmsweep.engine.program import Program
 from bsmsweep.engine.scoring.tally import metrics_of
 from bsmsweep.engine.wiring import shares_in_use
-from bsmsweep.influent.load import load_influent
+from bsmsweep.influent.load import influent_of
 from bsmsweep.schemas.documents import parse_document
 from bsmsweep.schemas.errors import InputError, suggest
 from bsmsweep.schemas.files import Files
@@ -47,8 +47,8 @@ def _start_of(scenario: Scenario, files: Files) -> StartState | None:
 
 
 def _course_of(scenario: Scenario, files: Files) -> Course:
-    influent = load_influent(scenario.influent, files)
-    warmup = load_influent(scenario.influent, files, warmup=True) if scenario.influent.warmup else None
+    influent = influent_of(scenario, files)
+    warmup = influent_of(scenario, files, warmup=True) if scenario.influent.warmup else None
     return protocol.course_of(influent, warmup, protocol.timing_of(scenario, influent))
 
 
@@ -96,7 +96,7 @@ def check_scenario(scenario: Scenario, files: Files) -> list[str]:
             f"plant.q_waste is {scenario.plant.q_waste:g} m3/d; it must be below the mean flow of "
             f"{scenario.influent.source}, {course.mean[0]:.6g} m3/d."
         )
-    influent = load_influent(scenario.influent, files)
+    influent = influent_of(scenario, files)
     notes = [*influent.notes]
     if controller.sampled:
         from bsmsweep.simulation.models import model_notes
@@ -105,7 +105,7 @@ def check_scenario(scenario: Scenario, files: Files) -> list[str]:
         notes += model_notes(scenario, files)
 
     if scenario.influent.warmup:
-        notes += load_influent(scenario.influent, files, warmup=True).notes
+        notes += influent_of(scenario, files, warmup=True).notes
     notes += protocol.describe(scenario, influent, protocol.timing_of(scenario, influent))
     return [*dict.fromkeys(notes), *size_notes(scenario, course.mean[0])]
 

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 from bsmsweep.engine.course import DAY
-from bsmsweep.influent.load import load_influent
+from bsmsweep.influent.load import influent_of
 from bsmsweep.schemas.base import unit_of
 from bsmsweep.schemas.files import Files
 from bsmsweep.schemas.instruments import IDEAL_SENSOR
@@ -22,7 +22,7 @@ class Value(NamedTuple):
 
 
 def _implied(scenario: Scenario, files: Files) -> Iterator[tuple[str, float, str]]:
-    controller, timing = scenario.controller, timing_of(scenario, load_influent(scenario.influent, files))
+    controller, timing = scenario.controller, timing_of(scenario, influent_of(scenario, files))
     yield "protocol.settle_days", timing.settle / DAY, "d"
     yield "protocol.warmup_days", timing.warmup / DAY, "d, or until settled" if timing.extends else "d"
     yield "protocol.days", timing.length / DAY, "d"

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from bsmsweep.engine.course import DAY, SAMPLE_SECONDS
-from bsmsweep.influent.load import load_influent
+from bsmsweep.influent.load import influent_of
 from bsmsweep.schemas.documents import parse_document
 from bsmsweep.schemas.errors import InputError
 from bsmsweep.schemas.files import Files
@@ -43,7 +43,7 @@ class Result:
     @property
     def synthetic(self) -> bool:
         """Whether the influent is made up."""
-        return load_influent(self.scenario.influent, self.files or Files(".")).synthetic
+        return influent_of(self.scenario, self.files or Files(".")).synthetic
 
 
 def load_scenario(source: ScenarioLike, values: Mapping[str, Any] | None = None) -> tuple[Scenario, Files]:

@@ -9,6 +9,8 @@ import numpy as np
 from bsmsweep.engine.changes import ALWAYS, UNLIMITED, Changes
 from bsmsweep.engine.course import DAY
 from bsmsweep.engine.wiring import Change, commands_of, failing
+from bsmsweep.influent.load import influent_of
+from bsmsweep.influent.series import Start
 from bsmsweep.schemas.errors import InputError
 from bsmsweep.schemas.faults import Fault
 from bsmsweep.schemas.files import Files
@@ -30,8 +32,13 @@ def _changes(entries: Iterable[tuple[float, float]], period: int = 0, before: fl
 
 
 @lru_cache(maxsize=16)
-def _column(content: bytes, name: str, target: str, unit: str, reading: str, scale: float) -> Changes:
-    """From the file's first row. Its first week serves for the warm-up, and it repeats, as an influent does."""
+def _column(
+    content: bytes, name: str, target: str, unit: str, reading: str, scale: float, began: Start | None
+) -> Changes:
+    """From when the influent `began`, if both have dates, and otherwise from the file's first row.
+
+    Its first week serves for the warm-up, and it repeats, as an influent does.
+    """
     from bsmsweep.tables.matching import Quantity
     from bsmsweep.tables.measurements import read_measurements
 
@@ -40,8 +47,16 @@ def _column(content: bytes, name: str, target: str, unit: str, reading: str, sca
     every, series = found.series[target], found.series[target].known()
     if len(series) < 2:
         raise InputError(f"timetables.{target}: its column of {name} has {len(series)} values; it needs at least 2.")
-    seconds = MINUTE * np.round((series.seconds - every.seconds[0]) / MINUTE).astype(np.int64)
-    length = int(max(seconds[-1] + MINUTE * round(np.median(np.diff(seconds)) / MINUTE), seconds[-1] + MINUTE))
+    shares_clock = began is not None and began.dated == series.times.dated
+    start, step = began.seconds if began and shares_clock else every.seconds[0], np.median(np.diff(series.seconds))
+    if not every.seconds[0] - step <= start <= every.seconds[-1]:
+        span = " to ".join(map(series.times.show, every.seconds[[0, -1]]))
+        raise InputError(
+            f"timetables.{target}: {name} covers {span}; the influent starts at {series.times.show(start)}."
+        )
+    series = series[max(int(np.searchsorted(series.seconds, start, "right")) - 1, 0) :]
+    seconds = MINUTE * np.round((series.seconds - start) / MINUTE).astype(np.int64)
+    length = int(seconds[-1]) + MINUTE * max(round(step / MINUTE), 1)
     seconds[0] = ALWAYS
     return Changes(seconds, (scale * series.values).astype(np.float32), (min(length, WEEK), length))
 
@@ -55,18 +70,22 @@ def _from_file(target: str, table: Timetable, scenario: Scenario, files: Files) 
     unit = "EUR/kWh" if target == ENERGY_PRICE else scenario.controller.unit_of(target)
     column = {"column": table.column, "unit": table.unit}
     reading = Reading.parse(reading.model_dump()).with_values({"columns": {target: column}})
-    return _column(files.read(name), name, target, unit, reading.model_dump_json(), table.scale)
+    began = influent_of(scenario, files).began
+    on_its_clock = began.dated or name == scenario.influent.source
+    return _column(
+        files.read(name), name, target, unit, reading.model_dump_json(), table.scale, began if on_its_clock else None
+    )
 
 
 def _timetable(target: str, scenario: Scenario, files: Files) -> Changes:
     table = scenario.timetables[target]
-    scale, phase = table.scale, 0
+    scale, phase = table.scale, influent_of(scenario, files).began.in_week
     if table.column is not None:
         return _from_file(target, table, scenario, files)
     if cycle := table.cycle:
         start, on = MINUTE * round(cycle.start_minute), round(cycle.on_percent / 100 * cycle.minutes)
         entries = [(start, scale * cycle.on), (start + MINUTE * on, scale * cycle.off)]
-        return _changes(entries[: 1 + (on < cycle.minutes)], MINUTE * cycle.minutes)
+        return _changes(entries[: 1 + (on < cycle.minutes)], MINUTE * cycle.minutes, phase=phase)
     if table.daily:
         return _changes(((HOUR * e.hour, scale * e.value) for e in table.daily.values()), DAY, phase=phase)
     if table.weekly:

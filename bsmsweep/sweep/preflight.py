@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bsmsweep.identification.identify import provide_models
-from bsmsweep.influent.load import load_influent
+from bsmsweep.influent.load import influent_of
 from bsmsweep.schemas.errors import InputError, shorten, suggest
 from bsmsweep.schemas.metrics import Metric
 from bsmsweep.schemas.scenario import Scenario, why_unused
@@ -87,7 +87,7 @@ def preflight(plan: Plan, representatives: Representatives) -> Preflight:
         provide_kinetics(scenario, plan.files, plan.base)
         notes.update(dict.fromkeys(check_scenario(scenario, plan.files)))
         found.metrics |= metrics_of(scenario)
-        found.synthetic |= load_influent(scenario.influent, plan.files).synthetic
+        found.synthetic |= influent_of(scenario, plan.files).synthetic
         costs.append(_cost(scenario, sample_days(scenario, plan.files, whole=True)))
         if plan.series:
             offered.update(series_of(scenario))

@@ -6,7 +6,7 @@ from scipy.linalg import expm
 from scipy.stats import gamma
 
 from benchmarks.engine.accuracy import random_layout
-from bsmsweep import InputError, Scenario, simulate
+from bsmsweep import InputError, Scenario, advise, plot_oxygen_profile, simulate
 from bsmsweep.schemas.signals import ASM1_STATES
 
 CONSTANT = {
@@ -283,3 +283,11 @@ def test_an_impossible_layout_is_refused(values, words):
     with pytest.raises(InputError) as error:
         Scenario().with_values(values)
     assert words in str(error.value)
+
+
+@pytest.mark.parametrize("tanks", [1, 2, 11])
+def test_the_oxygen_profile_the_adviser_and_the_risks_follow_the_layout(tanks):
+    result = simulate(set={"plant.tanks": tanks, "plant.q_waste": 650, "evaluation.risks": True}, series=True)
+    assert 0 < result.metrics["risk_overall"] < 1
+    assert len(plot_oxygen_profile(result).axes[0].get_xticks()) == tanks
+    assert "wast" in str(advise(result)).lower()

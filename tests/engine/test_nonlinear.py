@@ -44,13 +44,18 @@ def test_it_keeps_its_limits():
 
 
 def test_a_better_forecast_tracks_better():
-    mpc = {"prediction_horizon": 16, "control_horizon": 4, "block_samples": 4, "inputs.q_return": {"rate_weight": 1e-9}}
-    values = on_ammonium({"setpoint": 1.5}, {"rate_weight": 1e-4}, **mpc) | {"evaluation.start_day": 1.5}
+    mpc = {
+        "prediction_horizon": 16,
+        "control_horizon": 4,
+        "block_samples": 3,
+        "inputs.kla_tank3": {"rate_weight": 1e-4},
+    }
+    values = on_ammonium({"setpoint": 4}, {"rate_weight": 1e-4}, **mpc) | {"evaluation.start_day": 1.5}
     errors = [
         simulate(set=values | {"controller.nmpc.forecast": kind}).metrics["s_nh_tank5_ise"]
         for kind in ("held", "yesterday", "perfect")
     ]
-    assert errors[0] > 1.05 * max(errors[1:])
+    assert errors[0] / 1.1 > errors[1] > errors[2]
 
 
 def test_a_sweeps_base_gives_its_kinetics_and_every_output_says_what_it_reads(tmp_path, cli):

@@ -6,7 +6,9 @@ import numpy as np
 import pytest
 
 from bsmsweep import InputError, plot_oxygen_profile, simulate
-from bsmsweep.schemas.signals import TANKS
+from bsmsweep.schemas.signals import EVERY_TANK
+
+TANKS = EVERY_TANK[:5]
 
 EVEN_AIR = {"controller.kind": "open_loop", **{f"plant.kla.tank{n}": 240 for n in (3, 4, 5)}}
 

@@ -1,6 +1,7 @@
 """Timetables, tariffs and faults."""
 
 import numpy as np
+import pandas as pd
 import pytest
 
 from bsmsweep import InputError, Scenario, run_sweep, simulate
@@ -142,3 +143,25 @@ def test_bad_input_is_refused(values, words):
     with pytest.raises(InputError) as error:
         simulate(set=values)
     assert words in str(error.value)
+
+
+def test_timetables_keep_to_a_dated_influents_clock(tmp_path):
+    hours = pd.date_range("2024-03-04", periods=24 * 20, freq="h")  # from a Monday
+    table = pd.DataFrame(
+        {"time": hours, "Q (m3/d)": 18000 + hours.hour, "COD": 380 + hours.hour, "TKN": 50 + hours.hour / 9}
+    )
+    table.assign(WAS=300 + hours.day).to_csv(tmp_path / "in.csv", index=False)
+    weekend = [{"day": 0, "value": 18000}, {"day": 5, "value": 15000}]
+    timetables = {
+        "q_waste": {"column": "WAS"},
+        "oxygen_setpoint": NIGHT | {"scale": 10},
+        "q_return": {"weekly": weekend},
+    }
+    s = series(
+        {"influent": {"source": str(tmp_path / "in.csv"), "start": "2024-03-06 09:00"}, "timetables": timetables}
+    )
+    clock = pd.date_range("2024-03-06 09:00", periods=960, freq="15min")
+    np.testing.assert_allclose(s["q_waste"][:960], 300 + clock.day)
+    np.testing.assert_allclose(s["q_return"][:960], np.where(clock.day_of_week < 5, 18000, 15000))
+    np.testing.assert_allclose(s["oxygen_setpoint"][:960][clock.hour == 6], 0.5)
+    np.testing.assert_allclose(s["oxygen_setpoint"][:960][clock.hour == 7], 2)

@@ -34,6 +34,9 @@ def _soon_part(states: SlowStates, runs: Runs) -> NDArray[np.bool_]:
     group.advance_by_effort(pairs, -group.course.cycle, _TRIAL - group.course.cycle, _clocks(states, pairs))
     one, other = pairs.state["moved"][0::2], pairs.state["moved"][1::2]
     parted = (np.abs(one - other) > _PARTED * np.maximum(one, np.abs(runs.state["control"]["command"]))).any(axis=1)
+    if not group.wiring["reads_state"]:
+        return parted
+    # A nonlinear MPC's moves always jitter with the solver's steps, and its twins are dear.
     loads = np.array([pairs.state["totals"]["effluent"][name] for name in ("S_NH", "S_NO")])
     return parted & (np.abs(loads[:, 0::2] - loads[:, 1::2]) > _FELT * loads[:, 0::2].sum(axis=0)).any(axis=0)
 

@@ -12,7 +12,6 @@ from bsmsweep.query import contents
 from bsmsweep.schemas.adviser import PlantDescription
 from bsmsweep.schemas.plant import Kinetics
 from bsmsweep.schemas.scenario import Scenario
-from bsmsweep.schemas.signals import TANKS
 from bsmsweep.schemas.status import Status
 
 _NOT_MODELLED = (
@@ -56,7 +55,7 @@ def _weighted(values: np.ndarray, weights: np.ndarray) -> float:
 
 def tank_volumes(scenario: Scenario) -> dict[str, float]:
     """The plant's tanks, in order, m3."""
-    return dict(zip(TANKS, scenario.plant.volume.as_tuple(), strict=True))
+    return dict(zip(scenario.plant.tank_names, scenario.plant.volume.as_tuple(), strict=True))
 
 
 def last_tank(scenario: Scenario) -> str:

@@ -61,7 +61,7 @@ strategies:
           q_internal: {target: 67000, weight: 1.9e-10, min: 24800}
         disturbances:
           s_nh_load_influent: {forecast: yesterday}
-        estimator: {offset_noise: 0.36, forecast: yesterday, pattern_days: 3}
+        estimator: {offset_noise: 0.36, pattern_days: 3}
         identification.amplitude: 0.4
     search:
       controller.mpc.outputs:

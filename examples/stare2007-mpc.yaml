@@ -41,7 +41,7 @@ base:
         carbon_tank1: {target: 0, weight: 0.135, max: 3}
       disturbances:
         s_nh_load_influent: {forecast: yesterday}
-      estimator: {offset_noise: 2.3, forecast: yesterday, pattern_days: 3}
+      estimator: {offset_noise: 2.3, pattern_days: 3}
       identification.amplitude: 0.4
 axes:
   strategy:

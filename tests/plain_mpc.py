@@ -47,7 +47,7 @@ def with_economics(rng, settings, disturbances):
     changes = {f"inputs.{name}.price": rng.normal() for name in settings.drives()}
     changes |= {f"outputs.{name}.price": rng.normal() for name in settings.controlled()}
     changes |= {f"disturbances.{name}": forecast() for name in DISTURBANCES[:disturbances]}
-    changes["estimator"] = forecast() | {"pattern_days": rng.choice([1, 2.5])}
+    changes["estimator.pattern_days"] = rng.choice([1, 2.5])
     changes["block_samples"] = int(rng.integers(1, settings.prediction_horizon // settings.control_horizon + 1))
     return settings.with_values(changes | {"sample_minutes": 240})
 
@@ -89,7 +89,7 @@ class Reference:
         self.x = self.d = None
         self.E = np.zeros((n, 0)) if model.E is None else model.E
         self.history = []
-        self.daily = [mpc.estimator.forecast == "yesterday"] * len(self.outputs)
+        self.daily = [False] * len(self.outputs)
         self.daily += [mpc.disturbances[name].forecast == "yesterday" for name in mpc.fed_forward()]
 
     def observe(self, y, u):

@@ -101,9 +101,6 @@ class Estimator(Model):
     input_noise: float = quantity(
         0.0, "1", "spread of the outputs that is put down to noise on each input", ge=0, le=1e3
     )
-    forecast: Literal["held", "yesterday"] = Field(
-        "held", description="over the horizon each offset stays as it is, or changes as it did a day earlier"
-    )
     pattern_days: float = quantity(
         1.0, "d", "memory of the daily pattern behind a `yesterday` forecast; 1 keeps the last day alone", ge=1, le=100
     )
@@ -162,9 +159,8 @@ class Mpc(SampledController):
 
     def forecasts(self) -> tuple[int, ...]:
         """Which of `reads()` are expected to follow their daily pattern."""
-        kinds = [self.estimator.forecast] * len(self.controlled())
-        kinds += [self.disturbances[name].forecast for name in self.fed_forward()]
-        return tuple(i for i, kind in enumerate(kinds) if kind == "yesterday")
+        fed = enumerate(self.fed_forward(), start=len(self.controlled()))
+        return tuple(i for i, name in fed if self.disturbances[name].forecast == "yesterday")
 
     def highest(self, name: str) -> float:
         """The upper limit of an input."""

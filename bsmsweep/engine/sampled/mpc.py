@@ -81,7 +81,7 @@ def _estimate(fixed: Constants, kept: Memory, measured: Pointer, inputs: Pointer
 
 @inline
 def _forecast(fixed: Constants, kept: Memory) -> None:
-    """Each offset will change as its daily pattern does. On the first day there is none, so it is held."""
+    """Each disturbance will change as its daily pattern does. On the first day there is none, so it is held."""
     days, now = divmod(int(kept.samples[0]), fixed.day)
     kept.samples[0] += 1
     for i in range(fixed.forecasts):

@@ -172,7 +172,7 @@ def test_setting_one_weight_keeps_the_other_defaults():
         ({"disturbances.q_influnet.forecast": "held"}, "Did you mean 'q_influent'"),
         ({"disturbances.q_influent.forecast": "perfect"}, "should be 'held' or 'yesterday'"),
         ({"disturbances.s_nh_effluent.enabled": True}, "that is an output too"),
-        ({"estimator.forecast": "yesterday", "sample_minutes": 7}, "sample_minutes is 7; .* must divide"),
+        ({"disturbances.q_influent.forecast": "yesterday", "sample_minutes": 7}, "sample_minutes is 7; .* must divide"),
         ({"identification.amplitudes.oxygen": 1}, "not an input"),
     ],
 )

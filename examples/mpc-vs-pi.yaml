@@ -50,18 +50,18 @@ strategies:
         outputs:
           s_no_effluent: {enabled: false}
           s_nh_effluent: {enabled: false}
-          s_nh_tank5: {setpoint: 1.63, weight: 1}
-          s_no_tank2: {setpoint: 2.2, weight: 0.38}
-          s_no_tank5: {setpoint: 10, weight: 0.015}
+          s_nh_tank5: {setpoint: 1.6, weight: 1}
+          s_no_tank2: {setpoint: 2.17, weight: 0.34}
+          s_no_tank5: {setpoint: 7.6, weight: 0.014}
         inputs:
           nitrate_setpoint: {enabled: false}
-          oxygen3_setpoint: {target: 2.1, weight: 1.55, min: 0.9, max: 3}
-          oxygen4_setpoint: {target: 2, weight: 1.25, min: 0.13, max: 3.1}
-          oxygen_setpoint: {target: 1.66, weight: 2.4, min: 0.51, max: 3.1}
-          q_internal: {target: 67000, weight: 1.9e-10, min: 24800}
+          oxygen3_setpoint: {target: 2.02, weight: 1.13, min: 0.85, max: 2.8}
+          oxygen4_setpoint: {target: 1.9, weight: 1.11, min: 0.01, max: 3.2}
+          oxygen_setpoint: {target: 1.73, weight: 2.4, min: 0.38, max: 3.6}
+          q_internal: {target: 81000, weight: 6.8e-11, min: 26400}
         disturbances:
           s_nh_load_influent: {forecast: yesterday}
-        estimator: {offset_noise: 0.36, pattern_days: 3}
+        estimator: {pattern_days: 3}
         identification.amplitude: 0.4
     search:
       controller.mpc.outputs:
@@ -73,7 +73,7 @@ strategies:
         oxygen3_setpoint: &setpoint {target: {linear: [1, 3]}, weight: {log: [0.6, 6]}, min: {linear: [0, 1.2]}}
         oxygen4_setpoint: *setpoint
         oxygen_setpoint: *setpoint
-        q_internal: {weight: {log: [1.0e-10, 2.0e-9]}, min: {linear: [15000, 30000]}}
+        q_internal: {weight: {log: [3.0e-11, 1.0e-9]}, min: {linear: [15000, 30000]}}
 objectives: [eqi, oci]
 axes:
   kinetics:  # the MPC's model is identified once, on the nominal plant

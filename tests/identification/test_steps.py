@@ -1,6 +1,7 @@
 """Models from steps on the real influent, and measured disturbances."""
 
 import json
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -11,6 +12,7 @@ from bsmsweep.identification import disturbances, responses
 from bsmsweep.identification.identify import provide_models
 from bsmsweep.identification.pem import fit_percent
 from bsmsweep.schemas.files import Files
+from bsmsweep.schemas.sweep import Sweep, load_spec
 from bsmsweep.simulation.batch import run_batch
 from bsmsweep.simulation.models import changes_model, method_of, model_for, model_name
 from bsmsweep.simulation.result import run_one
@@ -109,6 +111,34 @@ def test_a_disturbance_renames_the_model_and_its_forecast_does_not():
     held, daily = (with_mpc({"disturbances.q_influent.forecast": forecast}) for forecast in ("held", "yesterday"))
     assert model_name(STANDARD) != model_name(held) == model_name(daily)
     assert changes_model("controller.mpc.disturbances.q_influent.enabled")
+
+
+def test_a_plant_of_another_size_gets_a_model_in_its_own_units():
+    small = with_mpc({"inputs.nitrate_setpoint.enabled": False, "inputs.q_internal.weight": 1e-8})
+    sized = {"plant.design_flow": 10 * 18446, "influent.flow_scale": 10}
+    large = small.with_values(sized | {"controller.mpc.inputs.q_internal.weight": 1e-10})
+    provide_models(large, files := identified(small), small)
+    first, second = (model_for(scenario, files) for scenario in (small, large))
+    assert changes_model("plant.design_flow")
+    assert second.u0 == pytest.approx(first.u0 * [1, 10])
+    assert second.C @ second.B == pytest.approx(first.C @ first.B * [1, 0.1], rel=0.05, abs=1e-9)
+    eqi = run_batch([small, large], files).metrics["eqi"]
+    assert eqi[1] == pytest.approx(10 * eqi[0], rel=0.002)
+
+    named = large.with_values({"controller.mpc.model": "small.json"})
+    files.contents["small.json"] = files.read(model_name(small))
+    with pytest.raises(InputError, match=r"it is for a plant\.design_flow of 18446, but this one's is 184460"):
+        run_one(named, files)
+    files.contents["small.json"] = json.dumps(json.loads(files.read("small.json")) | {"plant": {}}).encode()
+    assert any("does not say which plant" in note for note in run_one(named, files).notes)
+
+
+def test_the_tuned_mpc_beats_stares_idealised_one_whatever_the_noise_and_however_long_it_runs(official):
+    example = load_spec(Sweep, Path(__file__).parents[2] / "examples/stare2007-mpc.yaml")[0]
+    base = example.base.with_values({"influent.source": str(official("dry.csv")), "protocol.warmup_days": 210})
+    provide_models(base, files := Files(Path.cwd()))
+    metrics = run_batch([base.with_values({"controller.noise": seed}) for seed in range(1, 9)], files).metrics
+    assert (metrics["oc"].max() < 2687, metrics["controller_failures"].max()) == (True, 0)
 
 
 def test_identify_writes_the_disturbances_and_a_run_may_use_fewer(cli, tmp_path):

@@ -36,7 +36,7 @@ def loops_behind(controller: Controller) -> Loops:
 
 def size_of(scenario: Scenario) -> Size:
     """What sets the units and the meaning of a model's signals."""
-    return tuple((name, float(getattr(scenario.plant, name, usual))) for name, usual in _BSM1_SIZE.items())
+    return tuple((name, float(getattr(scenario.plant, name))) for name in _BSM1_SIZE)
 
 
 def _unusual(size: Size) -> Size:

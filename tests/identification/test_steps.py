@@ -37,6 +37,13 @@ def test_a_known_step_response_is_recovered_at_its_own_order():
     assert responses.step_response(system, 97) == pytest.approx(response, rel=1e-6, abs=1e-6)
 
 
+def test_a_ripple_on_the_response_does_not_become_a_mode_that_rings():
+    k = np.arange(97)[:, None, None]
+    (system,) = responses.estimate(1 - 0.8**k + 0.02 * np.sin(0.3 * k), range(3, 4))
+    long_after = responses.step_response(system, 400)[200:]
+    assert (np.ptp(long_after), long_after.mean()) == (pytest.approx(0, abs=1e-4), pytest.approx(1, abs=0.01))
+
+
 def test_a_disturbances_effect_is_found_under_a_drift_and_predicts_another_signal():
     rng = np.random.default_rng(0)
     seen, unseen = (lfilter([1], [1, -0.95], rng.normal(size=(2000, 2)), axis=0) * [1, 1000] for _ in range(2))
@@ -120,8 +127,10 @@ def test_a_plant_of_another_size_gets_a_model_in_its_own_units():
     provide_models(large, files := identified(small), small)
     first, second = (model_for(scenario, files) for scenario in (small, large))
     assert changes_model("plant.design_flow")
+    assert model_name(small.with_values({"plant.tanks": 6})) != model_name(small)
     assert second.u0 == pytest.approx(first.u0 * [1, 10])
-    assert second.C @ second.B == pytest.approx(first.C @ first.B * [1, 0.1], rel=0.05, abs=1e-9)
+    effect = second.C @ second.B
+    assert effect == pytest.approx(first.C @ first.B * [1, 0.1], rel=0.05, abs=1e-9)
     eqi = run_batch([small, large], files).metrics["eqi"]
     assert eqi[1] == pytest.approx(10 * eqi[0], rel=0.002)
 

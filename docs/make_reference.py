@@ -7,8 +7,11 @@ from typing import Literal, get_args, get_origin
 from bsmsweep import Scenario
 from bsmsweep.engine import potential, uptake
 from bsmsweep.schemas import metrics
-from bsmsweep.schemas.base import allowed_range, unit_of
+from bsmsweep.schemas.base import Model, allowed_range, unit_of
+from bsmsweep.schemas.faults import Fault
+from bsmsweep.schemas.signals import ROUTED, tank_number
 from bsmsweep.schemas.status import Status
+from bsmsweep.schemas.timetables import Timetable
 
 PAGE = Path(__file__).with_name("reference.md")
 
@@ -31,9 +34,33 @@ def allowed(field):
     return ", ".join(f"`{choice}`" for kind in choices for choice in get_args(kind)) or allowed_range(field)
 
 
+def row(path, value, field):
+    return f"`{path}`", shown(value), unit_of(field), allowed(field), field.description or ""
+
+
+def is_share(path):
+    return path.split(".")[1] in ROUTED
+
+
+def members(prefix, model):
+    """The leaves of a model that has required fields, and so no default to walk."""
+    for name, field in model.model_fields.items():
+        inner = [kind for kind in get_args(field.annotation) if isinstance(kind, type) and issubclass(kind, Model)]
+        if inner:
+            yield from members(f"{prefix}.{name}" + ".NAME" * (get_origin(field.annotation) is dict), inner[0])
+        else:
+            yield f"{prefix}.{name}", None if field.is_required() or field.default_factory else field.default, field
+
+
 def paths():
     for part, leaves in groupby(Scenario().leaves(), key=lambda leaf: leaf[0].split(".")[0]):
-        rows = [(f"`{path}`", shown(value), unit_of(f), allowed(f), f.description or "") for path, value, f in leaves]
+        if part in ("timetables", "faults"):
+            leaves = members(f"{part}.NAME", Timetable if part == "timetables" else Fault)
+        rows = [
+            row(*leaf)
+            for leaf in leaves
+            if tank_number(leaf[0]) <= (2 if tank_number(leaf[0]) and is_share(leaf[0]) else 5)
+        ]
         yield f"### {part}\n\n" + table(("Path", "Default", "Unit", "Allowed", "Meaning"), rows)
 
 
@@ -48,7 +75,7 @@ def page():
         [
             "# Reference\n\n`make reference` writes this page from the code. [Control](control.md) lists the names of"
             " measurements, handles\nand time series.\n",
-            "## Scenario paths\n",
+            "## Scenario paths\n\nPaths that end in a tank go on to `tank12`.\n",
             *paths(),
             "## Metrics\n\nEvery run has these. [Scenarios](scenarios.md#indices) gives the formulas.\n",
             metric_table(metrics.PLANT_METRICS | uptake.METRICS),
@@ -57,6 +84,14 @@ def page():
             "A run with an MPC or a custom controller counts its failures. The potential comes with an MPC, or with\n"
             "`evaluation.potential`.\n",
             metric_table(metrics.SAMPLED_METRICS | potential.METRICS),
+            "[Control](control.md#handles) says which handles and sensors have these.\n",
+            metric_table(
+                metrics.limit_metrics("q_internal")
+                | metrics.travel_metrics("q_internal")
+                | metrics.range_metrics("s_o_tank5")
+            ),
+            "These come with a bypass, a timetable of the energy price, and `evaluation.risks`.\n",
+            metric_table(metrics.BYPASS_METRICS | metrics.TARIFF_METRICS | metrics.RISK_METRICS),
             "## Statuses\n",
             table(("Number", "Name", "Meaning"), statuses),
         ]

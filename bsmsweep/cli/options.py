@@ -16,10 +16,10 @@ Store = Annotated[str, typer.Argument(metavar="STORE", help="Folder or URL of a 
 def settings(texts: list[str] | None) -> dict[str, Any]:
     """The paths and values of `--set`. A file named here is relative to the shell's folder, not the spec's."""
     from bsmsweep.schemas.documents import parse_setting
-    from bsmsweep.schemas.scenario import FILE_PATHS
+    from bsmsweep.schemas.scenario import is_file_path
 
     values = dict(map(parse_setting, texts or ()))
-    for path in FILE_PATHS & values.keys():
+    for path in filter(is_file_path, values):
         if isinstance(values[path], str) and Path(values[path]).is_file():
             values[path] = str(Path(values[path]).resolve())
     return values

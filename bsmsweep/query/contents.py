@@ -19,6 +19,7 @@ Names = str | Iterable[str] | None
 _CONDITIONS = (
     "kinetics.", "influent.", "faults.", "plant.temperature", "plant.oxygen_saturation",
     "plant.tss_per_cod", "plant.settler.v0", "plant.settler.r_", "plant.settler.f_ns", "plant.settler.x_",
+    "plant.settler.svi", "timetables.energy_price",
 )  # fmt: skip
 _NEITHER = ("controller.sensors", "controller.instruments", "protocol.", "evaluation.", "solver.")
 _OUTDATED = "A query needs `--where` for that."  # in older stores of searches

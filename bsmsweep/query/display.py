@@ -14,6 +14,8 @@ from bsmsweep.query.ranking.results import results_of
 from bsmsweep.query.sensitivity.drivers import MEANINGS
 from bsmsweep.schemas.metrics import LIMITED
 
+_MOST_BRIEF_SETTINGS = 6
+
 
 class Column(NamedTuple):
     heading: str
@@ -128,7 +130,11 @@ def ranking_columns(ranking: Ranking, rows: Rows, *, places: Rows | None = None,
     """The table of `rows`, which are the first of a ranking unless `places` says where they stand."""
     ranks = (1 + (np.arange(len(rows)) if places is None else places)).tolist()
     rank = Column("#", "rank", ranks, [*map(str, ranks)])
-    return [rank, *setting_columns(ranking, rows), *result_columns(ranking, rows, brief=brief)]
+    settings = setting_columns(ranking, rows)
+    if brief and len(settings) > _MOST_BRIEF_SETTINGS:  # a case's name then stands for its settings
+        cube, decision = ranking.cube, ranking.comparison.decision
+        settings = [c for c in settings if c.meaning in decision or cube[cube[c.meaning].dims[0]].dtype.kind in "fiu"]
+    return [rank, *settings, *result_columns(ranking, rows, brief=brief)]
 
 
 def sensitivity_columns(table: pd.DataFrame) -> list[Column]:

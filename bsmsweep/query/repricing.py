@@ -11,6 +11,7 @@ from bsmsweep.query import contents
 from bsmsweep.schemas.base import Model
 from bsmsweep.schemas.errors import InputError, shorten, suggest
 from bsmsweep.schemas.evaluation import USUAL_PRICES, Evaluation
+from bsmsweep.schemas.metrics import TARIFF_METRICS
 
 M = TypeVar("M", bound=Model)
 _PREFIX = "evaluation."
@@ -80,6 +81,8 @@ def reprice(cube: xr.Dataset, values: Mapping[str, Any]) -> xr.Dataset:
     changes = {path: base.value_at(path) for path in changes}
     swept = [path for path in changes if path in cube.coords]
     cube = cube.assign_coords({p: cube[p].variable.copy(data=np.full(cube[p].shape, changes[p])) for p in swept})
+    on_tariff = [name for name in TARIFF_METRICS if name in cube and "evaluation.prices.energy" in changes]
+    cube, swept = cube.drop_vars(on_tariff), swept + ["timetables.energy_price"] * bool(on_tariff)
     metrics = {name: cube[name].variable for name in contents.metric_names(cube)}
     try:
         scored = priced(metrics, _evaluation(base.evaluation, cube))

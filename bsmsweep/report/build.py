@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Callable
+from contextlib import suppress
 from datetime import UTC, datetime
 from importlib.resources import files
 from pathlib import Path
@@ -17,10 +18,13 @@ from bsmsweep.query import contents, display
 from bsmsweep.query.contents import spoken
 from bsmsweep.query.export.destination import check_destination, replacing
 from bsmsweep.query.plots import candidates, drivers, runs
+from bsmsweep.query.plots.plant import plot_plant
 from bsmsweep.query.plots.points import Front, Lines, leaders, thinned
 from bsmsweep.query.ranking import advice, commentary, contest
 from bsmsweep.query.ranking.ranking import Question, Ranking
 from bsmsweep.query.ranking.results import results_of
+from bsmsweep.query.ranking.seeds import stored_labels
+from bsmsweep.query.replay import store_of
 from bsmsweep.query.repricing import COST, RESCORED
 from bsmsweep.query.sensitivity.drivers import sensitivity
 from bsmsweep.query.status import progress_of
@@ -28,9 +32,11 @@ from bsmsweep.query.where import select
 from bsmsweep.report import charts
 from bsmsweep.report.replays import Replays
 from bsmsweep.schemas.base import unit_of
+from bsmsweep.schemas.errors import InputError
 from bsmsweep.schemas.metrics import LIMITED
 from bsmsweep.schemas.protocol import PREDATES
 from bsmsweep.schemas.signals import CONCENTRATIONS
+from bsmsweep.sweep.stored_runs import scenario_at
 
 MOST_ROWS, MOST_SPEC_CHARACTERS = 200, 100_000
 _MOST_SETTINGS_FIRST = 4
@@ -53,7 +59,7 @@ def write_report(
     if np.isfinite(ranking.value(ranking.by[0])[ranking.comparison.wanted]).any():
         replays = Replays(ranking, allow_code, announce) if replay else None
         page |= _charts(ranking, replays, thinning) | _table(ranking, thinning) | _drivers(ranking, thinning)
-        page |= _search(ranking, page["charts"])
+        page |= _search(ranking, page["charts"]) | _plant(ranking)
         page |= {"limits": _limits(ranking)} | (_replayed(replays, thinning) if replays else {})
     with replacing(path) as partial:
         partial.write_text(_filled(page), encoding="utf-8")
@@ -142,6 +148,16 @@ def _search(ranking: Ranking, drawn: dict[str, Any]) -> dict[str, Any]:
     if shortfalls := contest.progress(ranking):
         drawn["approach"] = charts.approach_chart(shortfalls)
     return {"duels": display.contest_columns(contest.Contest(ranking)), "movement": contest.progress_sentences(ranking)}
+
+
+def _plant(ranking: Ranking) -> dict[str, Any]:
+    """That of the recommended or first candidate. A cube without its store knows only its base."""
+    cube, row = ranking.cube, ranking.rows(1)[0] if ranking.winner is None else ranking.winner
+    scenario, whose = contents.base_scenario(cube), "the base scenario"
+    with suppress(InputError, OSError):
+        labels = contents.selected_labels(cube) | stored_labels(cube, ranking.comparison.labels(row, 0))
+        scenario, whose = scenario_at(store_of(cube), labels)[0], contents.name_of(ranking.comparison.labels(row))
+    return {"plant": charts.image(plot_plant(scenario)), "plant_of": whose}
 
 
 def _table(ranking: Ranking, thinning: list[str]) -> dict[str, Any]:

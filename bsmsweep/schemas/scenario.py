@@ -17,7 +17,7 @@ from bsmsweep.schemas.surroundings import Surroundings
 from bsmsweep.schemas.timetables import ENERGY_PRICE, MOST_TIMETABLES, Name, Timetable
 
 # The paths whose value may name a file.
-FILE_PATHS = frozenset(
+_FILE_PATHS = frozenset(
     {
         "influent.source",
         "influent.warmup",
@@ -30,7 +30,7 @@ FILE_PATHS = frozenset(
 
 
 def is_file_path(path: str) -> bool:
-    return path in FILE_PATHS or (path.startswith("timetables.") and path.endswith(".file") and path.count(".") == 2)
+    return path in _FILE_PATHS or (path.startswith("timetables.") and path.endswith(".file") and path.count(".") == 2)
 
 
 FINEST_TOLERANCE = 0.001  # below it, rounding in single precision outweighs what smaller steps gain

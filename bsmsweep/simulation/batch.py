@@ -138,5 +138,5 @@ def run_batch(
             _give_up(batch, second_looks.refine(batch.metrics, jobs, partial(_run, batch, series=series, whole=whole)))
             if programs is None:
                 second_looks.measure_drift(batch.metrics, jobs, lambda twins: first_results(twins, files)[0].metrics)
-        del batch.metrics["patient"]
+        del batch.metrics["sludge_to_go"]
     return batch

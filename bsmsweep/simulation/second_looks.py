@@ -16,22 +16,25 @@ Metrics = dict[str, NDArray[np.float64]]  # over a batch
 Jobs = dict[int, Job]  # by their place in it
 Redo = Callable[[Jobs], None]  # puts new results in the batch
 
-_BRIMMING = 0.55  # of the settler's height: above the feed
+_FEED_HEIGHT = 0.45, 0.55  # of the settler's: a blanket that reaches the feed, and one above it
+_AT_THE_FEED = 0.3  # how much EQI then moves with the sludge held, beside what the warm-up allowed for
 _REFINEMENTS = (0.2, 0.03, 0.005)  # of the scenario's tolerance
 _CONVERGED = 0.001  # relative change from one to the next
 
 
 def _brimming(metrics: Metrics, jobs: Jobs) -> list[int]:
-    """Where the blanket rose above the feed, a little more sludge changes much."""
-    heights = metrics["blanket_height_max"].tolist()
-    return [place for place, job in jobs.items() if heights[place] > _BRIMMING * job.scenario.plant.settler.height]
+    """Where a storm lifted the blanket to the feed, a little more sludge changes more, and above it much more."""
+    heights = np.ones(len(metrics["eqi"]))
+    heights[[*jobs]] = [job.scenario.plant.settler.height for job in jobs.values()]
+    reaches, passes = (metrics["blanket_height_max"] > share * heights for share in _FEED_HEIGHT)
+    to_go = metrics["sludge_to_go"]
+    matters = metrics["drift_percent"] / 100 + _AT_THE_FEED * to_go > 0.01
+    return np.flatnonzero((to_go > 0) & (passes | (reaches & matters))).tolist()
 
 
 def settle_closely(metrics: Metrics, jobs: Jobs, redo: Redo) -> None:
     """For the runs whose warm-up gave no sign that a storm would do that."""
-    places = [
-        place for place in _brimming(metrics, jobs) if jobs[place].course.extends and not metrics["patient"][place]
-    ]
+    places = [place for place in _brimming(metrics, jobs) if jobs[place].course.extends]
     jobs |= (patient := {place: replace(jobs[place], patient=True) for place in places})
     redo(patient)
 

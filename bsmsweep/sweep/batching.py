@@ -22,7 +22,9 @@ _FORMING = ("influent.", "protocol.", "evaluation.start_day", "evaluation.end_da
 
 def _changes_form(axis: Points) -> bool:
     values = (item for factor in axis.factors for option in factor for item in option.point.items())
-    return any(path.startswith(_FORMING) or path.endswith("_minutes") or not is_number(v) for path, v in values)
+    return any(
+        path.startswith(_FORMING) or path.endswith(("_minutes", ".tanks")) or not is_number(v) for path, v in values
+    )
 
 
 def _order(axes: list[Points]) -> tuple[list[int], int]:

@@ -36,6 +36,8 @@ def identity_of(plan: Plan) -> dict[str, Any]:
 
 def _unusual(scenario: Scenario) -> Point:
     values = flatten(scenario.model_dump(mode="json", exclude_defaults=True))
+    # A disturbance counts by being there, even with all its defaults.
+    values |= {f"controller.mpc.disturbances.{name}.enabled": True for name in scenario.controller.mpc.fed_forward()}
     return {path: value for path, value in values.items() if value != {} and path != "protocol.rules"}
 
 

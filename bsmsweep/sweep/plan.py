@@ -11,7 +11,7 @@ from bsmsweep.schemas.axes import MOST_RUNS
 from bsmsweep.schemas.errors import InputError
 from bsmsweep.schemas.files import Files
 from bsmsweep.schemas.paths import flatten, overlap
-from bsmsweep.schemas.scenario import FILE_PATHS, Scenario
+from bsmsweep.schemas.scenario import Scenario
 from bsmsweep.schemas.sweep import Study
 from bsmsweep.sweep.axes.from_spec import axes_from
 from bsmsweep.sweep.axes.points import Listed, Option, Point, Points, Trials, may_name_a_file
@@ -38,7 +38,10 @@ class Box:
         for axis, i in zip(self._axes, position, strict=True):
             for name, values in axis[i].items():
                 wanted[name].append(values)
-        return self._base.model_copy(update={name: self._part(name, points) for name, points in wanted.items()})
+        try:
+            return self._base.model_copy(update={name: self._part(name, points) for name, points in wanted.items()})
+        except InputError:  # a part may be possible only with another, as a loop on tank 7 is with seven tanks
+            return self._base.with_values(combined(point for points in wanted.values() for point in points))
 
     def _part(self, name: str, points: list[Point]) -> Any:
         if (key := tuple(map(id, points))) not in self._made:
@@ -117,7 +120,7 @@ class Plan:
         """Read every file that the spec names. One that is missing is reported by the check that needs it."""
         base = flatten(self.base.model_dump(exclude_unset=True))
         for point in (base, *(option.point for factor in self.factors for option in factor)):
-            for path in FILE_PATHS & point.keys():
+            for path in point:
                 if may_name_a_file(path, point[path]):
                     with suppress(InputError):
                         self.files.read(point[path])

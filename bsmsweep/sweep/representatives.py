@@ -12,7 +12,7 @@ from bsmsweep.sweep.plan import Plan, combined
 
 _MOST_COMBINATIONS = 400
 # Numbers under these paths change what a run reads or how long it is.
-_SHAPING = ("influent.", "protocol.", "evaluation.start_day", "evaluation.end_day")
+_SHAPING = ("influent.", "protocol.", "plant.tanks", "plant.design_flow", "evaluation.start_day", "evaluation.end_day")
 
 
 def is_number(value: Any) -> bool:

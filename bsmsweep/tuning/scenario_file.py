@@ -9,7 +9,8 @@ import yaml
 from bsmsweep.query.export.destination import replacing
 from bsmsweep.schemas.documents import plain_value
 from bsmsweep.schemas.files import Files
-from bsmsweep.schemas.scenario import FILE_PATHS, Scenario
+from bsmsweep.schemas.paths import flatten
+from bsmsweep.schemas.scenario import Scenario
 from bsmsweep.simulation.models import IDENTIFIED, model_name
 from bsmsweep.sweep.plan import may_name_a_file
 
@@ -32,7 +33,7 @@ def as_yaml(scenario: Scenario) -> str:
 
 
 def write_scenario(path: Path, scenario: Scenario, files: Files, remarks: list[str]) -> None:
-    names = {field: scenario.value_at(field) for field in sorted(FILE_PATHS)}
+    names = flatten(scenario.model_dump(exclude_unset=True))
     if scenario.controller.kind == "mpc":
         names["controller.mpc.model"] = model_name(scenario)
     copies: dict[str, str] = {}

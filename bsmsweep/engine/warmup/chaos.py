@@ -8,12 +8,13 @@ from numpy.typing import NDArray
 
 from bsmsweep.engine.course import DAY
 from bsmsweep.engine.group import Runs
+from bsmsweep.engine.job import Job
 from bsmsweep.engine.warmup.slow_states import Floats, SlowStates
 
 _TRIAL = 2 * DAY
 _PARTED = 0.003  # relative difference between two twins' moves
 _FELT = 3e-4  # and between their effluent loads of ammonium or nitrate
-_TWINS = 6
+_TWINS, _CYCLES = 6, 3
 
 
 def _twins(runs: Runs, count: int) -> Runs:
@@ -41,11 +42,22 @@ def _soon_part(states: SlowStates, runs: Runs) -> NDArray[np.bool_]:
     return parted & (np.abs(loads[:, 0::2] - loads[:, 1::2]) > _FELT * loads[:, 0::2].sum(axis=0)).any(axis=0)
 
 
+def _swings_freely(job: Job) -> bool:
+    """An MPC with an input that has no weight can keep to one path for days before its twins part."""
+    controller = job.scenario.controller
+    inputs = [controller.mpc.inputs[name] for name in controller.mpc.drives()] if controller.kind == "mpc" else []
+    return any(not moved.weight + moved.rate_weight for moved in inputs)
+
+
 def scatter(states: SlowStates, runs: Runs) -> Floats:
-    """The relative standard deviation of EQI or OCI over a cycle, among twins. 0 unless two soon part ways."""
-    found, parted = np.zeros(len(runs)), _soon_part(states, runs)
-    if parted.any():
-        twins = _twins(runs[parted], _TWINS)
-        indices = states.cycle(twins, _clocks(states, twins)).indices.reshape(-1, _TWINS, 2)
-        found[parted] = (indices.std(axis=1, ddof=1) / np.abs(indices.mean(axis=1))).max(axis=1)
+    """The relative standard deviation of EQI or OCI over a cycle, among twins. 0 where there is no sign of chaos."""
+    group, found = states.group, np.zeros(len(runs))
+    suspects = _soon_part(states, runs) | np.array([_swings_freely(group.jobs[i]) for i in runs.job])
+    if not suspects.any():
+        return found
+    twins = _twins(runs[suspects], _TWINS)
+    for turn in range(1 if group.wiring["reads_state"] else _CYCLES):
+        indices = states.cycle(twins, (turn + 1) * _clocks(states, twins)).indices.reshape(-1, _TWINS, 2)
+        spread = (indices.std(axis=1, ddof=1) / np.abs(indices.mean(axis=1))).max(axis=1)
+        found[suspects] = np.maximum(found[suspects], spread)
     return found

@@ -11,7 +11,8 @@ from bsmsweep.engine.warmup.slow_states import NITRIFIERS, SLUDGE, Cycle, Floats
 from bsmsweep.schemas.protocol import FIRST_RULES
 from bsmsweep.schemas.status import Status
 
-FINDINGS = np.dtype([("warmup_days", float), ("drift_percent", float), ("scatter_percent", float), ("patient", bool)])
+# The last is no metric: how far the sludge held may still move, as a share. It is 0 where it was settled closely.
+FINDINGS = np.dtype([(name, float) for name in ("warmup_days", "drift_percent", "scatter_percent", "sludge_to_go")])
 
 # Estimated drifts, as shares. A run within the first after BSM1's own protocol is left as it is.
 _LEFT_ALONE, _SETTLED, _CLOSELY = 0.01, 0.003, 0.001
@@ -45,6 +46,7 @@ class _Settling:
         self.jobs = [group.jobs[i] for i in runs.job]
         self.patient = np.array([job.patient for job in self.jobs])
         self.model = Extrapolation(self.states, runs)
+        self.sludge_to_go = np.full(len(runs), _SETTLED)
         self.cycles, self.drift = np.zeros(len(runs), int), np.full(len(runs), np.nan)
 
     def _overloaded(self, which: NDArray, runs: Runs) -> NDArray[np.bool_]:
@@ -76,6 +78,7 @@ class _Settling:
             furthest, step = self.model.ahead(which, cycle)
             elasticity = _elasticities(self.states, cycle, self._overloaded(which, runs))
             drift = self.drift[which] = (elasticity * furthest).sum(axis=1)
+            self.sludge_to_go[which] = furthest[:, 0]
             left = (jolted | ~(drift < (_SETTLED if turn else _LEFT_ALONE))) & (runs.state["status"] == Status.OK)
             which, runs, step = which[left], runs[left], step[left]
             if not (len(which) and extends) or turn == _MOST_EXTRAPOLATED:
@@ -143,7 +146,7 @@ def settle(group: Group, runs: Runs) -> np.ndarray:
     unsettled = settling.extrapolate(plain, Cycle(*(part[plain] for part in cycle)), course.extends)
     if course.extends:
         # A high blanket stores sludge in ways that the slow states do not show.
-        findings["patient"] = settling.patient = settling.patient | settling.states.blankets(runs)
+        settling.patient = settling.patient | settling.states.blankets(runs)
         settling.watch(np.union1d(unsettled, np.flatnonzero((opaque | settling.patient) & ~in_time)))
         if in_time.any():
             settling.watch_in_time(np.flatnonzero(in_time))
@@ -155,6 +158,7 @@ def settle(group: Group, runs: Runs) -> np.ndarray:
     for _ in range(2 if len(coarsened) else 0):
         settling.cycle(coarsened)
     findings["warmup_days"] += settling.cycles * settling.states.days
+    findings["sludge_to_go"] = settling.sludge_to_go * ~settling.patient
     findings["drift_percent"] = 100 * settling.drift
     if programs[0]:
         findings["scatter_percent"] = 100 * chaos.scatter(settling.states, runs)

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from bsmsweep.explain.anfis.network import Array
 from bsmsweep.explain.anfis.saved import Input
+from bsmsweep.explain.run_series import tanks_of
 from bsmsweep.query import contents
 from bsmsweep.schemas.errors import InputError, suggest
 from bsmsweep.schemas.signals import ASM1_STATES, PLACES
@@ -144,10 +145,10 @@ def from_cube(cube: xr.Dataset, metrics: Sequence[str], seed: int) -> Samples:
     return Samples(inputs, x[order], outputs, trained_on, notes, failed[np.isfinite(failed).all(axis=1)])
 
 
-def _other_states(variable: str) -> list[str]:
+def _other_states(variable: str, last_tank: str) -> list[str]:
     """The paper's inputs: the remaining ASM1 states, here those of the same place."""
     place = variable.rpartition("_")[2]
-    states = [f"{state.lower()}_{place if place in PLACES else 'tank5'}" for state in ASM1_STATES]
+    states = [f"{state.lower()}_{place if place in PLACES else last_tank}" for state in ASM1_STATES]
     return [name for name in states if name != variable]
 
 
@@ -165,7 +166,7 @@ def from_series(series: xr.Dataset, variable: str, names: Sequence[str] | None) 
         )
     before, within = (rows[:: -(-len(rows) // MOST_ROWS)] for rows in (before, within))
     rows = np.concatenate([before, within])
-    given = {name: _variable(series, name, "series") for name in names or _other_states(variable)}
+    given = {name: _variable(series, name, "series") for name in names or _other_states(variable, tanks_of(series)[-1])}
     columns = {name: data.values[rows].astype(float) for name, data in given.items()}
     for name, column in {variable: target.values[rows], **columns}.items():
         if not np.isfinite(column).all():

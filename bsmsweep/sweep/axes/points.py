@@ -11,7 +11,7 @@ import numpy as np
 from bsmsweep.schemas.axes import Range, Sample
 from bsmsweep.schemas.errors import InputError, shorten
 from bsmsweep.schemas.paths import is_whole_number
-from bsmsweep.schemas.scenario import FILE_PATHS
+from bsmsweep.schemas.scenario import is_file_path
 from bsmsweep.schemas.sweep import flat_as_stored
 from bsmsweep.sweep.axes.sampling import MOST_DESIGN_VALUES, PAGE, UnitSample, quantiles
 
@@ -31,7 +31,7 @@ def as_text(value: Any) -> str:
 
 
 def may_name_a_file(path: str, value: Any) -> bool:
-    return path in FILE_PATHS and isinstance(value, str) and value != "steady" and not value.startswith("synthetic:")
+    return is_file_path(path) and isinstance(value, str) and value != "steady" and not value.startswith("synthetic:")
 
 
 def _paths_of(options: Iterable[Option]) -> list[str]:

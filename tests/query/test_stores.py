@@ -85,6 +85,16 @@ def test_another_cost_formula_gives_what_a_sweep_with_it_does(swept, prices):
     np.testing.assert_allclose(both.bsm.reprice({"prices.energy": 0.1})["oc"], both["oc"], rtol=1e-12)
 
 
+def test_a_tariff_survives_other_prices_and_gives_way_to_a_flat_one(swept):
+    spec = sweep_of(tuning={"grid": {"plant.carbon.tank1": [0, 1]}})
+    night = {"daily": {"day": {"hour": 7, "value": 0.3}, "night": {"hour": 22, "value": 0.05}}}
+    flat, timed = open_cube(swept(spec)), open_cube(swept(spec, set={"timetables.energy_price": night}))
+    dearer = timed.bsm.reprice({"prices.sludge": 1.3})
+    np.testing.assert_allclose(dearer["oc"], timed["oc"] + timed["sludge_production"], rtol=1e-9)
+    np.testing.assert_allclose(timed.bsm.reprice({"prices.energy": 0.1})["oc"], flat["oc"], rtol=1e-4)
+    assert (timed["oc"] > 1.1 * flat["oc"]).all()
+
+
 @pytest.mark.parametrize(
     ("command", "message"),
     [

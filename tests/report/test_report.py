@@ -9,6 +9,7 @@ import pytest
 
 from bsmsweep import open_cube, run_tuning
 from bsmsweep.explain.adviser.explain import first_finding
+from bsmsweep.report import build
 from tests.cubes import FORMULA, SCRIPT, SPEC, axis, cube_of, sweep_of
 
 QUIET = [
@@ -101,6 +102,18 @@ def test_a_baseline_that_was_not_swept_is_simulated(swept, store, tmp_path):
     assert (
         f"chart: EQI {base['eqi']:.0f} kg PU/d and OC {base['oc']:.0f} EUR/d." in (tmp_path / "report.html").read_text()
     )
+
+
+def test_the_report_draws_the_layout_that_won(swept, tmp_path, monkeypatch):
+    drawn, draw = [], build.plot_plant
+    monkeypatch.setattr(build, "plot_plant", lambda scenario: drawn.append(draw(scenario)) or drawn[-1])
+    larger = {"plant.tanks": 3, "plant.volume": {"tank1": 3000, "tank2": 4000, "tank3": 2500}, "plant.feed.tank2": 0.1}
+    cube = open_cube(swept(sweep_of(layout={"cases": {"usual": {}, "larger": larger}})))
+    cube.bsm.report(tmp_path / "report.html", replay=False)
+    labels = "\n".join(text.get_text() for text in drawn[0].axes[0].texts)
+    assert "As simulated for layout larger" in (tmp_path / "report.html").read_text()
+    assert re.findall(r"tank\d\n(\S+) m3", labels) == ["3,000", "4,000", "2,500"]
+    assert re.findall(r"\d+%", labels) == ["90%", "10%"]
 
 
 def test_a_large_report_stays_small_and_says_what_it_thinned(tmp_path):

@@ -44,13 +44,8 @@ def _stream(axes: Axes, scenario: Scenario, name: str, source: list[tuple[float,
         if share > 1e-6 or varies:
             _line(axes, [*source, (k + inset, level), (k + inset, edge)], colour)
             if varies or share < 1:
-                _label(
-                    axes,
-                    k + inset + 0.04,
-                    level - 0.14 if edge else level + 0.14,
-                    "varies" if varies else f"{share:.0%}",
-                    colour,
-                )
+                height = level - 0.14 if edge else level + 0.14
+                _label(axes, k + inset + 0.04, height, "varies" if varies else f"{share:.0%}", colour)
 
 
 def plot_plant(scenario: Scenario) -> Picture:

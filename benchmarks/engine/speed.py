@@ -27,7 +27,7 @@ from bsmsweep.engine import solve
 from bsmsweep.engine.kernel import asm1
 from bsmsweep.identification.identify import provide_models
 from bsmsweep.schemas.files import Files
-from bsmsweep.schemas.signals import ASM1_STATES, LAYERS, TANKS
+from bsmsweep.schemas.signals import ASM1_STATES, LAYERS
 from bsmsweep.schemas.sweep import Sweep, load_spec
 from bsmsweep.simulation import batch
 from bsmsweep.simulation.prepare import job_for
@@ -112,6 +112,7 @@ def report_variants(standard, data, rounds):
     warned = mpc.with_values({"controller.mpc.disturbances": {"s_nh_load_influent": daily, "s_nh_tank2": daily}})
     files = files_for([standard, mpc, *map(standard.with_values, weathers)])
     provide_models(warned, files)
+    provide_models(liu.base, liu_files)
     files_for([liu.base], liu_files)
     times, steps = cpu_seconds(
         {
@@ -138,7 +139,8 @@ def report_variants(standard, data, rounds):
 def write_case(scenario, path):
     """What the peers run: open loop, 14 days of dry weather from the steady state."""
     course, first = job_for(scenario, Files(".")).course, simulate(scenario, series=True).series.isel(time=0)
-    *tanks, underflow = ([float(first[f"{s.lower()}_{place}"]) for s in ASM1_STATES] for place in (*TANKS, "underflow"))
+    places = [*(f"tank{k + 1}" for k in range(scenario.plant.tanks)), "underflow"]
+    *tanks, underflow = ([float(first[f"{s.lower()}_{place}"]) for s in ASM1_STATES] for place in places)
     influent = {"days": course.seconds / 86400, "flow": course.rows[:, 0], "states": course.rows[:, 2:]}
     influent = {name: values.astype(float) for name, values in influent.items()}
     influent["days"] -= 1e-9  # so that a peer that holds each row takes it on time

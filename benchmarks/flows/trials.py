@@ -9,6 +9,7 @@ import json
 import random
 import shutil
 import signal
+import uuid
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -68,7 +69,7 @@ class Trials:
     def _clear(self, bucket: Any = None) -> None:
         shutil.rmtree(self._out, ignore_errors=True)
         self._out.mkdir(parents=True)
-        self._bucket, self._root = bucket, f"s3://plant/{self.random.getrandbits(64):x}" if bucket else str(self._out)
+        self._bucket, self._root = bucket, f"s3://plant/{uuid.uuid4()}" if bucket else str(self._out)
 
     def _start(self, rival: int = 0, env: dict[str, str] | None = None, **faults: tuple) -> Command:
         words = [self._verb, str(self._folder / f"{rival}.json"), "--store", f"{self._root}/s.zarr", "--workers", "2"]

@@ -70,7 +70,7 @@ def examples(folder: Annotated[Path, typer.Argument(help="Where to put them.")] 
     """Copy the example specs into a folder."""
     package = Path(__file__).parent.parent
     source = next(path for path in (package / "examples", package.parent / "examples") if path.is_dir())
-    names = sorted(path.relative_to(source) for ending in ("yaml", "csv", "py") for path in source.rglob(f"*.{ending}"))
+    names = sorted(p.relative_to(source) for p in source.rglob("*") if p.suffix in (".yaml", ".csv", ".py", ".ipynb"))
     for name in names:
         if (folder / name).exists() and (folder / name).read_bytes() != (source / name).read_bytes():
             raise InputError(f"{folder / name} exists and differs from the example. Name another folder.")

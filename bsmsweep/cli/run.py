@@ -56,7 +56,7 @@ def spec_settings(texts: list[str] | None) -> dict[str, Any]:
 
     values = settings(texts)
     for path, value in values.items():
-        if re.fullmatch(r"axes\.[^.]+\.(files|table|(grid|cases\.[^.]+)\.influent\.source)", path):
+        if re.fullmatch(r"axes\.[^.]+\.(files|table|cases\.[^.]+|(grid|cases\.[^.]+)\.influent\.source)", path):
             values[path] = list(map(located, value)) if isinstance(value, list) else located(value)
     return values
 

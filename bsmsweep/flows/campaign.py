@@ -78,7 +78,7 @@ class Campaign:
         self._stack = ExitStack()
         self._pool: Pool | None = None
         self._ticket: worker.Ticket | None = None
-        self._invalid: str | None = None
+        self._reasons: worker.Reasons = {}
         self._usage: Usage | None = None  # while there is some to save
 
     def _compare(self, stored: Manifest | None) -> None:
@@ -224,7 +224,7 @@ class Campaign:
         for task in fan_out.run(self._tasks(order), self._record):
             status = np.full([len(points) for points in task.points], Status.CRASHED, np.uint8)
             self._writer.results.write_batch(task.batch, status, {}, {})
-            self._record(worker.Outcome(task.batch, {Status.CRASHED: status.size}))
+            self._record(worker.Outcome(task.batch, {Status.CRASHED: status.size}, {}))
 
     def _index(self, number: int) -> tuple[int, ...]:
         return tuple(map(int, np.unravel_index(number, self._done.shape)))
@@ -252,15 +252,17 @@ class Campaign:
         self._writer.results.reported.add(outcome.batch)
         self._usage.add([outcome.processor], self._pool.slots(), outcome.cpu_seconds)
         self.counts.update(outcome.counts)
-        if outcome.invalid and not self._invalid:
-            self._invalid = outcome.invalid
-            self.progress.note(f"Some runs are invalid. The first: {outcome.invalid}")
+        for status, reason in outcome.reasons.items():
+            if status not in self._reasons:
+                self._reasons[status] = reason
+                how = "are invalid" if status == Status.INVALID else f"failed ({Status(status).label})"
+                self.progress.note(f"Some runs {how}. The first: {reason}")
         self._report()
         if outcome.batch in self._scouts:
             self._scouts.remove(outcome.batch)
             if not self._scouts and not self.counts[Status.OK]:
                 cause = Status(self.counts.most_common(1)[0][0])
-                detail = self._invalid if cause == Status.INVALID and self._invalid else cause.explanation
+                detail = self._reasons.get(cause, cause.explanation)
                 raise AllRunsFailed(
                     f"Stopped early: all {self.counts.total():,} runs so far, taken from all over the sweep, "
                     f"failed ({cause.label}). {detail}\nTo run the rest all the same, run the sweep again."

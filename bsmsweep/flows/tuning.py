@@ -4,7 +4,7 @@ import json
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import replace
-from itertools import cycle, islice, permutations
+from itertools import cycle, islice
 from pathlib import Path, PurePosixPath
 from typing import Any
 
@@ -186,20 +186,17 @@ class _Search:
         rows = {name: row for name in contest.names if (row := contest.best(name)) is not None}
         name = str(cube[STRATEGY].values[trial]) if contest.names else "recommended" if trial else BASELINE_STRATEGY
         rows |= {name: trial}
-        checked = self._checked({name: points[row] for name, row in rows.items() if row != BASELINE})
+        pairs = contest.pairs_to_check(rows)
+        cases = {row: f"{name}_trial_{row}" for pair in pairs for name, row in pair.rows.items()}
+        cases = {row: name for name, row in rows.items()} | {r: c for r, c in cases.items() if r not in rows.values()}
+        checked = self._checked({case: points[row] for row, case in cases.items() if row != BASELINE})
         finalists = {}
         for entrant, row in rows.items():
             scenario = self._scenario(points[row])
             verdict = checked.verdict(entrant, _claims(ranking, row), scenario.controller)
             finalists[entrant] = Finalist(row, points[row], scenario, verdict)
         best, rivals = finalists[name], {name: finalists[name] for name in contest.names if name in finalists}
-        leads = [
-            checked.rivalry(one, other, metric)
-            for one, other in permutations(rivals, 2)
-            for metric in ranking.by
-            if ranking.lead(metric, rows[one], rows[other]).outcome in ("clear", "chance")
-            and (name in (one, other) or trial == BASELINE)
-        ]
+        leads = [checked.rivalry({name: cases[row] for name, row in p.rows.items()}, p.limit) for p in pairs]
         return Tuned(cube, ranking, self.tuning, trial, best.settings, best.scenario, best.check, None, rivals, leads)
 
     def _checked(self, finalists: dict[str, Point]) -> Checked:

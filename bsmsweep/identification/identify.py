@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from bsmsweep.identification.excitation import STEP_TIMES, Record, excite, hold_inputs, step_each
-from bsmsweep.influent.load import load_influent
+from bsmsweep.influent.load import influent_of
 from bsmsweep.schemas.errors import InputError
 from bsmsweep.schemas.files import Files
 from bsmsweep.schemas.linear_model import Fit, LinearModel
@@ -52,7 +52,7 @@ def describe_test(scenario: Scenario, files: Files) -> list[str]:
         "prbs": f"Test: {samples} samples of {mpc.sample_minutes} min on the mean influent, with steps in {inputs}.",
         "steps": f"Test: a step in each of {inputs}, at {STEP_TIMES} times in the influent's first week.",
     }
-    return [*load_influent(scenario.influent, files).notes, tests[method_of(scenario)]]
+    return [*influent_of(scenario, files).notes, tests[method_of(scenario)]]
 
 
 def identify(scenario: Scenario, files: Files) -> Identified:

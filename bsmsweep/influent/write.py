@@ -10,6 +10,7 @@ from typing import TextIO
 import numpy as np
 
 from bsmsweep.influent.series import STATE, Influent, composites
+from bsmsweep.schemas import busy_files
 from bsmsweep.schemas.errors import InputError
 from bsmsweep.schemas.files import is_url
 from bsmsweep.schemas.influent import SYNTHETIC, InfluentSpec
@@ -42,7 +43,7 @@ def save_clean(influent: Influent, path: Path) -> None:
     try:
         with partial.open("w", encoding="utf-8", newline="") as stream:
             write_clean(influent, stream)
-        partial.replace(path)
+        busy_files.replace(partial, path)
     finally:
         partial.unlink(missing_ok=True)
 

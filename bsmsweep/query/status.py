@@ -1,6 +1,5 @@
 """How far a sweep has come, and why runs failed."""
 
-import shlex
 from dataclasses import asdict, dataclass
 from typing import Any
 
@@ -11,6 +10,7 @@ from numpy.typing import NDArray
 from bsmsweep.query import contents
 from bsmsweep.query.contents import counted, shown
 from bsmsweep.query.run_selection import as_arguments
+from bsmsweep.schemas import shell
 from bsmsweep.schemas.cautions import MOST_SOLIDS_LOST
 from bsmsweep.schemas.errors import InputError
 from bsmsweep.schemas.status import Status
@@ -59,7 +59,7 @@ class Progress:
             lines += ["", f"{failure.cause}: {counted(failure.runs, 'run')}. {failure.explanation}"]
             lines += [f"  {failure.pattern}"] * bool(failure.pattern)
             if self.store:
-                command = shlex.join(["bsmsweep", "replay", self.store, *as_arguments(failure.example)])
+                command = shell.join(["bsmsweep", "replay", self.store, *as_arguments(failure.example)])
                 lines.append(f"  To look at one: {command}")
         remarks = list(self.damage)
         if self.losing_sludge:

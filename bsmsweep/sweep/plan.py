@@ -112,7 +112,7 @@ class Plan:
                 if any(all(path in option.point for option in factor) for factor in axis.factors):
                     raise InputError(
                         f"--set {path}: the axis {axis.name} sets this path in every run. Change the axis, "
-                        f"as in --set 'axes.{axis.name}={{grid: {{{path}: [...]}}}}', "
+                        f'as in --set "axes.{axis.name}={{grid: {{{path}: [...]}}}}", '
                         f"or drop it with --set axes.{axis.name}=null."
                     )
 

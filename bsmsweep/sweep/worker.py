@@ -22,7 +22,7 @@ from bsmsweep.schemas.files import Files
 from bsmsweep.schemas.scenario import Scenario
 from bsmsweep.schemas.status import Status
 from bsmsweep.simulation.batch import run_batch
-from bsmsweep.simulation.prepare import check_scenario
+from bsmsweep.simulation.failures import EXPLAINED, why_failed
 from bsmsweep.storage.manifest import Layout, Manifest
 from bsmsweep.storage.place import Place, StorageError, place_at
 from bsmsweep.storage.results import Results
@@ -32,6 +32,8 @@ from bsmsweep.sweep.plan import Box, Plan
 from bsmsweep.sweep.usage import processor
 
 _JOBS_KEPT = 3
+
+Reasons = dict[int, str]  # by status, why the first run with it failed
 
 
 class Ticket(NamedTuple):
@@ -55,7 +57,7 @@ class Task(NamedTuple):
 class Outcome(NamedTuple):
     batch: tuple[int, ...]
     counts: dict[int, int]  # runs by status
-    invalid: str | None = None  # why the first invalid run is
+    reasons: Reasons
     processor: str = ""
     cpu_seconds: float = 0.0
 
@@ -70,7 +72,7 @@ class Solved(NamedTuple):
     status: Any
     metrics: dict[str, Any]
     series: dict[str, Any]
-    invalid: str | None
+    reasons: Reasons
 
 
 def posting(manifest: Manifest, token: str) -> bytes:
@@ -143,7 +145,7 @@ def run_task(ticket: Ticket, task: Task) -> Outcome:
     solved = solve(job, task)
     results.write_batch(task.batch, solved.status, solved.metrics, solved.series)
     counts = {status: int(n) for status, n in enumerate(np.bincount(solved.status.ravel())) if n}
-    return Outcome(task.batch, counts, solved.invalid, processor(), time.thread_time() - started)
+    return Outcome(task.batch, counts, solved.reasons, processor(), time.thread_time() - started)
 
 
 def run_task_remotely(ticket: Ticket, task: Task) -> Outcome:
@@ -162,19 +164,22 @@ def solve(job: Job, task: Task) -> Solved:
     layout = job.layout
     shape = [len(task.points[axis]) for axis in layout.order]
     scenarios: dict[int, Scenario] = {}
-    box, invalid = Box(job.base, [task.points[axis] for axis in layout.order]), None
+    box = Box(job.base, [task.points[axis] for axis in layout.order])
+    reasons: Reasons = {}
     for run, position in enumerate(product(*map(range, shape))):
         try:
             scenarios[run] = box.scenario(position)
         except InputError as error:
-            invalid = invalid or str(error)
+            reasons.setdefault(int(Status.INVALID), str(error))
     runs = list(scenarios)
     batch = run_batch(list(scenarios.values()), job.files, series=layout.series)
 
     status = np.full(prod(shape), Status.INVALID, np.uint8)
     status[runs] = batch.status
-    if invalid is None and (refused := [run for run in runs if status[run] == Status.INVALID]):
-        invalid = _why_invalid(scenarios[refused[0]], job.files)
+    for cause in EXPLAINED:
+        first = next((run for run in runs if status[run] == cause), None)
+        if first is not None and cause not in reasons and (reason := why_failed(scenarios[first], job.files, cause)):
+            reasons[int(cause)] = reason
     metrics = {name: np.full(len(status), np.nan) for name in layout.metrics if name in batch.metrics}
     for name, values in metrics.items():
         values[runs] = batch.metrics[name]
@@ -189,12 +194,4 @@ def solve(job: Job, task: Task) -> Solved:
         return np.moveaxis(in_order, range(len(shape)), layout.order)
 
     metrics, series = ({name: boxed(values) for name, values in held.items()} for held in (metrics, series))
-    return Solved(boxed(status), metrics, series, invalid)
-
-
-def _why_invalid(scenario: Scenario, files: Files) -> str | None:
-    try:
-        check_scenario(scenario, files)
-    except InputError as error:
-        return str(error)
-    return None
+    return Solved(boxed(status), metrics, series, reasons)

@@ -54,7 +54,7 @@ class Tuned:
     check: Verdict | None = None
     file: Path | None = None
     strategies: dict[str, Finalist] = field(default_factory=dict)
-    leads: list[Rivalry] = field(default_factory=list)  # between the recommended strategy and the others
+    leads: list[Rivalry] = field(default_factory=list)  # of the leading strategy over the others
 
     @property
     def strategy(self) -> str | None:

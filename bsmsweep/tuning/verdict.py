@@ -55,7 +55,7 @@ class Verdict:
 
 @dataclass(frozen=True)
 class Rivalry:
-    """One strategy's best against another's in the check, in an objective that it led in the search."""
+    """One strategy against another in the check, in the first objective, where it led in the search."""
 
     leader: str
     rival: str
@@ -148,8 +148,10 @@ class Checked:
         reasons = f"with realistic sensors {listed(finding.reason for finding in found)}"
         return [Finding(any(finding.is_fault for finding in found), reasons, _SENSE)] * bool(found)
 
-    def rivalry(self, leader: str, rival: str, metric: str) -> Rivalry:
-        ranking, row, other = self._ranking, self._row(leader), self._row(rival)
+    def rivalry(self, cases: dict[str, str], limit: float | None) -> Rivalry:
+        """`cases` has the leader's candidate, then the rival's. Both kept to `limit` in the second objective."""
+        ranking, (leader, rival), (row, other) = self._ranking, cases, map(self._row, cases.values())
+        metric, *rest = ranking.by
         lead, objections = ranking.lead(metric, row, other), []
         if lead.outcome != "clear":
             objections.append(_why_not(lead, metric, rival))
@@ -161,6 +163,9 @@ class Checked:
         outcome = "does NOT survive" if objections else "survives"
         change = change_text(lead, ranking.value(metric)[other])
         sentence = f"The lead of {leader} over {rival} in {spoken(metric)} {outcome} the check, at {change}"
+        if limit is not None:
+            paid = change_text(ranking.lead(rest[0], row, other), ranking.value(rest[0])[other])
+            sentence += f", with {spoken(rest[0])} at {paid}, for the trials chosen near {shown(limit)}"
         sentence += f": {'; '.join(objections)}." if objections else "."
         return Rivalry(leader, rival, metric, lead.difference, lead.low, lead.high, not objections, sentence)
 

@@ -1,5 +1,7 @@
 """A run that fails says why, and where."""
 
+import json
+
 import pandas as pd
 import pytest
 
@@ -62,3 +64,14 @@ def test_a_dry_run_shows_the_values_that_follow_from_others(cli):
     assert "controller.mpc.prediction_horizon" not in values
     lines = [line.split() for line in cli("simulate --dry-run --set plant.q_waste=300").out.splitlines()]
     assert ["plant.q_waste", "300.0", "m3/d", "set"] in lines
+
+
+def test_a_sweep_shows_its_controllers_exception(cli, tmp_path):
+    body = "    out.kla_tank4 = 240.0\n    if measured.day > parameters.until:\n        raise TypeError('no valve')\n"
+    (tmp_path / "own.py").write_text("def control(measured, parameters, memory, out):\n" + body)
+    custom = {"file": "own.py", "outputs": ["kla_tank4"], "parameters": {"until": 99}}
+    axes = {"life": {"grid": {"controller.custom.parameters.until": [1, 99]}}}
+    spec = {"base": {"controller": {"kind": "custom", "custom": custom}, "protocol.settle_days": 0}, "axes": axes}
+    (tmp_path / "s.yaml").write_text(json.dumps(spec))
+    outcome = cli("run --direct", tmp_path / "s.yaml", "--store", tmp_path / "s.zarr")
+    assert [word for word in ("own.py, line 4", "TypeError", "no valve") if word not in outcome.err] == []

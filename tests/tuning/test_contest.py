@@ -78,6 +78,24 @@ def test_a_lead_that_only_suits_the_search_does_not_survive(contest, tune):
     assert "does NOT survive the check" in found.text()
 
 
+def test_a_lead_that_is_bought_with_the_other_objective_is_no_lead(tune):
+    """One strategy with two reaches: their best balances differ, and their fronts do not."""
+    air = {"lean": [1, 1.5, 2], "ample": [1, 1.5, 2, 3, 4]}
+    strategies = {name: {"search": {"controller.oxygen.setpoint": {"choice": levels}}} for name, levels in air.items()}
+    found = tune(base={}, search={}, strategies=strategies, objectives=["s_nh_mean", "aeration_energy"], generations=2)
+    assert len(found.strategies) == 2
+    assert found.leads == []
+
+
+def test_with_two_objectives_a_lead_is_checked_at_the_baselines_cost(contest, tune):
+    found = tune(**contest | {"objectives": ["eqi", "oci"], "constraints": []})
+    (lead,), cube = found.leads, found.cube[["eqi", "oci"]].mean("kinetics")
+    names, affordable = cube["strategy"].values, cube["oci"].values <= cube["oci"].values[0]
+    eqi = {name: cube["eqi"].values[affordable & (names == name)].min() for name in STRATEGIES}
+    assert (lead.leader, lead.metric, lead.survives) == ("cascade", "eqi", True)
+    assert lead.difference == pytest.approx(eqi["cascade"] - eqi["fixed"], rel=0.15)
+
+
 @pytest.mark.long
 def test_a_contest_can_be_made_longer_but_not_changed(decided, contest, tune):
     tune(**contest | {"generations": 1})

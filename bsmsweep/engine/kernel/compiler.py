@@ -18,6 +18,8 @@ from typing import Any, TypeVar
 
 import numba
 from filelock import FileLock
+from llvmlite.binding import Linkage
+from numba.core import compiler
 from numba.core.codegen import get_host_cpu_features
 from numba.extending import intrinsic, register_jitable
 from platformdirs import user_cache_path
@@ -43,6 +45,28 @@ def routine(function: Function) -> Function:
 def instruction(function: Callable[..., Any]) -> Callable[..., Any]:
     """Numba's `intrinsic`, which callers give one argument fewer than it is declared with."""
     return intrinsic(function)
+
+
+class SelfContained(compiler.Compiler):
+    """A `pipeline_class` whose result calls its own copy of each routine, as it does when loaded from the cache.
+
+    Otherwise the process that compiles it calls the copies that it compiled on the way. Those fuse other products
+    and sums, so the first process on a machine would differ from later ones in the last digits.
+    """
+
+    def compile_extra(self, function: Any) -> Any:
+        library = self.state.library = self.state.targetctx.codegen().create_library(function.__qualname__)
+        library.enable_object_caching()
+        optimise = library._optimize_final_module
+
+        def optimise_and_hide() -> None:
+            optimise()
+            for copy in library._final_module.functions:
+                if copy.linkage == Linkage.linkonce_odr:
+                    copy.linkage = Linkage.internal
+
+        library._optimize_final_module = optimise_and_hide
+        return super().compile_extra(function)
 
 
 def vector_bytes() -> int:

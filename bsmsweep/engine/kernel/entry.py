@@ -16,7 +16,7 @@ from bsmsweep.engine import program
 from bsmsweep.engine.kernel import memory_map, steady, timeline
 from bsmsweep.engine.kernel.blocks import size
 from bsmsweep.engine.kernel.clocks import PLACES, Inputs
-from bsmsweep.engine.kernel.compiler import OPTIONS, cached
+from bsmsweep.engine.kernel.compiler import OPTIONS, SelfContained, cached
 from bsmsweep.engine.kernel.sampling import Programs
 
 _CACHE_LINE = 64
@@ -65,7 +65,8 @@ class _Announcer(event.Listener):
 def _load() -> Kernels:
     with cached(sources()):
         functions = zip(_signatures(), (steady.start, timeline.advance), strict=True)
-        return Kernels(*(numba.njit(types, cache=True, nogil=True, **OPTIONS)(body) for types, body in functions))
+        options = {"cache": True, "nogil": True, "pipeline_class": SelfContained, **OPTIONS}
+        return Kernels(*(numba.njit(types, **options)(body) for types, body in functions))
 
 
 def kernels(announce: Callable[[str], None] | None = None) -> Kernels:

@@ -14,7 +14,7 @@ from bsmsweep.engine.job import Job
 from bsmsweep.engine.kernel import entry, memory_map
 from bsmsweep.engine.kernel.blocks import size
 from bsmsweep.engine.kernel.clocks import DAY, PLACES, QUARTER_HOUR, Inputs
-from bsmsweep.engine.kernel.compiler import cached, inline
+from bsmsweep.engine.kernel.compiler import SelfContained, cached, inline
 from bsmsweep.engine.kernel.memory_map import INFLOW_SIZE, RUN_SIZE, single_workspace, wiring_of
 from bsmsweep.engine.kernel.sampling import STATE_AT, Programs
 from bsmsweep.engine.kernel.timeline import LANES
@@ -144,7 +144,7 @@ def _blend(target: Any, start: Any, end: Any, share: float) -> None:
 @cache
 def _compiled() -> Any:
     with cached([*entry.sources(), *Path(__file__).parent.glob("*.py")]):
-        return cfunc(STEP, cache=True, error_model="numpy")(step)
+        return cfunc(STEP, cache=True, error_model="numpy", pipeline_class=SelfContained)(step)
 
 
 def _or(value: float | None, otherwise: float) -> float:

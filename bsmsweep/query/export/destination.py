@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 
+from bsmsweep.schemas import busy_files
 from bsmsweep.schemas.errors import InputError
 
 TABLE_FORMATS = (".csv", ".parquet", ".xlsx")
@@ -32,6 +33,6 @@ def replacing(path: Path) -> Iterator[Path]:
     partial = path.with_name(f".{os.getpid()}.partial{path.suffix}")
     try:
         yield partial
-        partial.replace(path)
+        busy_files.replace(partial, path)
     finally:
         partial.unlink(missing_ok=True)

@@ -70,6 +70,22 @@ class Contest:
         limit = None if level is None else ranking.sign(ranking.by[1]) * level
         return Duel(limit, best, ranking.lead(ranking.by[0], *first_two) if len(first_two) == 2 else None)
 
+    def pairs_to_check(self, best: dict[str, int]) -> list[Duel]:
+        """The leads that a check should try, each between two strategies. `best` has each one's best trial.
+
+        With several objectives, those trials lie at different places on the front, where a lead in one objective is
+        bought with another. So the trials are those of the duel nearest the baseline's level in the second.
+        """
+        ranking, limit = self.ranking, None
+        rows = {name: best[name] for name in self.names if name in best}
+        if ranking.question.pareto and self.duels:
+            level = ranking.value(ranking.by[1])[ranking.baseline if ranking.has_baseline else ranking.winner]
+            limit, rows, _ = min(self.duels, key=lambda duel: abs((duel.limit or 0) - level))
+        ordered = sorted(rows.items(), key=lambda entry: ranking.scores[entry[1], 0])
+        pairs = [dict([ordered[0], rival]) for rival in ordered[1:]]
+        duels = [Duel(limit, pair, ranking.lead(ranking.by[0], *pair.values())) for pair in pairs]
+        return [duel for duel in duels if duel.lead and duel.lead.outcome in ("clear", "chance")]
+
     @property
     def limit_heading(self) -> str:
         metric = self.ranking.by[1]

@@ -38,12 +38,12 @@ HERE = Path(__file__).parent
 RUNS, REPEATS, STANDARD_DAYS, PEER_DAYS = 192, 9, 28, 14
 
 
-def run_all(base, files, extras=({},)):
+def run_all(base, files, extras=({},), runs=RUNS):
     """Builds and runs scenarios that each have kinetics of their own, within 20% of the default, and MPC weights."""
     random, scenarios = np.random.default_rng(1), []
     paths = [f"kinetics.{name}" for name in (*RATES, *HALF_SATURATIONS)]
     defaults = np.array([base.value_at(path) for path in paths])
-    for _ in range(RUNS):
+    for _ in range(runs):
         values = dict(zip(paths, (defaults * random.uniform(0.8, 1.2, len(paths))).tolist(), strict=True))
         if base.controller.kind == "mpc":
             values["controller.mpc.outputs.s_no_effluent.weight"] = 10 ** random.uniform(-1, 1)
@@ -103,6 +103,20 @@ def report_split(standard, files):
     print(f"{steps:.0f} steps of {operations_per_step()} operations, at {rate / peak:.0%} of the peak rate")
 
 
+def report_nonlinear(standard, files, data):
+    example, _, _ = load_spec(Sweep, HERE.parents[1] / "examples" / "stare2007-nmpc.yaml")
+    bases = {
+        "default": standard.with_values({"controller.kind": "nmpc"}),
+        "stare2007-nmpc.yaml": example.base.with_values({"influent.source": str(weather_file(data, "dry"))}),
+    }
+    few = RUNS // 12
+    works = {name: partial(run_all, base, files, runs=few) for name, base in bases.items()}
+    run_all(bases["default"], files, runs=1)  # compiles
+    times, _ = cpu_seconds(works | {"standard": partial(run_all, standard, files)}, 1)
+    for name in bases:
+        print(f"Nonlinear MPC, {name}: {RUNS / few * times[name][0] / times['standard'][0]:.0f} standard runs")
+
+
 def report_variants(standard, data, rounds):
     realistic, mpc = (standard.with_values({"controller": c}) for c in ({"sensors": "realistic"}, {"kind": "mpc"}))
     liu, liu_files, _ = load_spec(Sweep, HERE.parents[1] / "examples" / "liu2016.yaml")
@@ -122,6 +136,8 @@ def report_variants(standard, data, rounds):
             "MPC with two disturbances, both forecast": partial(run_all, warned, files),
             "three weathers after the dry warm-up": partial(run_all, standard, files, common),
             "three weathers, each after its own first week": partial(run_all, standard, files, weathers),
+            "settling risks": partial(run_all, standard.with_values({"evaluation.risks": True}), files),
+            **{f"{n} tanks": partial(run_all, standard.with_values({"plant.tanks": n}), files) for n in (3, 8, 12)},
             "Liu and Yoo's plant, PI": partial(run_all, liu.base.with_values({"controller.kind": "pi"}), liu_files),
             "Liu and Yoo's plant, MPC": partial(run_all, liu.base, liu_files),
         },
@@ -132,6 +148,7 @@ def report_variants(standard, data, rounds):
         print(f"{name}: {1e3 * np.median(seconds):.2f} ms, {ratio:.2f} standard runs, {steps[name]:,.0f} steps a run")
     ratio = np.median(times["Liu and Yoo's plant, MPC"] / times["Liu and Yoo's plant, PI"])
     print(f"On their plant, MPC over PI: {ratio:.2f}")
+    report_nonlinear(standard, files, data)
     report_split(standard, files)
     return np.median(times["standard"])
 

@@ -4,7 +4,8 @@ python -m benchmarks.query.wrong_advice [--sweeps 208] [--seed 1]
 
 Brute force is three years of plain warm-up at a fifth of the tolerance. Advice is wrong if, without a warning, its
 choice is more than 1% worse than the best. A warning is needless if the choice and its figure are right, and brute
-force does not show what it warns of.
+force does not show what it warns of. Some loops are still moving after three years, so a sweep whose choice or figure
+is off is compared again after ten. Both counts are printed.
 """
 
 import argparse
@@ -24,7 +25,7 @@ from bsmsweep.simulation.batch import first_results
 from bsmsweep.sweep.stored_runs import scenario_at
 
 ALLOWED, MOST_NEEDLESS = 0.01, 0.05
-BRUTE_FORCE = {"protocol.warmup_days": 1092, "solver.tolerance": 0.2}
+THREE_YEARS, TEN_YEARS = 1092, 3640  # d, in whole weeks
 TIMER = """
 def control(measured, parameters, memory, out):
     minute = (round(measured.day * 1440.0) + parameters.shift) % parameters.period
@@ -113,7 +114,7 @@ class Finding(NamedTuple):
         return self.regret > ALLOWED and not self.warned
 
 
-def hunt(seed, index):
+def hunt(seed, index, days=THREE_YEARS):
     random, family = np.random.default_rng([seed, index]), FAMILIES[index % len(FAMILIES)]
     flow, metric = round(between(random, 2000, 500_000)), str(random.choice(["eqi", "eqi", "oc", "oci"]))
     plant = {"plant.design_flow": flow, "influent.flow_scale": flow / 18446}
@@ -129,7 +130,8 @@ def hunt(seed, index):
         ranking = Ranking(cube, Question.of({"by": metric}))
         words = advice.recommendation(ranking)
         runs = [scenario_at(store, {"choice": i}) for i in range(cube.sizes["choice"])]
-    truth = first_results([scenario.with_values(BRUTE_FORCE) for scenario, _ in runs], runs[0][1])[0].metrics
+    brute_force = {"protocol.warmup_days": days, "solver.tolerance": 0.2}
+    truth = first_results([scenario.with_values(brute_force) for scenario, _ in runs], runs[0][1])[0].metrics
     values = np.where(loses_sludge(truth) | np.isnan(truth[metric]), np.inf, truth[metric])
     if (row := ranking.winner) is None:
         return Finding(family.__name__, 0, 0, True, bool(np.isfinite(values).any()), words)
@@ -139,23 +141,32 @@ def hunt(seed, index):
     return Finding(family.__name__, regret, error, warned, warned and max(regret, error) <= ALLOWED and not real, words)
 
 
+def summarise(title, findings):
+    silent = [found for found in findings if not found.warned]
+    wrong, needless = sum(found.wrong for found in findings), sum(found.needless for found in findings)
+    print(f"{title}: {wrong} of {len(findings)} wrong without a warning, {needless} with a needless one.")
+    print("  Warnings:", dict(Counter(found.family for found in findings if found.warned)))
+    print(f"  Without one: up to {max(f.regret for f in silent):.2%} worse, off by {max(f.error for f in silent):.2%}.")
+    return not wrong and needless <= MOST_NEEDLESS * len(findings)
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--sweeps", type=int, default=26 * len(FAMILIES))
     parser.add_argument("--seed", type=int, default=1)
-    options, findings = parser.parse_args(), []
+    options, first, last = parser.parse_args(), [], []
     for index in range(options.sweeps):
-        findings.append(found := hunt(options.seed, index))
-        if found.wrong or found.needless or found.error > ALLOWED:
-            print(
-                f"{index} {found.family}: {found.regret:.2%} worse, off by {found.error:.2%}. {found.words}", flush=True
-            )
-    silent = [found for found in findings if not found.warned]
-    wrong, needless = sum(found.wrong for found in findings), sum(found.needless for found in findings)
-    print(f"{len(findings)} sweeps: {wrong} wrong without a warning, {needless} with a needless one.")
-    print("Warnings:", dict(Counter(found.family for found in findings if found.warned)))
-    print(f"Without one: at most {max(f.regret for f in silent):.2%} worse, off by {max(f.error for f in silent):.2%}.")
-    raise SystemExit(bool(wrong or needless > MOST_NEEDLESS * len(findings)))
+        for days in (THREE_YEARS, TEN_YEARS):
+            found = hunt(options.seed, index, days)
+            first += [found] * (days == THREE_YEARS)
+            if (is_off := found.wrong or found.error > ALLOWED) or found.needless:
+                print(f"{index} {found.family}, {days} d: {found.regret:.2%} worse, off by {found.error:.2%}.")
+                print(f"  {found.words}", flush=True)
+            if not is_off:
+                break
+        last.append(found)
+    summarise("After three years", first)
+    raise SystemExit(not summarise("With those that were off run for ten", last))
 
 
 if __name__ == "__main__":

@@ -109,6 +109,8 @@ def why_unused(scenario: Scenario, path: str) -> str | None:
             return f"controller.kind is {controller.kind}"
         case ["controller", "mpc", "identification", *_] if controller.mpc.model:
             return "controller.mpc.model names a model"
+        case ["controller", "mpc", "identification", "seed"] if controller.mpc.identification.method == "steps":
+            return "the method `steps` has nothing random"
         case ["controller", "noise" | "instruments", *_] if controller.sensors == "ideal":
             return "controller.sensors is ideal"
         case ["controller", name, "setpoint"] if name + SETPOINT in driven_by:

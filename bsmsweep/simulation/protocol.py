@@ -170,8 +170,9 @@ def describe(scenario: Scenario, influent: Influent, timing: Timing) -> list[str
         f"Days {start:g} to {end:g} are scored, by the 2008 edition of BSM1."
     ]
     if controller.kind == "nmpc":
-        knows = " and knows the coming influent" * (controller.nmpc.forecast == "perfect")
-        notes.insert(0, f"The nonlinear MPC reads the plant's true state{knows}: it is a ceiling, and cannot be built.")
+        notes.insert(0, "The nonlinear MPC reads the plant's true state: it is a ceiling, and cannot be built.")
+        if controller.nmpc.forecast == "perfect":
+            notes.insert(1, "With the perfect forecast, the nonlinear MPC also knows the coming influent.")
     if period_of(influent) + SAMPLE_SECONDS <= timing.length:
         notes.append(f"{scenario.influent.source} covers {influent.duration:.4g} d, so it is repeated to fill the run.")
     if scenario.plant.temperature is not None and influent.temperature is not None:

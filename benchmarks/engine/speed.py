@@ -24,7 +24,9 @@ from benchmarks.engine.accuracy import HALF_SATURATIONS, RATES, files_for
 from benchmarks.engine.operations import operations_per_step, peak_operations_per_second
 from bsmsweep import Scenario, simulate
 from bsmsweep.engine import solve
+from bsmsweep.engine.group import Group
 from bsmsweep.engine.kernel import asm1
+from bsmsweep.engine.scoring.tally import Tally
 from bsmsweep.identification.identify import provide_models
 from bsmsweep.schemas.files import Files
 from bsmsweep.schemas.signals import ASM1_STATES, LAYERS
@@ -81,9 +83,10 @@ def split(base, files):
         return call
 
     with (
-        patch.object(solve._Group, "start", timed("steady state", solve._Group.start)),
-        patch.object(solve._Group, "_advance", timed("stepping", solve._Group._advance)),
-        patch.object(batch, "score", timed("scoring", batch.score)),
+        patch.object(solve._Branches, "start", timed("steady state", solve._Branches.start)),
+        patch.object(Group, "advance", timed("stepping", Group.advance)),
+        patch.object(Tally, "add", timed("scoring", Tally.add)),
+        patch.object(Tally, "scores", timed("scoring", Tally.scores)),
     ):
         steps = timed("all", run_all)(base, files).metrics["solver_steps"].mean()
     return spent, steps

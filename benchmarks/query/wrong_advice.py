@@ -38,7 +38,7 @@ def between(random, low, high):
 
 
 def spread(random, low, high, count=8):
-    return sorted(float(f"{between(random, low, high):.4g}") for _ in range(count))
+    return sorted({float(f"{between(random, low, high):.4g}") for _ in range(count)})
 
 
 def nitrate_trims_carbon(random, size, folder):

@@ -75,7 +75,7 @@ def test_a_reader_can_hover_and_sort_offline(browser, store, tmp_path):
             assert tunings.all_inner_texts() == [*map(str, ranked.sort_values("oci", ascending=ascending)["tuning"])]
 
         assert page.locator("#parallel canvas, #parallel-still").locator("visible=true").count()
-        assert page.evaluate("[...document.images].map(image => image.naturalWidth > 0)") == [True] * 6
+        assert page.evaluate("[...document.images].map(image => image.naturalWidth > 0)") == [True] * 7
         assert page.evaluate("document.documentElement.scrollWidth") <= 1366
         expect(page.locator("#failures")).to_contain_text("plant.q_waste = 30000")
         expect(page.locator("#provenance")).to_contain_text("synthetic")

@@ -53,7 +53,7 @@ def load_influent(
 
 
 def load_record(spec: InfluentSpec, files: Files, name: str, rules: int = RULES) -> Record:
-    """A file as read. Fractions and scale factors are not in the key, so sweeping them never reads it again."""
+    """A file as read: once if its flow is used as it stands, and once for all fractions and scale factors."""
     key = name, files.digest(name), spec.model_dump_json(include=set(READING)), spec.is_rescaled, rules
     return _RECORDS.get(key, lambda: read_record(files.read(name), name, spec, rules))
 

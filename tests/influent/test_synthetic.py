@@ -117,7 +117,7 @@ def test_a_file_is_read_once_for_all_threads_fractions_and_factors(monkeypatch):
     reads, read = [], loading.read_record
     monkeypatch.setattr(loading, "read_record", lambda *arguments: reads.append(1) or read(*arguments))
     files = Files(contents={"once.csv": b"t,Q,COD,TKN\n0,18000,400,50\n0.1,19000,410,51"})
-    settings = [{"source": "once.csv", "fractions.f_bs": 0.1 + i % 4 / 50, "flow_scale": 1 + i % 2} for i in range(40)]
+    settings = [{"source": "once.csv", "fractions.f_bs": 0.1 + i % 4 / 50, "flow_scale": 2 + i % 2} for i in range(40)]
     with ThreadPoolExecutor(4) as pool:
         loaded = list(pool.map(lambda values: load_influent(InfluentSpec.parse(values), files), settings))
     assert (len(reads), len(set(map(id, loaded)))) == (1, 4)

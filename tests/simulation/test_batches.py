@@ -39,6 +39,7 @@ def test_every_bit_is_the_same_alone_in_a_batch_and_on_threads():
             assert_same(together, index, alone)
 
 
+@pytest.mark.long
 def test_lanes_that_drift_apart_in_time_leave_each_other_alone(tmp_path):
     """An unweighted MPC has its transients at other moments in each run, so every kind of event finds some lanes
     in the middle of an interval."""

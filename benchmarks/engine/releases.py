@@ -25,6 +25,7 @@ for line in sys.stdin:
     print(seconds(json.loads(line)), flush=True)
 """
 NEAR = {"kinetics.mu_A": [0.45, 0.55], "kinetics.b_A": [0.04, 0.06], "controller.oxygen.setpoint": [1, 3]}
+ALIKE = {"kinetics.mu_A": [0.4999, 0.5001]}
 TRIM = {"measurement": "s_nh_effluent", "handle": "q_waste", "setpoint": 2, "gain": 5, "integral_time": 5}
 SLOW = {"controller.loops.trim": TRIM | {"bias": 385, "min": 100, "max": 800}}
 
@@ -57,13 +58,14 @@ def main():
     here = statistics.median(a for a, _ in times)
     print(f"A standard run: {1000 * here:.2f} ms, {statistics.median(a / b for a, b in times):.2f} of the other's.")
 
-    # A sweep for each set point, so that the median is over loops, as the lanes of a vector wait for each other.
-    costs = {}
-    for setpoint in (0.5, 0.75, 1, 1.25, 1.5, 2, 3):
-        base = SLOW | {"controller.loops.trim.setpoint": setpoint}
-        costs[setpoint] = ours.per_run(sweep(NEAR, RUNS, base)) / ours.per_run(sweep(NEAR, RUNS))
-    print("Slow loops, in standard runs, by set point:", {key: round(cost, 1) for key, cost in costs.items()})
-    print(f"Their median: {statistics.median(costs.values()):.1f}")
+    # Lanes wait for each other, so only a sweep of runs that are alike shows what one run costs.
+    for title, ranges in (("Slow loops, runs alike", ALIKE), ("Slow loops, runs spread", NEAR)):
+        costs = {}
+        for setpoint in (0.5, 0.75, 1, 1.25, 1.5, 2, 3):
+            base = SLOW | {"controller.loops.trim.setpoint": setpoint}
+            costs[setpoint] = ours.per_run(sweep(ranges, RUNS, base)) / ours.per_run(sweep(ranges, RUNS))
+        print(f"{title}, in standard runs, by set point:", {key: round(cost, 1) for key, cost in costs.items()})
+        print(f"  Their median: {statistics.median(costs.values()):.1f}", flush=True)
     for checkout in (ours, other):
         checkout.process.communicate()
 

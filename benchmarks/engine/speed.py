@@ -74,9 +74,9 @@ def split(base, files):
     spent = Counter()
 
     def timed(name, function):
-        def call(*arguments):
+        def call(*arguments, **options):
             start = time.thread_time()
-            result = function(*arguments)
+            result = function(*arguments, **options)
             spent[name] += (time.thread_time() - start) / RUNS
             return result
 

@@ -74,14 +74,14 @@ class Policy(BaseModel):
         """Must come before any check of the scenarios, which runs a custom controller's file."""
         if not self.allow_code and any(map(_runs_code, plans)):
             raise InputError(
-                "controller.kind is custom, and this runner does not run submitted code. Its owner can allow that "
-                "with `bsmsweep serve --allow-code`, or runner.allowCode in the Helm chart."
+                "controller.kind is custom or python, and this runner does not run submitted code. Its owner can "
+                "allow that with `bsmsweep serve --allow-code`, or runner.allowCode in the Helm chart."
             )
 
 
 def _runs_code(plan: Plan) -> bool:
     swept = (flatten(option.point).get("controller.kind") for factor in plan.factors for option in factor)
-    return "custom" in (plan.base.controller.kind, *swept)
+    return any(kind in ("custom", "python") for kind in (plan.base.controller.kind, *swept))
 
 
 def store_name(name: str) -> str:

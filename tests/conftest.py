@@ -2,6 +2,7 @@
 
 import importlib.util
 import json
+import logging
 import os
 import shlex
 from pathlib import Path
@@ -39,6 +40,16 @@ def official():
         pytest.skip(f"needs the official file {name}: set BSM1_DATA to its folder")
 
     return find
+
+
+@pytest.fixture
+def bsm2_python():
+    """Imports the peer, which as it loads sends every library's log to stdout, and undoes that for later tests."""
+    root = logging.getLogger()
+    level, handlers = root.level, [*root.handlers]
+    importlib.import_module("bsm2_python.log")
+    root.handlers = handlers
+    root.setLevel(level)
 
 
 class Outcome(NamedTuple):

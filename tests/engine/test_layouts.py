@@ -197,6 +197,7 @@ def test_bsm2s_activated_sludge_line_has_its_published_steady_state(fed):
 
 
 @pytest.mark.long
+@pytest.mark.usefixtures("bsm2_python")
 @pytest.mark.parametrize("plant", [STEP_FEED, BARDENPHO], ids=["step feed", "bardenpho"])
 def test_bsm2_pythons_units_wired_the_same_way_reach_the_same_steady_state(fed, plant):
     from bsm2_python.bsm2.asm1_bsm2 import ASM1Reactor

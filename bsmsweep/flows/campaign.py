@@ -193,6 +193,16 @@ class Campaign:
         region = (slice(start, stop), *(slice(0, length) for length in self.layout.shape[1:]))
         return trials.take(start, stop), open_region(self._writer.results, self._writer.manifest, region)
 
+    def end_trials(self) -> None:
+        """Cut the axis of trials to those that have run, so that the store can be finished."""
+        trials = self.plan.trials
+        assert trials is not None
+        if len(trials.points) < trials.length:
+            trials.length = len(trials.points)
+            self._publish()
+            self._writer.results.layout = self.layout
+            self._done = self._done[: self.layout.batch_counts[0]]
+
     def _add_trials(self, trials: Trials, points: list[Point]) -> None:
         trials.points = [*trials.points, *points]
         self._writer.write_trials(trials.points)

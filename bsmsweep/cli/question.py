@@ -47,7 +47,7 @@ Prices = Annotated[
     option("--set", "PATH=VALUE", "Score again with another evaluation.cost, price, fine or weight. May be repeated."),
 ]
 Plot = Annotated[Path | None, option("--plot", "FILE", "Draw it to this .png, .svg or .pdf file.")]
-AllowCode = Annotated[bool, typer.Option("--allow-code", help="Run a custom controller's code from the store.")]
+AllowCode = Annotated[bool, typer.Option("--allow-code", help="Run your own controller's code from the store.")]
 
 
 def opened(store: str, prices: Texts = None) -> "xr.Dataset":

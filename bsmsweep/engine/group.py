@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from bsmsweep.engine.batched.controller import BatchedController
 from bsmsweep.engine.changes import stacked
 from bsmsweep.engine.course import DAY
 from bsmsweep.engine.job import Job
@@ -90,6 +91,7 @@ class Group:
         memory = _padded([program.memory if program else nothing for program in programs])
         scratch = max(program.scratch if program else 0 for program in programs)
         self._exchange = np.zeros((2, memory_map.TARGETS + memory_map.MOST_SENSORS + scratch))
+        self._batched = BatchedController(programs[0].script) if programs[0] and programs[0].script else None
         self.packed = Runs(np.arange(len(jobs)), state, memory)
 
     def fingerprints(self) -> list[bytes]:
@@ -122,11 +124,12 @@ class Group:
         influent = self.course.seconds, self._influents, self._influent_of[job]
         changes = self._change_seconds, self._change_values, self._changes_of[job]
         inputs = Inputs(*influent, self._noises, self._noise_of[job], *changes, ahead)
-        programs = Programs(self._addresses[job], self._constants[job], runs.memory, self._exchange)
-        records = self.records(len(runs), 0) if records is None else records
-        kernels().advance(
-            numbers(runs.state), self.wires, inputs, programs, start, end, records, start, *self._workspace
-        )
+        records, state = self.records(len(runs), 0) if records is None else records, numbers(runs.state)
+        if not self._batched:
+            programs = Programs(self._addresses[job], self._constants[job], runs.memory, self._exchange)
+            kernels().advance(state, self.wires, inputs, programs, start, end, records, start, *self._workspace)
+        elif len(runs):
+            self._batched.advance(state, self.wires, inputs, self._constants[job], runs.memory, start, end, records)
 
     def advance_by_effort(self, runs: Runs, start: int, end: int, days_ahead: NDArray | float = 0.0) -> None:
         order = runs.by_effort()

@@ -2,9 +2,13 @@
 
 import ctypes
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import NDArray
+
+if TYPE_CHECKING:
+    from bsmsweep.engine.batched.script import Script
 
 DONE, NOT_CONVERGED, FAILED = 1, 2, 0  # FAILED is zero because Numba returns zero from a cfunc that raises
 STEP_FUNCTION = ctypes.CFUNCTYPE(ctypes.c_int32, ctypes.c_double, *[ctypes.c_void_p] * 4)
@@ -31,3 +35,4 @@ class Program:
     # the run's numbers, the kernel's own second, and room to work in.
     scratch: int = 0
     keeps: object = None  # whatever `constants` holds the addresses of
+    script: "Script | None" = None  # in place of the C function, one in Python for all runs that have an equal script

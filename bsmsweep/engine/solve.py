@@ -112,7 +112,7 @@ def solve(jobs: Sequence[Job], whole: bool = False) -> Iterator[Solving]:
         if (key := Wiring.key(job.scenario)) not in known:
             known[key] = Wiring(job.scenario)
         wirings.append(known[key])
-        groups[known[key].structure, job.course.schedule].append(index)
+        groups[known[key].structure, job.course.schedule, job.program and job.program.script].append(index)
 
     for indices in groups.values():
         course = jobs[indices[0]].course

@@ -20,6 +20,7 @@ if TYPE_CHECKING:
 
 # On one machine a replay is exact. Another processor rounds differently, within the solver's tolerance.
 _SAME_EQI = 1e-6
+_SAME_BUT_FOR_ROUNDING = 1e-3  # a library's matrix products round differently for another number of rows
 DIFFERS = "The replay DIFFERS from the store"
 
 
@@ -37,9 +38,9 @@ def replay(
     from bsmsweep.sweep.stored_runs import scenario_at
 
     scenario, files = scenario_at(store, labels)
-    if scenario.controller.kind == "custom" and not allow_code:
+    if (code := scenario.controller.code) and not allow_code:
         raise InputError(
-            f"Replaying {contents.name_of(labels)} would run {scenario.controller.custom.file}, Python code kept in "
+            f"Replaying {contents.name_of(labels)} would run {code.file}, Python code kept in "
             "the store. If you trust the store, pass --allow-code (allow_code=True in Python)."
         )
     warm_up(announce)
@@ -68,6 +69,8 @@ def _agreement(result: "Result", stored: xr.Dataset) -> str:
     eqi, stored_eqi = result.metrics["eqi"], stored["eqi"].item()
     if math.isclose(eqi, stored_eqi, rel_tol=_SAME_EQI):
         return "The replay's EQI equals the stored one."
+    if result.scenario.controller.kind == "python" and math.isclose(eqi, stored_eqi, rel_tol=_SAME_BUT_FOR_ROUNDING):
+        return f"The replay's EQI is {eqi:.8g} and the stored one {stored_eqi:.8g}: the controller rounds differently."
     version = json.loads(stored.attrs.get("versions", "{}")).get("bsmsweep", __version__)
     cause = f" The store was made by bsmsweep {version}, and this is {__version__}." * (version != __version__)
     if status != result.status:

@@ -6,7 +6,7 @@ from typing import Annotated, Literal, NamedTuple, Self
 from pydantic import Field, PrivateAttr, model_validator
 
 from bsmsweep.schemas.base import NAME_PATTERN, Model, part
-from bsmsweep.schemas.custom import Custom
+from bsmsweep.schemas.custom import Custom, Python
 from bsmsweep.schemas.errors import suggest
 from bsmsweep.schemas.instruments import IDEAL_SENSOR, Instrument, Sensor
 from bsmsweep.schemas.loops import Loop, Measurement, NitrateLoop, OxygenLoop
@@ -25,6 +25,7 @@ from bsmsweep.schemas.surroundings import Surroundings
 from bsmsweep.schemas.tanks import anoxic_tanks
 
 SETPOINT = "_setpoint"
+CODE_KINDS = ("custom", "python")  # that run a file of the user's
 
 
 class Limit(NamedTuple):
@@ -42,9 +43,11 @@ class Nmpc(Model):
 
 
 class Controller(Model):
-    """`mpc`, `nmpc` and `custom` run on top of the PI loops, and replace any loop whose handle they drive."""
+    """The kinds after `pi` run on top of the PI loops, and replace any loop whose handle they drive."""
 
-    kind: Literal["open_loop", "pi", "mpc", "nmpc", "custom"] = Field("pi", description="the control strategy")
+    kind: Literal["open_loop", "pi", "mpc", "nmpc", "custom", "python"] = Field(
+        "pi", description="the control strategy"
+    )
     oxygen: OxygenLoop = part(OxygenLoop)
     nitrate: NitrateLoop = part(NitrateLoop)
     loops: dict[Annotated[str, Field(pattern=NAME_PATTERN)], Loop] = Field(
@@ -53,6 +56,7 @@ class Controller(Model):
     mpc: Mpc = part(Mpc)
     nmpc: Nmpc = part(Nmpc)
     custom: Custom = part(Custom)
+    python: Python = part(Python)
     sensors: Literal["ideal", "realistic"] = Field(
         "ideal", description="realistic adds BSM1's lags, noise and ranges, and its aeration actuator"
     )
@@ -88,7 +92,16 @@ class Controller(Model):
 
     @property
     def sampled(self) -> SampledController | None:
-        return {"mpc": self.mpc, "nmpc": self.mpc, "custom": self.custom}.get(self.kind)
+        return {"mpc": self.mpc, "nmpc": self.mpc, "custom": self.custom, "python": self.python}.get(self.kind)
+
+    @property
+    def code(self) -> Custom | None:
+        """The user's own controller, if that is what runs."""
+        return getattr(self, self.kind) if self.runs_code else None
+
+    @property
+    def runs_code(self) -> bool:
+        return self.kind in CODE_KINDS
 
     def active_loops(self) -> dict[str, Loop]:
         """The loops that run, each before any loop whose set point it drives."""

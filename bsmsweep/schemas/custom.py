@@ -50,6 +50,10 @@ class Custom(SampledController):
     def drives(self) -> tuple[str, ...]:
         return self.outputs
 
+    def first_memory(self) -> list[float]:
+        starts = self.memory.values()
+        return [x for start in starts for x in ([start.start] * start.size if isinstance(start, Buffer) else [start])]
+
     def tracks(self) -> dict[str, float]:
         return {
             name: self.parameters[value] if isinstance(value, str) else value for name, value in self.setpoints.items()
@@ -67,3 +71,12 @@ class Custom(SampledController):
                     f"{suggest(value, self.parameters)}"
                 )
         return self
+
+
+class Python(Custom):
+    """The same call in plain Python, with arrays that hold a whole batch of runs. It may import anything."""
+
+    function: Name = Field("control", description="the name of the function, or of a class whose instances are one")
+    files: dict[Name, Annotated[str, Field(min_length=1)]] = Field(
+        default_factory=dict, max_length=100, description="weights and modules that it needs, by a name of yours"
+    )

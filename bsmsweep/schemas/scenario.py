@@ -25,12 +25,15 @@ _FILE_PATHS = frozenset(
         "controller.noise",
         "controller.mpc.model",
         "controller.custom.file",
+        "controller.python.file",
     }
 )
 
 
 def is_file_path(path: str) -> bool:
-    return path in _FILE_PATHS or (path.startswith("timetables.") and path.endswith(".file") and path.count(".") == 2)
+    if path in _FILE_PATHS or path.startswith("controller.python.files."):
+        return True
+    return path.startswith("timetables.") and path.endswith(".file") and path.count(".") == 2
 
 
 FINEST_TOLERANCE = 0.001  # below it, rounding in single precision outweighs what smaller steps gain
@@ -105,7 +108,7 @@ def why_unused(scenario: Scenario, path: str) -> str | None:
         case ["controller", "mpc", key, *_] if controller.kind == "nmpc":
             linear = key in ("model", "identification", "estimator", "disturbances")
             return "the nonlinear MPC predicts from the true state" if linear else None
-        case ["controller", "mpc" | "nmpc" | "custom" as kind, *_] if kind != controller.kind:
+        case ["controller", "mpc" | "nmpc" | "custom" | "python" as kind, *_] if kind != controller.kind:
             return f"controller.kind is {controller.kind}"
         case ["controller", "mpc", "identification", *_] if controller.mpc.model:
             return "controller.mpc.model names a model"

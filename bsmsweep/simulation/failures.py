@@ -1,5 +1,7 @@
 """Why a run failed, and where: found by running it once more, alone."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from bsmsweep.engine.scoring.tally import LOWEST_AMMONIUM
@@ -10,7 +12,7 @@ from bsmsweep.schemas.files import Files
 from bsmsweep.schemas.scenario import Scenario
 from bsmsweep.schemas.status import Status
 from bsmsweep.simulation.batch import run_batch
-from bsmsweep.simulation.prepare import check_scenario, sample_days
+from bsmsweep.simulation.prepare import check_scenario, job_for, sample_days
 
 EXPLAINED = (Status.INVALID, Status.UNPHYSICAL, Status.CONTROLLER_FAILED)
 _ON_ITS_WAY = 0.5  # d, from the inlet to the effluent
@@ -31,6 +33,10 @@ def why_failed(scenario: Scenario, files: Files, status: Status) -> str | None:
         autopsy = Autopsy(own, str(own.file), files.read(str(own.file)))
         run_batch([scenario], files, programs=[autopsy.program])
         return autopsy.finding
+    if status == Status.CONTROLLER_FAILED and (program := job_for(scenario, files).program) and program.script:
+        findings: list[str] = []
+        run_batch([scenario], files, programs=[replace(program, script=replace(program.script, findings=findings))])
+        return findings[0] if findings else None
     return None
 
 

@@ -52,7 +52,7 @@ def _course_of(scenario: Scenario, files: Files) -> Course:
     return protocol.course_of(influent, warmup, protocol.timing_of(scenario, influent))
 
 
-def _uncontrolled(scenario: Scenario, files: Files) -> Job:
+def uncontrolled_job(scenario: Scenario, files: Files) -> Job:
     course, noise = _course_of(scenario, files), noise_of(scenario.controller, files)
     job = Job(scenario, course, _start_of(scenario, files), noise)
     if scenario.timetables or scenario.faults:
@@ -74,7 +74,7 @@ def _program(job: Job, files: Files) -> Program:
 
 def job_for(scenario: Scenario, files: Files, program: Program | None = None) -> Job:
     """Compiles a custom controller, and so runs the user's code."""
-    job = _uncontrolled(scenario, files)
+    job = uncontrolled_job(scenario, files)
     program = program or (_program(job, files) if scenario.controller.sampled else None)
     return replace(job, program=program) if program else job
 
@@ -84,7 +84,7 @@ def check_scenario(scenario: Scenario, files: Files) -> list[str]:
 
     An MPC's model must be in `files` already.
     """
-    job, controller = _uncontrolled(scenario, files), scenario.controller
+    job, controller = uncontrolled_job(scenario, files), scenario.controller
     course = job.course
     loops = controller.active_loops()
     if (start := job.start) and not isinstance(scenario.protocol.start, str):
@@ -100,8 +100,9 @@ def check_scenario(scenario: Scenario, files: Files) -> list[str]:
     notes = [*influent.notes]
     if controller.sampled:
         from bsmsweep.simulation.models import model_notes
+        from bsmsweep.simulation.programs import check_script
 
-        _program(job, files)
+        notes += check_script(_program(job, files), files)
         notes += model_notes(scenario, files)
 
     if scenario.influent.warmup:

@@ -43,7 +43,7 @@ def period_of(influent: Influent) -> int:
 def timing_of(scenario: Scenario, influent: Influent) -> Timing:
     protocol, evaluation = scenario.protocol, scenario.evaluation
     steady = protocol.start == "steady"
-    usual_settle = CUSTOM_SETTLE_DAYS if steady and scenario.controller.kind == "custom" else 0
+    usual_settle = CUSTOM_SETTLE_DAYS if steady and scenario.controller.runs_code else 0
     settle = _seconds(usual_settle if protocol.settle_days is None else protocol.settle_days)
     warmup = _seconds((14 if steady else 0) if protocol.warmup_days is None else protocol.warmup_days)
     if protocol.days is None:
@@ -159,6 +159,7 @@ def describe(scenario: Scenario, influent: Influent, timing: Timing) -> list[str
         "mpc": "MPC",
         "nmpc": "Nonlinear MPC",
         "custom": "A custom controller",
+        "python": "A Python controller",
     }
     mode = names[controller.kind] + ("" if controller.kind == "open_loop" else f" with {controller.sensors} sensors")
     stages = ["steady state" if scenario.protocol.start == "steady" else "the given start state"]

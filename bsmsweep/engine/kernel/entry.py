@@ -1,4 +1,4 @@
-"""The two compiled entry points, and the memory they work in."""
+"""The compiled entry points, and the memory they work in."""
 
 import sys
 import threading
@@ -13,7 +13,7 @@ from numba import float32, float64, int32, int64, types
 from numba.core import event
 
 from bsmsweep.engine import program
-from bsmsweep.engine.kernel import memory_map, steady, timeline
+from bsmsweep.engine.kernel import memory_map, pausing, steady, timeline
 from bsmsweep.engine.kernel.blocks import size
 from bsmsweep.engine.kernel.clocks import PLACES, Inputs
 from bsmsweep.engine.kernel.compiler import OPTIONS, SelfContained, cached
@@ -35,14 +35,16 @@ def sources() -> list[Path]:
     return [*Path(__file__).parent.glob("*.py"), Path(program.__file__), *declared]
 
 
-def _signatures() -> tuple[Any, Any]:
+def _signatures() -> tuple[Any, Any, Any]:
     runs, wires, records = float32[:, ::1], int32[::1], float32[:, :, :, ::1]
     changes = int64[::1], float32[::1], int64[:, :, ::1], int64[::1]
     inputs = types.NamedTuple((int64[::1], float32[:, :, ::1], int64[::1], runs, int64[:, ::1], *changes), Inputs)
     programs = types.NamedTuple((int64[::1], float64[:, ::1], float64[:, ::1], float64[:, ::1]), Programs)
+    exchange = types.NamedTuple((int64[::1], float64[:, ::1], float64[:, ::1], int64[::1]), pausing.Exchange)
     return (
         types.void(runs, wires, float64[:, ::1], float64, int64[::1], float64[:, ::1], float64[::1]),
         types.void(runs, wires, inputs, programs, int64, int64, records, int64, float32[::1], int64[:, ::1]),
+        types.void(float32[:, :, ::1], int64[:, :, ::1], wires, inputs, exchange, int64, records, int64),
     )
 
 
@@ -61,12 +63,15 @@ class _Announcer(event.Listener):
         pass
 
 
+def _compiled(signature: Any, body: Callable[..., None]) -> Any:
+    with cached(sources()):
+        return numba.njit(signature, cache=True, nogil=True, pipeline_class=SelfContained, **OPTIONS)(body)
+
+
 @cache
 def _load() -> Kernels:
-    with cached(sources()):
-        functions = zip(_signatures(), (steady.start, timeline.advance), strict=True)
-        options = {"cache": True, "nogil": True, "pipeline_class": SelfContained, **OPTIONS}
-        return Kernels(*(numba.njit(types, **options)(body) for types, body in functions))
+    start, advance, _ = _signatures()
+    return Kernels(_compiled(start, steady.start), _compiled(advance, timeline.advance))
 
 
 def kernels(announce: Callable[[str], None] | None = None) -> Kernels:
@@ -78,10 +83,18 @@ def kernels(announce: Callable[[str], None] | None = None) -> Kernels:
             return _load()
 
 
-def workspace(lanes: Any) -> np.ndarray:
+@cache
+def pausing_kernel() -> Callable[..., None]:
+    """`pausing.resume`, which only runs under Python's control need. It does not check its arguments' types."""
+    with _loading, event.install_listener("numba:compile", _Announcer(partial(print, file=sys.stderr))):
+        (only,) = _compiled(_signatures()[2], pausing.resume).overloads.values()
+    return only.entry_point
+
+
+def workspace(lanes: Any, count: int = 1) -> np.ndarray:
     """Zeroed memory for `memory_map.WORKSPACE`, starting on a cache line so that no vector straddles two."""
     kind = np.dtype(lanes.scalar.name)
-    length = size(memory_map.WORKSPACE) * lanes.count
+    length = count * size(memory_map.WORKSPACE) * lanes.count
     memory = np.zeros(length + _CACHE_LINE, kind)
     skip = -memory.ctypes.data % _CACHE_LINE // kind.itemsize
     return memory[skip : skip + length]

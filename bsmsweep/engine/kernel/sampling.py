@@ -8,7 +8,7 @@ from numba import types
 
 from bsmsweep.engine.kernel.blocks import Named, get_lane, offset, set_lane
 from bsmsweep.engine.kernel.clocks import DAY
-from bsmsweep.engine.kernel.compiler import instruction, routine
+from bsmsweep.engine.kernel.compiler import inline, instruction, routine
 from bsmsweep.engine.kernel.instruments import READING
 from bsmsweep.engine.kernel.memory_map import HANDLES, MOST_SENSORS, RUN, RUN_SIZE
 from bsmsweep.engine.program import FAILED, NOT_CONVERGED
@@ -39,16 +39,35 @@ def _call(typing_context: Any, address: Any, day: Any, measured: Any, constants:
     return types.int32(types.int64, types.float64, measured, constants, memory, outputs), emit
 
 
+@inline
+def read_out(run: Named, wiring: Named, lane: int, measured: Any, outputs: Any) -> None:
+    """What a controller is handed: the readings, and its outputs as they stand."""
+    for i in range(wiring.reads):
+        measured[i] = get_lane(run.control.sensor[wiring.read[i]], READING, lane)
+    for i in range(wiring.drives):
+        outputs[i] = get_lane(run.control.command, wiring.drive[i], lane)
+
+
+@inline
+def take_outputs(run: Named, wiring: Named, lane: int, outputs: Any) -> None:
+    """One that is not a number fails the run."""
+    for i in range(wiring.drives):
+        if math.isfinite(outputs[i]):
+            target = wiring.drive[i]
+            value = max(outputs[i], 0.0) if target < HANDLES else outputs[i]
+            move = abs(value - get_lane(run.control.command, target, lane))
+            set_lane(run.moved, target, lane, get_lane(run.moved, target, lane) + move)
+            set_lane(run.control.command, target, lane, value)
+        else:
+            set_lane(run, _STATUS, lane, _CONTROLLER_FAILED)
+
+
 @routine
 def call_program(run: Named, wiring: Named, programs: Programs, row: int, lane: int, second: int, ahead: int) -> None:
     if get_lane(run, _STATUS, lane) != _OK:
         return
-    control, measured, outputs = run.control, programs.exchange[0], programs.exchange[1]
-    for i in range(wiring.reads):
-        measured[i] = get_lane(control.sensor[wiring.read[i]], READING, lane)
-    for i in range(wiring.drives):
-        outputs[i] = get_lane(control.command, wiring.drive[i], lane)
-
+    measured, outputs = programs.exchange[0], programs.exchange[1]
+    read_out(run, wiring, lane, measured, outputs)
     if wiring.reads_state:
         for i in range(RUN_SIZE):
             measured[STATE_AT + i] = get_lane(run, i, lane)
@@ -57,15 +76,7 @@ def call_program(run: Named, wiring: Named, programs: Programs, row: int, lane: 
     day = (second + ahead) / DAY
     outcome = _call(programs.address[row], day, measured, programs.constants[row], programs.memory[row], outputs)
 
-    for i in range(wiring.drives):
-        if math.isfinite(outputs[i]):
-            target = wiring.drive[i]
-            value = max(outputs[i], 0.0) if target < HANDLES else outputs[i]
-            move = abs(value - get_lane(control.command, target, lane))
-            set_lane(run.moved, target, lane, get_lane(run.moved, target, lane) + move)
-            set_lane(control.command, target, lane, value)
-        else:
-            outcome = FAILED
+    take_outputs(run, wiring, lane, outputs)
     if outcome == FAILED:
         set_lane(run, _STATUS, lane, _CONTROLLER_FAILED)
     elif outcome == NOT_CONVERGED:

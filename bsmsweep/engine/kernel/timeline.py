@@ -87,14 +87,74 @@ def move_on(work: Named, wiring: Named, inputs: Inputs, places: Any, first: int,
     if any_lane(on_the_hour):
         check_state(run, wiring.tanks, on_the_hour)
     starting = begin_intervals(work, wiring, inputs, places, first, end, arrived & (run.status <= OK))
+    set_surroundings(work, wiring, starting)
+    return starting
 
+
+@inline
+def set_surroundings(work: Named, wiring: Named, starting: Mask) -> None:
+    """The influent, its temperature and the noise, where each lane stands."""
+    clock, interval = work.clock, work.interval
     interval.row_at_end = (clock.in_row + clock.length) / DAY
     interval.minute_at_end = (clock.in_minute + clock.length) / DAY
     set_temperature(work, wiring)
     since_row = where(starting, clock.in_row / DAY, interval.row_at_end - interval.left)
     since_minute = where(starting, clock.in_minute / DAY, interval.minute_at_end - interval.left)
     set_inputs(work, wiring, since_row, since_minute)
-    return starting
+
+
+@inline
+def ready(work: Named, wiring: Named, lanes: Mask) -> None:
+    """For lanes that have just been given a run and a place."""
+    clock = work.clock
+    work.conditions.temperature, work.interval.left = -1.0, where(lanes, 0.0, work.interval.left)
+    # As if each had just crossed a span.
+    clock.span, clock.length = where(lanes, 1.0, clock.span), where(lanes, 1.0, clock.length)
+    clock.past_hour, clock.changed = where(lanes, 1.0, clock.past_hour), 0.0
+    _share_commands(work, wiring)
+    for i in range(HANDLES):
+        work.trial.applied[i] = work.run.control.applied[i]
+
+
+@inline
+def any_sensor_holds(wiring: Named) -> bool:
+    holds = False
+    for j in range(wiring.sensors):
+        holds |= wiring.sensor[j].hold_seconds > 0
+    return holds
+
+
+@inline
+def meet_events(work: Named, wiring: Named, starting: Mask, holds: bool) -> None:
+    """All that happens at the start of an interval before a sampled controller has its say."""
+    clock = work.clock
+    on_quarter = starting & (clock.in_quarter <= 0.0)
+    if any_lane(on_quarter):
+        set_weights(work, wiring.tanks, on_quarter)
+    jumped = on_quarter  # the influent may have
+    if wiring.changing and any_lane(clock.changed > 0.0):
+        jumped, clock.changed = jumped | (clock.changed > 0.0), 0.0
+        _share_commands(work, wiring)
+    _react(work, wiring, jumped)
+    if holds:
+        _react(work, wiring, take_held_samples(work.run.control, wiring, clock, starting))
+
+
+@inline
+def obey(work: Named, wiring: Named, lanes: Mask) -> None:
+    """Passes on what a sampled controller has just set."""
+    for i in range(wiring.drives):
+        work.trial.command[wiring.drive[i]] = work.run.control.command[wiring.drive[i]]
+    _react(work, wiring, lanes)
+
+
+@inline
+def go_on(work: Named, wiring: Named, records: Any, record_from: int, starting: Mask) -> None:
+    """And all that happens after it, until some lane has crossed its interval."""
+    if records.shape[1]:
+        record(work, wiring, records, record_from // QUARTER_HOUR, starting & (work.clock.in_quarter <= 0.0))
+    set_out(work, starting)
+    take_steps(work, wiring)
 
 
 @inline
@@ -104,9 +164,7 @@ def sample_controllers(
     for lane in lanes_of(lanes):
         row = first + lane
         call_program(work.run, wiring, programs, row, lane, second_of(work, places, lane), inputs.seconds_ahead[row])
-    for i in range(wiring.drives):
-        work.trial.command[wiring.drive[i]] = work.run.control.command[wiring.drive[i]]
-    _react(work, wiring, lanes)
+    obey(work, wiring, lanes)
 
 
 @routine
@@ -121,38 +179,17 @@ def advance_lanes(
     records: Any,
     record_from: int,
 ) -> None:
-    run, clock, interval = work.run, work.clock, work.interval
-    work.conditions.temperature, interval.left = -1.0, 0.0
-    clock.span = clock.length = clock.past_hour = 1.0  # as if each lane had just crossed a span
-    clock.changed = 0.0
-    _share_commands(work, wiring)
-    for i in range(HANDLES):
-        work.trial.applied[i] = run.control.applied[i]
-    holds = False
-    for j in range(wiring.sensors):
-        holds |= wiring.sensor[j].hold_seconds > 0
-
+    clock, holds = work.clock, any_sensor_holds(wiring)
+    ready(work, wiring, filled(clock.span, 1.0) > 0.0)
     while True:
         starting = move_on(work, wiring, inputs, places, first, end)
-        if not any_lane(starting | (interval.left > 0.0)):
+        if not any_lane(starting | (work.interval.left > 0.0)):
             return
-        on_quarter = starting & (clock.in_quarter <= 0.0)
-        if any_lane(on_quarter):
-            set_weights(work, wiring.tanks, on_quarter)
-        jumped = on_quarter  # the influent may have
-        if wiring.changing and any_lane(clock.changed > 0.0):
-            jumped, clock.changed = jumped | (clock.changed > 0.0), 0.0
-            _share_commands(work, wiring)
-        _react(work, wiring, jumped)
-        if holds:
-            _react(work, wiring, take_held_samples(run.control, wiring, clock, starting))
+        meet_events(work, wiring, starting, holds)
         if wiring.sample_seconds:
             due = (clock.to_sample if wiring.calls_every_minute else abs(clock.to_sample)) <= 0.0
             sample_controllers(work, wiring, inputs, programs, places, first, starting & due)
-        if records.shape[1]:
-            record(work, wiring, records, record_from // QUARTER_HOUR, on_quarter)
-        set_out(work, starting)
-        take_steps(work, wiring)
+        go_on(work, wiring, records, record_from, starting)
 
 
 def advance(

@@ -1,7 +1,6 @@
 """Why a user's controller failed. Compiled code keeps no traceback, so its last call is replayed in Python."""
 
 import ctypes
-import traceback
 import warnings
 from dataclasses import replace
 
@@ -9,7 +8,7 @@ import numpy as np
 
 from bsmsweep.engine.program import FAILED, STEP_FUNCTION
 from bsmsweep.engine.sampled import custom
-from bsmsweep.engine.sampled.source import Source
+from bsmsweep.engine.sampled.source import Source, failed_on
 from bsmsweep.schemas.custom import Custom
 
 
@@ -31,8 +30,7 @@ class Autopsy:
             outcome = compiled(day, measured, constants, memory, outputs)
             if outcome == FAILED and self.finding is None:
                 before[0][: own.opaque_from] = kept[: own.opaque_from]  # what it was handed this time
-                when = f"On day {day:.4g}" + " (the warm-up ends on day 0)" * (day < 0)
-                self.finding = f"{when}, the controller failed. {self._replay(*before, out)}"
+                self.finding = failed_on(day, self._replay(*before, out))
             return outcome
 
         self._step = STEP_FUNCTION(step)
@@ -52,11 +50,8 @@ class Autopsy:
                 function = custom.run_file(source)[self._spec.function]
                 getattr(function, "py_func", function)(*arguments)
         except Exception as error:
-            lines = [
-                frame.lineno for frame in traceback.extract_tb(error.__traceback__) if frame.filename == source.name
-            ]
             kind = "ZeroDivisionError" if isinstance(error, FloatingPointError) else type(error).__name__
-            return str(source.error(lines[-1] if lines else None, f"{kind}: {str(error)[:300]}"))
+            return str(source.error(source.line_that_raised(error), f"{kind}: {str(error)[:300]}"))
         for name, value in zip(self._spec.outputs, returned, strict=True):
             if not np.isfinite(value):
                 return f"{source.name} set {name} to {value}."

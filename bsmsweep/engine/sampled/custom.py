@@ -1,8 +1,7 @@
-"""Compiles a user's function into a Program. This is the only place where their code runs."""
+"""Compiles a user's function into a Program. It is called once for each run."""
 
 import re
 import threading
-import traceback
 import warnings
 from collections.abc import Callable
 from types import FunctionType
@@ -69,9 +68,7 @@ def program(custom: Custom, name: str, content: bytes) -> Program:
     if isinstance(_compiled[key], str):
         raise InputError(_compiled[key])
     # Each run has its own copy of all that the function is handed, so that it cannot disturb another.
-    memory = [0.0] * (len(custom.measurements) + len(CLOCK)) + list(custom.parameters.values())
-    for start in custom.memory.values():
-        memory += [start.start] * start.size if isinstance(start, Buffer) else [start]
+    memory = [0.0] * (len(custom.measurements) + len(CLOCK)) + [*custom.parameters.values(), *custom.first_memory()]
     constants, handed = np.array([custom.sample_minutes / MINUTES_PER_DAY]), len(custom.measurements) + len(CLOCK)
     return Program(
         _compiled[key].address, constants, np.array(memory), handed, bool(custom.memory) and b"day" in content
@@ -95,9 +92,7 @@ def run_file(source: Source) -> dict[str, Any]:
     try:
         exec(compile(source.guarded(), source.name, "exec"), names)
     except (Exception, SystemExit) as error:
-        frames = [frame for frame in traceback.extract_tb(error.__traceback__) if frame.filename == source.name]
-        line = frames[-1].lineno if frames else getattr(error, "lineno", None)
-        raise source.error(line, f"{type(error).__name__}: {error}") from None
+        raise source.error(source.line_that_raised(error), f"{type(error).__name__}: {error}") from None
     return names
 
 

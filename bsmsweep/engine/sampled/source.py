@@ -1,6 +1,7 @@
 """Reads a user's controller without running it, and finds the mistakes that would spoil a sweep."""
 
 import ast
+import traceback
 from collections.abc import Collection
 
 from bsmsweep.schemas.custom import Custom
@@ -13,6 +14,10 @@ MOST_TURNS = 10_000_000  # of one `while` loop: compiled code cannot be interrup
 # Only this file travels to workers and identifies a store, so it must not lean on the user's others.
 _IMPORTS = ("math", "numpy", "scipy", "numba", "typing", "__future__")
 _ARGUMENTS = "measured, parameters, memory, out"
+
+
+def failed_on(day: float, why: str) -> str:
+    return f"On day {day:.4g}{' (the warm-up ends on day 0)' * bool(day < 0)}, the controller failed. {why}"
 
 
 class Source:
@@ -34,6 +39,10 @@ class Source:
             return InputError(f"{self.name}: {problem}")
         shown = lines[line - 1].decode("utf-8-sig", "replace").strip()[:200]
         return InputError(f"{self.name}, line {line}: {problem}\n    {shown}")
+
+    def line_that_raised(self, error: BaseException) -> int | None:
+        lines = [frame.lineno for frame in traceback.extract_tb(error.__traceback__) if frame.filename == self.name]
+        return lines[-1] if lines else getattr(error, "lineno", None) if isinstance(error, SyntaxError) else None
 
     def line_of(self, name: str) -> int | None:
         """Where a variable is first used."""

@@ -1,0 +1,4 @@
+"""A user's controller in plain Python, called once for a whole batch at each sample.
+
+`script` loads it, `call` hands it arrays, and `controller` takes the runs from sample to sample.
+"""

@@ -1,0 +1,117 @@
+"""Taking runs from sample to sample under a Python controller.
+
+The engine copies, shares, reorders and repeats runs, so the controller must answer each from what it is handed
+alone. That cannot be seen from its source, so it is put to the test.
+"""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from bsmsweep.engine.batched.call import Call, Refused, Table
+from bsmsweep.engine.batched.script import Script
+from bsmsweep.engine.course import DAY
+from bsmsweep.engine.kernel import memory_map
+from bsmsweep.engine.kernel.blocks import offset
+from bsmsweep.engine.kernel.clocks import NEVER, Inputs
+from bsmsweep.engine.kernel.pausing import ANSWER
+from bsmsweep.engine.resident import Resident
+from bsmsweep.engine.sampled.source import failed_on
+from bsmsweep.schemas.signals import HANDLE_LIMITS
+from bsmsweep.schemas.status import Status
+
+_STATUS = offset(memory_map.RUN, "status")
+# Two answers are the same within these, which leave room for a network in single precision.
+_RELATIVE, _ABSOLUTE, _OF_LIMIT = 1e-3, 1e-3, 1e-5
+_RULE = (
+    "A controller gets arrays of any length, and must answer each run from that run's own values: "
+    "keep state in `memory`, choose with np.where, and draw no random numbers."
+)
+
+Sample = tuple[NDArray[np.intp], Table, Table]  # which runs were asked, the question and the answer
+
+
+class BatchedController:
+    def __init__(self, script: Script) -> None:
+        self._script, self._call = script, Call(script)
+
+    def advance(
+        self,
+        state: NDArray[np.float32],
+        wires: NDArray[np.int32],
+        inputs: Inputs,
+        parameters: Table,
+        memory: Table,
+        start: int,
+        end: int,
+        records: NDArray,
+    ) -> None:
+        """As `timeline.advance`. `state`, `parameters` and `memory` have a row for each run."""
+        call, resident, everyone = self._call, Resident(wires, state), np.arange(len(state))
+        exchange, kept = resident.exchange, call.memory.stop - call.memory.start
+        table = np.zeros((call.size, len(state)))
+        table[call.day + 1] = self._script.sample_minutes / 1440
+        table[call.parameters], table[call.memory] = parameters.T[: len(self._script.parameters)], memory.T[:kept]
+
+        resident.begin(everyone, state, start)
+        resident.resume(inputs, end, records, start)
+        exchange.orders[:] = ANSWER
+        first = last = None
+        while len(paused := (exchange.seconds != NEVER).nonzero()[0]):
+            table[: call.day], table[call.outputs] = exchange.measured.T, exchange.outputs.T
+            table[call.day] = (exchange.seconds + inputs.seconds_ahead) / DAY
+            which = paused if len(paused) < len(state) else slice(None)
+            question = table[:, which].copy()
+            answer = self._answer(question)
+            table[call.memory, which], exchange.outputs[which] = answer[:kept], answer[kept:].T
+            last = paused, question, answer
+            first = first or last
+            resident.resume(inputs, end, records, start)
+        state[:], memory[:, :kept] = resident.runs(), table[call.memory].T
+        if first and last:
+            state[self._inconsistent(first, last, state[:, _STATUS] == Status.OK), _STATUS] = Status.CONTROLLER_FAILED
+
+    def _report(self, question: Table, why: str) -> None:
+        if self._script.findings is not None:
+            self._script.findings.append(failed_on(question[self._call.day, 0], why))
+
+    def _answer(self, question: Table) -> Table:
+        """NaN for the runs at fault, which are found by halves."""
+        try:
+            answer = self._call(question)
+        except Refused as refusal:
+            why, runs = str(refusal), question.shape[1]
+        else:
+            if self._script.findings is not None:
+                for name, values in zip(self._script.outputs, answer[-len(self._script.outputs) :], strict=True):
+                    if not np.isfinite(values).all():
+                        self._report(question, f"{self._script.name} set {name} to {values[~np.isfinite(values)][0]}.")
+            return answer
+        if runs > 1:
+            answer = np.hstack([self._answer(half) for half in np.array_split(question, 2, axis=1)])
+            if not np.isfinite(answer[-1]).all():
+                return answer
+            why += f"\n{_RULE}"
+        self._report(question, why)
+        return np.full((self._call.size - self._call.memory.start, runs), np.nan)
+
+    def _inconsistent(self, first: Sample, last: Sample, alive: NDArray[np.bool_]) -> NDArray[np.intp]:
+        """Asks the first and the last question again, in one call and in another order."""
+        runs, question, before = (np.hstack(pair) for pair in zip(first, last, strict=True))
+        order = np.flatnonzero(alive[runs])[::-1]
+        if not len(order):
+            return order
+        runs, question, before = runs[order], question[:, order], before[:, order]
+        try:
+            again = self._call(question)
+        except Refused as refusal:
+            self._report(question, f"{refusal}\n{_RULE}")
+            return runs
+        names = [f"memory.{name}" for name, size in self._script.memory for _ in range(size or 1)]
+        floors = [0.0] * len(names) + [_OF_LIMIT * HANDLE_LIMITS.get(name, 0) for name in self._script.outputs]
+        differs = ~np.isclose(again, before, _RELATIVE, np.maximum(floors, _ABSOLUTE)[:, None], equal_nan=True)
+        if differs.any():
+            row, run = np.argwhere(differs)[-1]
+            name = [*names, *(f"out.{name}" for name in self._script.outputs)][row]
+            gave = f"{name} = {before[row, run]:.6g}, and {again[row, run]:.6g} when asked again"
+            self._report(question[:, run:], f"{self._script.name} gave {gave}. {_RULE}")
+        return runs[differs.any(axis=0)]

@@ -1,0 +1,197 @@
+"""A Python controller's file, with those that it needs. Only `load` and `check` run it."""
+
+import ast
+import builtins
+import inspect
+import itertools
+import shutil
+import sys
+import tempfile
+import weakref
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass, field
+from pathlib import Path, PurePosixPath
+from types import ModuleType
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from bsmsweep.engine.program import Program
+from bsmsweep.engine.sampled.source import Source
+from bsmsweep.schemas.custom import Buffer, Python
+from bsmsweep.schemas.errors import InputError, suggest
+from bsmsweep.schemas.files import Files, is_url
+
+_LISTED = "controller.python.files"
+_numbers = itertools.count()
+_checked: set[int] = set()
+
+
+class File(NamedTuple):
+    key: str  # in `files`
+    name: str  # without its folder
+    digest: str
+
+
+def _bare(name: str) -> str:
+    return PurePosixPath(name.replace("\\", "/")).name
+
+
+@dataclass(frozen=True)
+class Script:
+    """Runs with equal scripts are called together. Values of parameters and memory are no part of it."""
+
+    name: str
+    digest: str
+    function: str
+    files: tuple[File, ...]
+    measurements: tuple[str, ...]
+    parameters: tuple[str, ...]
+    memory: tuple[tuple[str, int | None], ...]  # with the size of each buffer
+    outputs: tuple[str, ...]
+    sample_minutes: int
+    contents: dict[str, bytes] = field(compare=False, repr=False)  # by digest
+    findings: list[str] | None = field(default=None, compare=False)  # takes why runs failed
+
+    def load(self) -> "Loaded":
+        return Loaded(self)
+
+    def check(self, files: Files) -> list[str]:
+        """Raises InputError unless it loads. Returns a caution for each file beside it that it seems to need."""
+        source = Source(self.name, self.contents[self.digest])
+        folders = []
+        if files.root and not is_url(files.root) and not is_url(self.name):
+            folders = [(Path(files.root) / Path(self.name).expanduser()).parent, Path(files.root), Path.cwd()]
+        sent = {_bare(self.name), *(file.name for file in self.files)}
+
+        def is_left_behind(name: str) -> bool:
+            with suppress(OSError, ValueError):
+                return _bare(name) not in sent and any((folder / name).is_file() for folder in folders)
+            return False
+
+        notes = {}
+        for node in ast.walk(source.tree):
+            for module in _imported(node):
+                if is_left_behind(f"{module}.py"):
+                    problem = f"list {module}.py in {_LISTED}, so that it reaches the workers and the store."
+                    raise source.error(getattr(node, "lineno", None), problem)
+            if isinstance(node, ast.Constant) and isinstance(node.value, str) and is_left_behind(node.value):
+                notes[node.value] = (
+                    f"{self.name} names the file {node.value}, which is not in {_LISTED}. If it reads that file, "
+                    "list it: a store cannot tell when it changes."
+                )
+        if hash(self) not in _checked:
+            self.load()
+            _checked.add(hash(self))
+        return [*notes.values()]
+
+
+def _imported(node: ast.AST) -> list[str]:
+    names = [alias.name for alias in node.names] if isinstance(node, ast.Import) else []
+    names += [node.module] if isinstance(node, ast.ImportFrom) and node.module else []
+    return [name.partition(".")[0] for name in names]
+
+
+class Loaded:
+    """The file, run afresh, so that no two batches or threads share its names. Its files last as long as this."""
+
+    def __init__(self, script: Script) -> None:
+        self._script, self.source = script, Source(script.name, script.contents[script.digest])
+        self._folder = tempfile.mkdtemp(prefix="bsmsweep-")
+        weakref.finalize(self, shutil.rmtree, self._folder, ignore_errors=True)
+        own = {file.name: script.contents[file.digest] for file in script.files}
+        for name, content in (own | {_bare(script.name): self.source.content}).items():
+            Path(self._folder, name).write_bytes(content)
+        modules = _Modules(Path(self._folder), own)
+        try:
+            found = self._found(modules.run(self.source.name, self.source.content))
+            paths = {file.key: str(Path(self._folder, file.name)) for file in script.files}
+            self.control = found(**_accepted(found, paths)) if isinstance(found, type) else found
+        except InputError:
+            raise
+        except (Exception, SystemExit) as error:
+            advice = f" List each file that it reads in {_LISTED}." * isinstance(error, FileNotFoundError)
+            raise InputError(self.explained(error, advice)) from None
+        if not _takes_four(self.control):
+            what = f"{script.function}.__call__" if isinstance(found, type) else script.function
+            raise self.source.error(None, f"{what} must take four arguments: measured, parameters, memory, out.")
+
+    def _found(self, module: ModuleType) -> Any:
+        function = self._script.function
+        if not callable(getattr(module, function, None)):
+            own = [name for name, value in vars(module).items() if getattr(value, "__module__", "") == module.__name__]
+            problem = f"there is no function or class {function}. controller.python.function names it."
+            raise self.source.error(None, f"{problem} {suggest(function, own)}")
+        return getattr(module, function)
+
+    def explained(self, error: BaseException, advice: str = "") -> str:
+        text = str(error).replace(self._folder, ".")[:300]
+        return str(self.source.error(self.source.line_that_raised(error), f"{type(error).__name__}: {text}{advice}"))
+
+
+class _Modules:
+    """Lets a controller import its own listed modules, without their being left in `sys.modules`."""
+
+    def __init__(self, folder: Path, files: dict[str, bytes]) -> None:
+        self._folder, self._files = folder, files
+        self._made: dict[str, ModuleType] = {}
+
+    def run(self, name: str, content: bytes) -> ModuleType:
+        module = self._made[_bare(name)] = ModuleType(f"bsmsweep_controller_{next(_numbers)}")
+        module.__file__ = str(self._folder / _bare(name))
+        vars(module)["__builtins__"] = vars(builtins) | {"__import__": self._import}
+        sys.modules[module.__name__] = module  # where `dataclass` looks for it
+        try:
+            exec(compile(content, name, "exec", dont_inherit=True), vars(module))
+        finally:
+            del sys.modules[module.__name__]
+        return module
+
+    def _import(self, name: str, *arguments: Any, **options: Any) -> ModuleType:
+        if (file := f"{name}.py") in self._files:
+            return self._made.get(file) or self.run(file, self._files[file])
+        return builtins.__import__(name, *arguments, **options)
+
+
+def _accepted(kind: type, paths: dict[str, str]) -> dict[str, str]:
+    """Those of the files that a class asks for by name."""
+    asked = inspect.signature(kind).parameters
+    takes_all = any(argument.kind == argument.VAR_KEYWORD for argument in asked.values())
+    return {key: path for key, path in paths.items() if key in asked or takes_all}
+
+
+def _takes_four(control: Callable[..., Any]) -> bool:
+    try:
+        inspect.signature(control).bind(*range(4))
+    except TypeError:
+        return False
+    except ValueError:  # compiled, and it does not tell
+        pass
+    return True
+
+
+def program(spec: Python, files: Files) -> Program:
+    name = str(spec.file)
+    listed = tuple(File(key, _bare(path), files.digest(path)) for key, path in spec.files.items())
+    seen = {_bare(name): files.digest(name)}
+    for file in listed:
+        if seen.setdefault(file.name, file.digest) != file.digest or file.name in ("", ".", ".."):
+            raise InputError(f"{_LISTED}.{file.key}: the files go into one folder, so {file.name} needs another name.")
+    paths = name, *spec.files.values()
+    script = Script(
+        name,
+        files.digest(name),
+        spec.function,
+        listed,
+        spec.measurements,
+        (*spec.parameters,),
+        tuple((key, start.size if isinstance(start, Buffer) else None) for key, start in spec.memory.items()),
+        spec.outputs,
+        spec.sample_minutes,
+        {files.digest(path): files.read(path) for path in paths},
+    )
+    sources = (files.read(path) for path in paths if path == name or path.endswith(".py"))
+    remembers_days = bool(spec.memory) and any(b"day" in source for source in sources)
+    parameters = np.array([*spec.parameters.values()], float)
+    return Program(0, parameters, np.array(spec.first_memory(), float), 0, remembers_days, script=script)

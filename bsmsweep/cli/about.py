@@ -56,7 +56,9 @@ def verify(
 
 @app.command()
 def schema(
-    kind: Annotated[Literal["sweep", "scenario", "tuning"], typer.Argument(help="The kind of file.")] = "sweep",
+    kind: Annotated[
+        Literal["sweep", "scenario", "tuning", "calibration"], typer.Argument(help="The kind of file.")
+    ] = "sweep",
     as_json: Annotated[bool, typer.Option("--json", help="The output is JSON with or without this.")] = False,
 ) -> None:
     """Print the JSON Schema of a spec file, for an editor."""

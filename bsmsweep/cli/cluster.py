@@ -7,7 +7,8 @@ import typer
 
 from bsmsweep.cli.options import Json, Settings
 from bsmsweep.cli.output import BAD_INPUT, INTERRUPTED, SOME_RUNS_FAILED, note, print_json, say
-from bsmsweep.cli.run import Scheduler, Spec, Workers, spec_settings
+from bsmsweep.cli.run import Scheduler, Spec, Workers
+from bsmsweep.cli.tune import study_settings
 
 app = typer.Typer()
 
@@ -39,7 +40,7 @@ def serve(
         bool, typer.Option("--allow-code", help="Run custom controllers, which are their submitters' Python.")
     ] = False,
 ) -> None:
-    """Register the sweep and tuning flows with Prefect, and run what is submitted."""
+    """Register the sweep, tuning and calibration flows with Prefect, and run what is submitted."""
     from bsmsweep.flows.serving import deployments
     from bsmsweep.flows.serving.policy import Policy
     from bsmsweep.storage.place import place_at
@@ -59,11 +60,11 @@ def submit(
     wait: Annotated[bool, typer.Option("--wait", help="Follow the run, and show how it ended.")] = False,
     as_json: Json = False,
 ) -> None:
-    """Send a sweep or a tuning spec, with its files, to `bsmsweep serve`."""
+    """Send a sweep, tuning or calibration spec, with its files, to `bsmsweep serve`."""
     from bsmsweep.flows.prefect.connection import connected
     from bsmsweep.flows.serving import submission
 
-    prepared = submission.prepare(spec, store, spec_settings(set_))
+    prepared = submission.prepare(spec, store, study_settings(set_))
     with connected() as client:
         for text in prepared.notes:
             note(text)
@@ -77,7 +78,7 @@ def submit(
 
 def _wait(client: Any, receipt: Any, as_json: bool) -> int:
     from bsmsweep.flows.serving import submission
-    from bsmsweep.flows.serving.deployments import ALL_FAILED, NO_CHOICE, SOME_FAILED
+    from bsmsweep.flows.serving.deployments import ALL_FAILED, DOUBTFUL, NO_CHOICE, SOME_FAILED
 
     try:
         state = submission.follow(client, receipt.flow_run, note)
@@ -93,7 +94,7 @@ def _wait(client: Any, receipt: Any, as_json: bool) -> int:
     note(f"{state.name}: {state.message}" if state.message else f"{state.name}.")
     if state.is_cancelled() or state.is_crashed():
         note("Finished runs are kept. To resume, run the same command again.")
-    if state.name in (SOME_FAILED, ALL_FAILED, NO_CHOICE):
+    if state.name in (SOME_FAILED, ALL_FAILED, NO_CHOICE, DOUBTFUL):
         return SOME_RUNS_FAILED
     return 0 if state.is_completed() else INTERRUPTED if state.is_cancelled() else BAD_INPUT
 

@@ -1,5 +1,6 @@
 """`bsmsweep tune`."""
 
+import os
 from typing import Annotated, Any
 
 import typer
@@ -27,12 +28,15 @@ Out = Annotated[
 DryRun = Annotated[bool, typer.Option("--dry-run", help="Check the spec and estimate size and time. Writes nothing.")]
 
 
-def _settings(texts: list[str] | None) -> dict[str, Any]:
-    """Files of the check's axes, like those of the search's, are in the shell's folder."""
+def study_settings(texts: list[str] | None) -> dict[str, Any]:
+    """Measurements and the files of a check's axes, like those of any axis, are in the shell's folder."""
     values: dict[str, Any] = {}
     for text in texts or ():
         prefix = "check." * text.startswith("check.axes.")
         values |= {prefix + path: value for path, value in spec_settings([text.removeprefix(prefix)]).items()}
+    for path in values.keys() & {"measurements", "measurements.file"}:
+        if isinstance(values[path], str) and ":" not in values[path]:
+            values[path] = os.path.abspath(os.path.expanduser(values[path]))
     return values
 
 
@@ -55,7 +59,7 @@ def tune(
     from bsmsweep.flows.sweep import conduct, store_for
 
     options = run_options(workers, scheduler, direct)
-    plan = tuning.plan_tuning(spec, _settings(set_))
+    plan = tuning.plan_tuning(spec, study_settings(set_))
     campaign = Campaign(plan, store_for(plan.study.name, store), options)
     file = tuning.scenario_path(plan, campaign.store, out)
     if dry_run:

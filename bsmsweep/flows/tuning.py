@@ -4,29 +4,25 @@ import json
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import replace
-from itertools import cycle, islice
-from pathlib import Path, PurePosixPath
+from pathlib import Path
 from typing import Any
 
-import numpy as np
 import xarray as xr
 
 from bsmsweep.accessor import open_cube
 from bsmsweep.flows.campaign import AllRunsFailed, Campaign
-from bsmsweep.flows.estimate import Estimate, estimate
+from bsmsweep.flows.estimate import Estimate
+from bsmsweep.flows.generations import answer_path, beside, estimate_trials, run_generations
 from bsmsweep.flows.options import RunOptions
 from bsmsweep.flows.prefect.stages import attach, in_flow, stage
 from bsmsweep.flows.progress import ConsoleProgress, Progress
 from bsmsweep.flows.sweep import conduct, store_for
 from bsmsweep.identification.identify import provide_models
-from bsmsweep.query.export.destination import check_destination
 from bsmsweep.query.ranking.contest import Contest
 from bsmsweep.query.ranking.ranking import Ranking
 from bsmsweep.query.ranking.search import beats_baseline
 from bsmsweep.schemas.errors import InputError
-from bsmsweep.schemas.files import is_url
 from bsmsweep.schemas.scenario import Scenario
-from bsmsweep.schemas.status import Status
 from bsmsweep.schemas.tuning import BASELINE, BASELINE_STRATEGY, STRATEGY, Tuning
 from bsmsweep.simulation.batch import warm_up
 from bsmsweep.simulation.prepare import check_scenario
@@ -75,15 +71,8 @@ def run_tuning(
     return conduct(Campaign(plan, store, options), FLOW, lambda campaign: tune(campaign, file))
 
 
-def _beside(store: str, ending: str) -> str:
-    store = store.rstrip("/") if is_url(store) or Path(store).name not in ("", "..") else str(Path(store).resolve())
-    return store.removesuffix(".zarr") + ending
-
-
 def scenario_path(plan: Plan, store: str, out: str | Path | None) -> Path:
-    """Beside the store, or in this folder if the store is remote."""
-    usual = _beside(store.removeprefix("file://"), "-recommended.yaml")
-    path = check_destination(out or (PurePosixPath(usual).name if is_url(usual) else usual), FORMATS)
+    path = answer_path(store, out, "-recommended.yaml", FORMATS)
     for written in (path, *(_file_of(name, path) for name in getattr(plan.study, "strategies", ()))):
         if plan.origin and written.resolve() == Path(plan.origin).expanduser().resolve():
             raise InputError(f"{written}: this is the spec. Give another name for the recommended scenario.")
@@ -96,10 +85,8 @@ def _file_of(strategy: str, recommended: Path) -> Path:
 
 def estimate_search(campaign: Campaign) -> Estimate:
     """As if every generation were like the first. The check is left out."""
-    search = _Search(campaign)
-    first = search.generations().ask()
-    search.trials.points = list(islice(cycle(first[BASELINE + 1 :] or first), search.trials.length))
-    return estimate(campaign)
+    first = _Search(campaign).generations().ask()
+    return estimate_trials(campaign, first[BASELINE + 1 :] or first)
 
 
 def tune(campaign: Campaign, out: Path | None = None) -> Tuned:
@@ -168,15 +155,9 @@ class _Search:
 
     def run(self) -> None:
         generations, count = self.generations(), -(-self.trials.length // self.trials.generation)
-        for number in range(count):
-            solved = self.campaign.counts.total()
-            points, part = self.campaign.try_out(number, generations.ask())
-            is_new = self.campaign.counts.total() > solved
-            if number == 0 and is_new:
-                _stop_if_hopeless(part)
-            generations.tell(points, part)
-            if is_new and (number + 1) % -(-count // _REPORTS) == 0:
-                self.campaign.progress.note(f"Generation {number + 1} of {count}: {generations.so_far()}.")
+        for number, is_new in run_generations(self.campaign, generations, first_trial=BASELINE + 1):
+            if is_new and number % -(-count // _REPORTS) == 0:
+                self.campaign.progress.note(f"Generation {number} of {count}: {generations.so_far()}.")
 
     def conclude(self, cube: xr.Dataset) -> Tuned:
         ranking = Ranking(cube)
@@ -211,7 +192,7 @@ class _Search:
     def _check(self, plan: Plan) -> xr.Dataset:
         """Each different check has its own store, so a longer search never overwrites an earlier one's."""
         mark = digest_of(json.dumps(identity_of(plan), sort_keys=True).encode())[:6]
-        campaign = Campaign(plan, _beside(self.campaign.store, f"-check-{mark}.zarr"), self.campaign.options)
+        campaign = Campaign(plan, beside(self.campaign.store, f"-check-{mark}.zarr"), self.campaign.options)
         campaign.watchers = self.campaign.watchers
 
         def fill(campaign: Campaign) -> xr.Dataset:
@@ -231,16 +212,6 @@ class _Search:
             check_scenario(scenario, self.plan.files)
             return scenario
         return self.plan.base.with_values(combined([settings, *(axis.take(0, 1)[0] for axis in self.plan.axes[1:])]))
-
-
-def _stop_if_hopeless(part: xr.Dataset) -> None:
-    status = part["status"].values[BASELINE + 1 :]
-    if status.size > 1 and not (status == Status.OK).any():
-        cause = Status(int(np.bincount(status.ravel()).argmax()))
-        raise AllRunsFailed(
-            f"Stopped early: all {status.size:,} runs of the first generation failed ({cause.label}). "
-            f"{cause.explanation}\nTo search on all the same, run the command again."
-        )
 
 
 def _claims(ranking: Ranking, row: int) -> list[str]:

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from bsmsweep.schemas.calibration import CALIBRATION, POSTERIOR
 from bsmsweep.schemas.cautions import MOST_SOLIDS_LOST, loses_sludge
 from bsmsweep.schemas.errors import InputError, shorten, suggest
 from bsmsweep.schemas.evaluation import USUAL_PRICES
@@ -95,13 +96,23 @@ def _is_other_condition(path: str) -> bool:
     return is_condition(path) and not is_seed(path)
 
 
+def is_calibration(cube: xr.Dataset) -> bool:
+    return any(CALIBRATION in cube[axis].attrs for axis in axes_of(cube))
+
+
+def is_posterior(cube: xr.Dataset, axis: str) -> bool:
+    """Whether an axis holds a calibration's draws, which are conditions whatever paths they set."""
+    return POSTERIOR in cube[axis].attrs
+
+
 def decision_axes(cube: xr.Dataset) -> tuple[str, ...]:
     """The axes that set controller or operating paths, or else the first that sets more than seeds."""
     paths = {axis: paths_along(cube, axis) for axis in axes_of(cube)}
-    choosing = tuple(axis for axis in paths if any(map(is_choice, paths[axis])))
+    choosing = tuple(axis for axis in paths if any(map(is_choice, paths[axis])) and not is_posterior(cube, axis))
     pure = tuple(axis for axis in choosing if not any(map(_is_other_condition, varying_paths(cube, axis))))
     unseeded = tuple(axis for axis in paths if not (paths[axis] and all(map(is_seed, paths[axis]))))
-    return pure or choosing or (unseeded or tuple(paths))[:1]
+    undrawn = tuple(axis for axis in unseeded if not is_posterior(cube, axis))
+    return pure or choosing or (undrawn or unseeded or tuple(paths))[:1]
 
 
 def resolve(name: str, known: Iterable[str], what: str) -> str:

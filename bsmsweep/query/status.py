@@ -18,6 +18,7 @@ from bsmsweep.storage.claim import is_being_written
 
 # A factor's range marks out failures if chance would rarely have put them all within it.
 _CHANCE = 0.05
+_OF_A_CALIBRATION = "The runs are a calibration's trials, not its draws. It ends as soon as it has converged."
 
 
 @dataclass(frozen=True)
@@ -102,7 +103,7 @@ def progress_of(cube: xr.Dataset, *, verify: bool = False) -> Progress:
         damage=problems[:3] + [f"{len(problems) - 3} more variables are damaged."] * (len(problems) > 3),
         synthetic_influent=bool(cube.attrs.get("synthetic_influent")),
         created=cube.attrs.get("created"),
-        notes=contents.stored_notes(cube),
+        notes=contents.stored_notes(cube) + [_OF_A_CALIBRATION] * contents.is_calibration(cube),
     )
 
 

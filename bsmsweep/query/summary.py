@@ -64,6 +64,6 @@ def summarise(cube: xr.Dataset, top: int = 5) -> Summary:
         method=commentary.method(ranking),
         columns=ranking_columns(ranking, ranking.rows(top), brief=True) if has_results else [],
         findings=[*advice.sentences(ranking), *advice.alternatives(ranking)],
-        notes=commentary.cautions(ranking) + contents.stored_notes(cube),
+        notes=list(dict.fromkeys(commentary.cautions(ranking) + contents.stored_notes(cube))),
         commands=[f"bsmsweep {verb.format(quote(store))}" for verb in verbs] if store else [],
     )

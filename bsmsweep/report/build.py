@@ -55,26 +55,29 @@ def write_report(
     path = check_destination(path, (".html", ".htm"))
     ranking = Ranking(cube, question)
     thinning: list[str] = []
-    page = _verdict(ranking) | _provenance(cube, thinning) | {"progress": progress_of(cube), "thinning": thinning}
+    page = _verdict(ranking) | provenance(cube, thinning) | {"progress": progress_of(cube), "thinning": thinning}
     if np.isfinite(ranking.value(ranking.by[0])[ranking.comparison.wanted]).any():
         replays = Replays(ranking, allow_code, announce) if replay else None
         page |= _charts(ranking, replays, thinning) | _table(ranking, thinning) | _drivers(ranking, thinning)
         page |= _search(ranking, page["charts"]) | _plant(ranking)
         page |= {"limits": _limits(ranking)} | (_replayed(replays, thinning) if replays else {})
     with replacing(path) as partial:
-        partial.write_text(_filled(page), encoding="utf-8")
+        partial.write_text(filled("page.html", page), encoding="utf-8")
     return ranking
 
 
-def _filled(page: dict[str, Any]) -> str:
+def filled(template: str, page: dict[str, Any]) -> str:
     from plotly.offline import get_plotlyjs
 
-    here = files(__package__)
-    environment = jinja2.Environment(autoescape=True, trim_blocks=True, lstrip_blocks=True)
+    def text_of(name: str) -> str:
+        return files(__package__).joinpath(name).read_text(encoding="utf-8")
+
+    loader = jinja2.FunctionLoader(text_of)
+    environment = jinja2.Environment(loader=loader, autoescape=True, trim_blocks=True, lstrip_blocks=True)
     environment.filters["thousands"] = "{:,}".format
-    texts = {name: here.joinpath(f"page.{name}").read_text(encoding="utf-8") for name in ("html", "css", "js")}
     library = get_plotlyjs() if "charts" in page else ""
-    return environment.from_string(texts["html"]).render(page, css=texts["css"], script=texts["js"], library=library)
+    parts = {"css": text_of("page.css"), "script": text_of("page.js"), "library": library}
+    return environment.get_template(template).render(page | parts)
 
 
 def _verdict(ranking: Ranking) -> dict[str, Any]:
@@ -215,7 +218,7 @@ def _replayed(replays: Replays, thinning: list[str]) -> dict[str, Any]:
     }
 
 
-def _provenance(cube: xr.Dataset, thinning: list[str]) -> dict[str, Any]:
+def provenance(cube: xr.Dataset, thinning: list[str]) -> dict[str, Any]:
     attrs = cube.attrs
     spec = attrs.get("spec", "{}")
     if len(spec) <= MOST_SPEC_CHARACTERS:

@@ -108,6 +108,9 @@ SAMPLED_METRICS: dict[str, Metric] = {
     "scatter_percent": Metric("%", "standard deviation of EQI or OCI among twins of a chaotic loop; else 0"),
 }
 
+MISFIT = "misfit"
+CALIBRATION_METRICS = {MISFIT: Metric("1", "minus the log likelihood of the measurements, up to a constant")}
+
 
 def error_metrics(name: str, measurement: str) -> dict[str, Metric]:
     """Indices of set point minus true value, for the loop or tracked measurement called `name`."""

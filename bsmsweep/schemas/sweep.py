@@ -1,5 +1,6 @@
 """A sweep: a base scenario, and axes whose product is its runs."""
 
+import posixpath
 from collections.abc import Mapping
 from pathlib import Path, PurePath, PurePosixPath
 from typing import Any, Self, TypeVar, get_origin
@@ -12,9 +13,10 @@ from bsmsweep.schemas.documents import parse_document
 from bsmsweep.schemas.errors import InputError, shorten
 from bsmsweep.schemas.files import Files, is_url
 from bsmsweep.schemas.paths import declaration, flatten
-from bsmsweep.schemas.scenario import Scenario
+from bsmsweep.schemas.scenario import Scenario, is_file_path
 
 MOST_AXES = 12
+_SPEC_FIELDS = {"base", "axes", "search", "strategies", "fit"}
 USUAL_SERIES = ("q_effluent", "s_nh_effluent", "s_no_effluent", "tn_effluent", "tss_effluent")
 
 
@@ -48,6 +50,29 @@ def flat_as_stored(values: Mapping[str, Any]) -> dict[str, Any]:
     dropped = ("controller.mpc.inputs.", "controller.mpc.outputs.")
     held = flatten(values)
     return {path: v for path, v in flat_settings(values).items() if path in held or not path.startswith(dropped)}
+
+
+def may_name_a_file(path: str, value: Any) -> bool:
+    return is_file_path(path) and isinstance(value, str) and value != "steady" and not value.startswith("synthetic:")
+
+
+def settings_in(file: str, files: Files) -> dict[str, Any]:
+    """Those of a scenario file that a spec names, by dotted path."""
+    document = parse_document(files.read(file), file)
+    if misplaced := sorted(_SPEC_FIELDS & document.keys()):
+        raise InputError(f"{file}: it has `{misplaced[0]}:`, so it is a spec. Name a file that `simulate` runs.")
+    settings = flat_settings(document)
+    return {path: _beside(file, value) if may_name_a_file(path, value) else value for path, value in settings.items()}
+
+
+def _beside(file: str, name: str) -> str:
+    """What the spec would call a file that the scenario `file` calls `name`."""
+    if is_url(name) or name.startswith("~") or Path(name).is_absolute():
+        return name
+    if is_url(file):
+        scheme, _, key = file.partition("://")
+        return f"{scheme}://{posixpath.normpath(posixpath.join(posixpath.dirname(key), name))}"
+    return (Path(file).parent / name).as_posix()
 
 
 class Study(Model):
@@ -140,13 +165,15 @@ def load_spec(kind: type[S], source: S | Mapping[str, Any] | str | Path) -> tupl
     if isinstance(source, kind):
         return source, Files(Path.cwd()), ""
     if isinstance(source, Mapping):
-        return kind.parse(dict(source)), Files(Path.cwd()), ""
+        return _parsed(kind, dict(source), Files(Path.cwd()), "")
     if not isinstance(source, str | Path):
         raise InputError(f"{shorten(source)} is not a spec. Give a file, a mapping or a {kind.__name__}.")
     origin = str(source)
     document = parse_document(Files(Path.cwd()).read(origin), origin)
     if not document:
-        raise InputError(f"{origin}: the file is empty. A spec needs `axes:`.")
+        raise InputError(
+            f"{origin}: the file is empty. A spec needs `{'fit' if 'fit' in kind.model_fields else 'axes'}:`."
+        )
     if misplaced := sorted({key.partition(".")[0] for key in document} & Scenario.model_fields.keys()):
         raise InputError(
             f"{origin}: {misplaced[0]} is part of a scenario. Put it under `base:`, "
@@ -154,4 +181,14 @@ def load_spec(kind: type[S], source: S | Mapping[str, Any] | str | Path) -> tupl
         )
     folder = origin.rpartition("/")[0] if is_url(origin) else Path(origin).expanduser().absolute().parent
     name = PurePosixPath(origin.replace("\\", "/")).stem
-    return kind.parse({"name": name} | document, origin), Files(folder), origin
+    return _parsed(kind, {"name": name} | document, Files(folder), origin)
+
+
+def _parsed(kind: type[S], document: dict[str, Any], files: Files, origin: str) -> tuple[S, Files, str]:
+    """`base` may name a scenario file."""
+    if isinstance(base := document.get("base"), str | PurePath):
+        try:
+            document = document | {"base": Scenario().with_values(settings_in(str(base), files), str(base))}
+        except InputError as error:
+            raise InputError(f"{f'{origin}: ' * bool(origin)}base: {error}") from None
+    return kind.parse(document, origin), files, origin

@@ -19,12 +19,15 @@ from bsmsweep.engine.trace import Trace
 from bsmsweep.engine.wiring import shares_in_use
 from bsmsweep.schemas.errors import InputError
 from bsmsweep.schemas.files import Files
-from bsmsweep.schemas.metrics import SAMPLED_METRICS
+from bsmsweep.schemas.metrics import MISFIT, SAMPLED_METRICS
 from bsmsweep.schemas.protocol import StartState
 from bsmsweep.schemas.scenario import Scenario
 from bsmsweep.schemas.status import Status
 from bsmsweep.simulation import second_looks
 from bsmsweep.simulation.prepare import job_for, series_of
+
+# As a file that bsmsweep made, it reaches workers through the store, and a resumed calibration keeps it.
+LIKELIHOOD = "identified:likelihood"
 
 
 @dataclass
@@ -130,13 +133,38 @@ def run_batch(
     """Runs and scores each scenario. A run that fails gets a status, and changes no other.
 
     Series cover the scoring window, or with `whole` the run from day 0. `programs` stand in for the scenarios'
-    own sampled controllers.
+    own sampled controllers. With a calibration's likelihood in `files`, and no series asked for, each run gets
+    its misfit.
     """
+    if LIKELIHOOD in files.contents and not (series or whole or programs):
+        return _with_misfits(scenarios, files)
+    return _checked(scenarios, files, series, whole, programs, drift=programs is None)
+
+
+def _with_misfits(scenarios: Sequence[Scenario], files: Files) -> Batch:
+    """The warm-up's drift is not measured: that would double the cost, and change no misfit."""
+    from bsmsweep.simulation.likelihood import from_bytes, misfits
+
+    likelihood = from_bytes(files.contents[LIKELIHOOD])
+    batch = _checked(scenarios, files, [*likelihood], False, None, drift=False)
+    batch.metrics[MISFIT], batch.series = misfits(likelihood, batch.series), [None] * len(scenarios)
+    return batch
+
+
+def _checked(
+    scenarios: Sequence[Scenario],
+    files: Files,
+    series: Sequence[str],
+    whole: bool,
+    programs: Sequence[Program] | None,
+    *,
+    drift: bool,
+) -> Batch:
     batch, jobs = first_results(scenarios, files, series, whole, programs)
     if jobs:
         with np.errstate(all="ignore"):
             _give_up(batch, second_looks.refine(batch.metrics, jobs, partial(_run, batch, series=series, whole=whole)))
-            if programs is None:
+            if drift:
                 second_looks.measure_drift(batch.metrics, jobs, lambda twins: first_results(twins, files)[0].metrics)
         del batch.metrics["sludge_to_go"]
     return batch

@@ -41,6 +41,7 @@ class ManifestMaker:
     def __init__(self, plan: Plan, preflight: Preflight, identity: dict[str, Any]) -> None:
         self._plan, self._preflight, self._identity = plan, preflight, identity
         self._axes = {axis.name: axis for axis in plan.axes}
+        self._metrics = preflight.metrics | {name: m for axis in plan.axes for name, m in axis.metrics.items()}
         self._resolved: dict[str, Scenario] = {}
 
     def manifest(self, stored: Manifest | None) -> Manifest:
@@ -48,7 +49,7 @@ class ManifestMaker:
         plan, preflight = self._plan, self._preflight
         described = {
             name: {"units": metric.unit, "long_name": metric.meaning, "better": metric.better}
-            for name, metric in preflight.metrics.items()
+            for name, metric in self._metrics.items()
         }
         for name, signal in preflight.series.items():
             described[f"series/{name}"] = {"units": signal.unit, "long_name": signal.meaning}
@@ -68,7 +69,7 @@ class ManifestMaker:
         return {
             "dims": tuple(self._axes),
             "shape": plan.shape,
-            "metrics": tuple(preflight.metrics),
+            "metrics": tuple(self._metrics),
             "series": plan.series,
             "samples": len(preflight.days),
             "mark": int(digest_of(json.dumps(self._identity, sort_keys=True).encode())[:12], 16),

@@ -37,6 +37,7 @@ class Quantity(NamedTuple):
     loads: bool = False  # whether kg/d will do; the caller divides by the flow
     also: tuple[str, str] = ("", "")  # another substance and place that mean the same
     remarks: bool = False  # whether unknown words in brackets, such as a method, leave a name as it is
+    numbers: tuple[int, ...] = ()  # of the tanks that it may be in; 0 is a name that gives none. Any, if empty
 
     @property
     def kind(self) -> Kind | None:
@@ -123,6 +124,7 @@ class Matcher:
         for column, found in self.meanings.items():
             fits = found.substance == wanted.substance != "" and found.place in wanted.places
             is_sure = (fits or (wanted.also[0] and found[:2] == wanted.also)) and not (found.unknown or found.extreme)
+            is_sure = is_sure and found.number in (wanted.numbers or [found.number])
             if self._owners[column] == name or (is_sure and self._owners[column] is None):
                 place = wanted.places.index(found.place) if fits else 0
                 ranks[column] = _has_odd_unit(found, wanted), place, found.weak and fits
@@ -182,6 +184,7 @@ class Matcher:
             column
             for column, m in found.items()
             if m.substance == wanted.substance != "" and m.place in (places or wanted.places) and not m.extreme
+            if m.number in (wanted.numbers or [m.number])
             if m.unknown or not any(column in self._ranks(other) for other in self._sharing(name))
         ]
         return self._likeliest_first(name, near)

@@ -38,6 +38,7 @@ class Meaning(NamedTuple):
     weak: bool = False  # a plainer name for the same thing is taken first
     extreme: bool = False  # a maximum or minimum
     load: bool = False
+    number: int = 0  # of its tank
 
     @property
     def ion(self) -> str:
@@ -164,7 +165,8 @@ def meaning_of(name: str, unit: str = "") -> Meaning:
     fillers, place = {term.senses.get("filler") for term in others}, _place([main, *others])
     unknown = tuple(word for word in _unknown(others) if not (place == "tank" and word.isdecimal()))
     weak = "weak" in fillers or "ion" in _lexicon()[spelling]
-    return Meaning(substance, place, unit, spelling, unknown, weak, "extreme" in parts, "load" in fillers)
+    number = next((int(term.text) for term in others if place == "tank" and term.text.isdecimal()), 0)
+    return Meaning(substance, place, unit, spelling, unknown, weak, "extreme" in parts, "load" in fillers, number)
 
 
 def _unknown(terms: list[Term]) -> tuple[str, ...]:

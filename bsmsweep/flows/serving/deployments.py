@@ -20,7 +20,7 @@ from bsmsweep.flows.options import RunOptions
 from bsmsweep.flows.prefect.connection import api_url, connected, ui_url
 from bsmsweep.flows.serving.attachments import Attachments, discard, receive
 from bsmsweep.flows.serving.policy import Policy
-from bsmsweep.flows.serving.spec_types import SWEEP, TUNE, Ending, SpecType
+from bsmsweep.flows.serving.spec_types import CALIBRATE, SWEEP, TUNE, Ending, SpecType
 from bsmsweep.flows.sweep import store_for
 from bsmsweep.schemas.documents import parse_document
 from bsmsweep.schemas.errors import InputError
@@ -29,6 +29,7 @@ from bsmsweep.schemas.status import Status
 
 # Names of a flow run's last state, besides Prefect's own.
 SOME_FAILED, ALL_FAILED, NO_CHOICE, REFUSED = "SomeRunsFailed", "AllRunsFailed", "NoRecommendation", "Refused"
+DOUBTFUL = "Doubtful"  # a calibration did not converge, or did not explain its measurements
 # A spec too long for a parameter is among the files, under this name.
 LONG_SPEC = "sent:spec"
 
@@ -60,6 +61,18 @@ def tune(spec: str, store: str | None = None, files: Attachments | None = None) 
     return _conclude(TUNE, spec, store, files)
 
 
+@flow(name=CALIBRATE.flow, version=__version__, persist_result=False)
+def calibrate(spec: str, store: str | None = None, files: Attachments | None = None) -> State[Any]:
+    """Calibrate to a plant's measurements, or resume that.
+
+    Args:
+        spec: The calibration, as YAML or JSON.
+        store: A name below the runner's results. If not given, the calibration's name.
+        files: The files that the spec names. `bsmsweep submit` fills this in.
+    """
+    return _conclude(CALIBRATE, spec, store, files)
+
+
 def _conclude(spec_type: SpecType, spec: str, store: str | None, attached: Attachments | None) -> State[Any]:
     """What users can mend ends the run with a message, and no traceback."""
     try:
@@ -78,6 +91,9 @@ def _conclude(spec_type: SpecType, spec: str, store: str | None, attached: Attac
     counts = np.bincount(cube["status"].values.ravel(), minlength=len(Status))
     failed = counts[Status.OK + 1 :].sum()
     message = f"{counts[Status.OK]:,} runs are ok and {failed:,} failed, in {cube.attrs['store']}."
+    if spec_type is CALIBRATE:  # its priors may well reach plants that fail
+        advice = "For the draws, run `bsmsweep calibrate SPEC --store STORE --out FILE`, which solves no trial again."
+        return Completed(name="Completed" if is_answered else DOUBTFUL, message=f"{message} {advice}")
     return Completed(name=NO_CHOICE if not is_answered else SOME_FAILED if failed else "Completed", message=message)
 
 
@@ -96,14 +112,14 @@ def _carry_out(spec_type: SpecType, spec: str, store: str | None, attached: Atta
 
 
 def serve(policy: Policy, name: str, limit: int, announce: Callable[[str], None]) -> None:
-    """Register both flows as deployments called `name`, and run up to `limit` at once until stopped."""
+    """Register the flows as deployments called `name`, and run up to `limit` at once until stopped."""
     RunOptions(policy.workers, policy.scheduler)
     with connected():
         policy.check_results()
     policy.publish()
     seconds = min(_POLL_SECONDS, get_current_settings().runner.poll_frequency)
     runner = Runner(name=name, limit=limit, query_seconds=seconds, pause_on_shutdown=False)
-    for served in (sweep, tune):
+    for served in (sweep, tune, calibrate):
         # Given the flow itself, the runner never loads code from where the server's record points.
         runner.add_flow(
             served,
@@ -112,7 +128,8 @@ def serve(policy: Policy, name: str, limit: int, announce: Callable[[str], None]
             version=__version__,
             entrypoint_type=EntrypointType.MODULE_PATH,
         )
-    announce(f"Serving {sweep.name}/{name} and {tune.name}/{name} at {ui_url()}. Results go to {policy.results}.")
+    names = f"{sweep.name}/{name}, {tune.name}/{name} and {calibrate.name}/{name}"
+    announce(f"Serving {names} at {ui_url()}. Results go to {policy.results}.")
     try:
         with suppress(KeyboardInterrupt, TerminationSignal):
             asyncio.run(runner.start())

@@ -5,10 +5,11 @@ from typing import Any, NamedTuple
 
 import xarray as xr
 
-from bsmsweep.flows import tuning
+from bsmsweep.flows import calibration, tuning
 from bsmsweep.flows.campaign import Campaign
 from bsmsweep.flows.options import RunOptions
 from bsmsweep.flows.sweep import conduct, fill, plan_sweep
+from bsmsweep.schemas.calibration import Calibration
 from bsmsweep.schemas.files import Files
 from bsmsweep.schemas.sweep import Study, Sweep
 from bsmsweep.schemas.tuning import Tuning
@@ -19,7 +20,7 @@ from bsmsweep.tuning.unseen import unseen_by
 
 class Ending(NamedTuple):
     cube: xr.Dataset
-    is_answered: bool = True  # not if a search found nothing to recommend
+    is_answered: bool = True  # not if a search found nothing to recommend, or a calibration is doubtful
 
 
 class SpecType(NamedTuple):
@@ -45,9 +46,22 @@ def _run_search(spec: Tuning, files: Files, store: str, options: RunOptions) -> 
     return Ending(tuned.cube, tuned.trial is not None)
 
 
+def _run_calibration(spec: Calibration, files: Files, store: str, options: RunOptions) -> Ending:
+    found = conduct(Campaign(calibration.calibration_plan(spec, files), store, options), None, calibration.calibrate)
+    return Ending(found.cube, found.converged and found.explained)
+
+
 SWEEP = SpecType("bsmsweep-sweep", Sweep, plan_sweep, lambda *spec: [Plan(*spec)], _run_sweep)
 TUNE = SpecType(tuning.FLOW, Tuning, tuning.plan_tuning, _search_plans, _run_search)
+CALIBRATE = SpecType(
+    calibration.FLOW,
+    Calibration,
+    calibration.plan_calibration,
+    lambda *spec: [calibration.calibration_plan(*spec)],
+    _run_calibration,
+)
 
 
 def spec_type_of(document: Mapping[str, Any]) -> SpecType:
-    return TUNE if any(key.partition(".")[0] in ("search", "strategies") for key in document) else SWEEP
+    keys = {key.partition(".")[0] for key in document}
+    return TUNE if keys & {"search", "strategies"} else CALIBRATE if keys & {"fit", "measurements"} else SWEEP

@@ -37,7 +37,7 @@ def block_size(cube: xr.Dataset, axis: str) -> int:
 def _is_sample(cube: xr.Dataset, axis: str) -> bool:
     kind = cube[axis].attrs.get("kind")
     is_long = kind in ("table", "files") and cube.sizes[axis] >= _FEWEST_ROWS_OF_A_SAMPLE
-    return kind in ("sample", seeds.KIND) or is_long
+    return kind in ("sample", seeds.KIND) or is_long or contents.is_posterior(cube, axis)
 
 
 def _random_units(cube: xr.Dataset, axis: str) -> dict[str, NDArray[np.intp]]:

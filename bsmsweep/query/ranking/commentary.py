@@ -9,6 +9,7 @@ from bsmsweep.query.ranking.advice import candidate
 from bsmsweep.query.ranking.bootstrap import CONFIDENCE
 from bsmsweep.query.ranking.comparison import Standing
 from bsmsweep.query.ranking.ranking import Ranking
+from bsmsweep.schemas.calibration import POSTERIOR
 from bsmsweep.schemas.status import Status
 from bsmsweep.schemas.tuning import BASELINE, TRIAL
 
@@ -56,7 +57,8 @@ def _weighting(ranking: Ranking) -> str:
 def cautions(ranking: Ranking, *, brief: bool = False) -> list[str]:
     """Whatever could make the ranking mislead. A search tries what it must not choose, so `brief` leaves that out."""
     excluded = [] if brief else [*_demotions(ranking), *_unmet(ranking)]
-    return [*_missing_runs(ranking), *excluded, *_unlike(ranking), *seeds.pooling_notes(ranking.cube)]
+    doubts = filter(None, (coordinate.attrs.get(POSTERIOR) for coordinate in ranking.cube.coords.values()))
+    return [*doubts, *_missing_runs(ranking), *excluded, *_unlike(ranking), *seeds.pooling_notes(ranking.cube)]
 
 
 def _missing_runs(ranking: Ranking) -> list[str]:

@@ -39,6 +39,11 @@ class Ranking:
     """
 
     def __init__(self, cube: xr.Dataset, question: Question | None = None, *, strict: bool = False) -> None:
+        if contents.is_calibration(cube) and cube["status"].size > 1:
+            raise InputError(
+                "These are a calibration's trials, which are neither candidates nor equally likely. Rank a sweep that "
+                "has its draws as a table axis. `report` shows the calibration, and `replay STORE trial=N` one trial."
+            )
         asked = question or Question()
         self.stored, self.search = cube, Search.behind(cube, asked)
         self.cube = cube = cube if self.search or strict else pooled(cube)

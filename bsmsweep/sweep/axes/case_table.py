@@ -5,10 +5,12 @@ from typing import Any
 
 from bsmsweep.schemas.axes import LONGEST_LABEL, MOST_LISTED
 from bsmsweep.schemas.base import unit_of
+from bsmsweep.schemas.calibration import POSTERIOR
 from bsmsweep.schemas.documents import plain_value
 from bsmsweep.schemas.errors import InputError, shorten
 from bsmsweep.schemas.files import Files
 from bsmsweep.schemas.paths import as_declared, declaration, is_whole_number
+from bsmsweep.sweep.axes.draws import doubt_about
 from bsmsweep.sweep.axes.points import Listed, Option
 from bsmsweep.tables.read import read_table
 from bsmsweep.tables.table import Column
@@ -44,6 +46,9 @@ def read_cases(axis: str, file: str, files: Files) -> Listed:
     ]
     cases = Listed(axis, "table", options, labels)
     cases.notes = table.notes
+    if (doubt := doubt_about(file, options[0].point, files)) is not None:
+        cases.marks = {POSTERIOR: doubt and f"{file} holds the draws of a calibration that {doubt}."}
+        cases.notes = [*table.notes, *filter(None, cases.marks.values())]
     return cases
 
 

@@ -1,7 +1,7 @@
 """The points of each kind of axis. A point maps dotted paths to values."""
 
 import json
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from functools import cached_property
 from math import prod
 from typing import Any, NamedTuple
@@ -10,9 +10,10 @@ import numpy as np
 
 from bsmsweep.schemas.axes import Range, Sample
 from bsmsweep.schemas.errors import InputError, shorten
+from bsmsweep.schemas.metrics import Metric
 from bsmsweep.schemas.paths import is_whole_number
-from bsmsweep.schemas.scenario import is_file_path
 from bsmsweep.schemas.sweep import flat_as_stored
+from bsmsweep.schemas.sweep import may_name_a_file as may_name_a_file
 from bsmsweep.sweep.axes.sampling import MOST_DESIGN_VALUES, PAGE, UnitSample, quantiles
 
 Point = dict[str, Any]
@@ -30,10 +31,6 @@ def as_text(value: Any) -> str:
     return value if isinstance(value, str) else "" if value is None else json.dumps(value)
 
 
-def may_name_a_file(path: str, value: Any) -> bool:
-    return is_file_path(path) and isinstance(value, str) and value != "steady" and not value.startswith("synthetic:")
-
-
 def _paths_of(options: Iterable[Option]) -> list[str]:
     return list(dict.fromkeys(path for option in options for path in option.point))
 
@@ -46,6 +43,8 @@ class Points:
     length: int
     labels: Sequence[str] | None = None  # None for an axis labelled by number
     notes: Sequence[str] = ()  # what was assumed in reading it
+    metrics: Mapping[str, Metric] = {}  # that its runs have, besides their scenarios' own
+    marks: Mapping[str, str] = {}  # more attributes of its coordinate
 
     def take(self, start: int, stop: int) -> list[Point]:
         raise NotImplementedError
@@ -67,7 +66,7 @@ class Points:
         return [point.get(path, otherwise) for point in self.take(start, stop)]
 
     def attrs(self) -> dict[str, str]:
-        return {"kind": self.kind, "paths": json.dumps(self.paths)}
+        return {"kind": self.kind, "paths": json.dumps(self.paths), **self.marks}
 
 
 class Listed(Points):

@@ -1,0 +1,141 @@
+"""Steering a calibration: a first fit, generations of trials until the draws have converged, and their judgement."""
+
+import json
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from bsmsweep.calibration import diagnosis
+from bsmsweep.calibration.diagnosis import Scrutiny
+from bsmsweep.calibration.error_model import term_of
+from bsmsweep.calibration.parameters import describe_parameters
+from bsmsweep.calibration.pilot import FLOW, NothingRuns, Plant, first_fit
+from bsmsweep.calibration.planning import CalibrationTrials
+from bsmsweep.calibration.rivals import Linearised
+from bsmsweep.calibration.sampler import Sampler, effective_size, weighted_quantiles
+from bsmsweep.query.contents import counted
+from bsmsweep.schemas.calibration import FORMAT, Calibration
+from bsmsweep.schemas.metrics import MISFIT
+from bsmsweep.simulation import likelihood
+from bsmsweep.simulation.batch import LIKELIHOOD
+from bsmsweep.simulation.prepare import sample_days
+from bsmsweep.sweep.axes.points import Point
+from bsmsweep.sweep.plan import Plan
+
+_GUESS = f"{LIKELIHOOD} guess"
+# The weighted trials must be worth this many independent draws: to judge the fit, and to have converged.
+_ENOUGH_TO_JUDGE, _ENOUGH = 200, 600
+_MOST_WEIGHT, _MOST_MOVEMENT = 0.01, 0.06  # of one trial; of an interval's ends and middle, over its width
+_WIDENING, _LEAST_POWER = 0.7, 1e-6
+_PREDICTED = 64  # draws behind the predictive bands
+_SHARES = (0.05, 0.5, 0.95)
+
+
+class Inference:
+    """Call `begin`, then `ask` and `tell` in turn until it has `converged`, then `conclude`."""
+
+    def __init__(self, plan: Plan) -> None:
+        assert isinstance(plan.study, Calibration)
+        assert isinstance(plan.trials, CalibrationTrials)
+        self._spec, self._files, self.prior, self._record = (
+            plan.study,
+            plan.files,
+            plan.trials.prior,
+            plan.trials.record,
+        )
+        samples = len(sample_days(plan.base, plan.files))
+        self._plant = Plant(plan.base, plan.files, self.prior, [*self._record.fitted], samples)
+        self._wanted = max(_ENOUGH, 1.5 * self._spec.draws)
+        self._scrutiny: Scrutiny | None = None
+        self._interval = np.full((len(_SHARES), len(self.prior.paths)), np.inf)
+        self._passed_over, self._worth, self.converged = 0, 0.0, False
+
+    def begin(self) -> None:
+        """Put the likelihood and the first guess among the files, unless a store has given them."""
+        files = self._files
+        if not {LIKELIHOOD, _GUESS} <= files.contents.keys():
+            position = first_fit(self._plant, self._record.fitted, self._spec.seed)
+            run = {name: series[0] for name, series in self._plant.at(position[None]).items()}
+            terms = {name: term_of(own, run[name], run[FLOW]) for name, own in self._record.fitted.items()}
+            guess = Linearised(self._plant, terms, position, with_rivals=False).guess()
+            files.replace(LIKELIHOOD, likelihood.to_bytes(terms))
+            files.replace(_GUESS, json.dumps([part.tolist() for part in guess]).encode())
+        self._likelihood = likelihood.from_bytes(files.read(LIKELIHOOD))
+        mean, covariance = map(np.array, json.loads(files.read(_GUESS)))
+        self.sampler = Sampler(self.prior, self._spec.generation, self._spec.seed, mean, covariance)
+
+    def ask(self) -> list[Point]:
+        self._asked = self.sampler.ask()
+        return self.prior.points(self._asked)
+
+    def tell(self, points: list[Point], part: xr.Dataset) -> None:
+        """`points` are the trials that ran. Others than those asked for cannot be weighted."""
+        ran = np.array([[point[path] for path in self.prior.paths] for point in points])
+        is_as_asked = np.allclose(ran, self.prior.values(self._asked), 1e-5, 1e-7 * np.ptp(self.prior.ends, axis=0))
+        self._passed_over += not is_as_asked
+        self.sampler.tell(part[MISFIT].values if is_as_asked else None)
+        if not is_as_asked or not np.isfinite(self.sampler.misfits).any():
+            return
+        if not self._scrutiny and effective_size(self.sampler.weights()) >= _ENOUGH_TO_JUDGE:
+            self._scrutinise()
+        self._widen()
+        weights, before, self._interval = self.sampler.weights(), self._interval, self._quantiles()
+        is_still = (abs(self._interval - before) <= _MOST_MOVEMENT * np.ptp(self._interval, axis=0)).all()
+        self._worth = effective_size(weights)
+        is_even = self._worth >= self._wanted and weights.max() <= _MOST_WEIGHT
+        self.converged = bool(self._scrutiny and is_even and is_still)
+
+    def _quantiles(self) -> likelihood.Floats:
+        return weighted_quantiles(self.sampler.positions, self.sampler.weights(), _SHARES)
+
+    def _scrutinise(self) -> None:
+        around = Linearised(self._plant, self._likelihood, self.sampler.positions[self.sampler.best])
+        self._scrutiny = Scrutiny(around, self.prior, self._quantiles())
+
+    def _widen(self) -> None:
+        """Trust the measurements less, until the intervals reach what a rival explanation would make of them."""
+        if self._scrutiny:
+            sampler, reach = self.sampler, self._scrutiny.reach
+            sampler.power = min(sampler.power, self._scrutiny.power)
+            while reach and sampler.power > _LEAST_POWER:
+                low, _, high = self._quantiles()
+                if (low <= reach[0]).all() and (high >= reach[1]).all():
+                    return
+                sampler.power *= _WIDENING
+
+    def so_far(self) -> str:
+        return f"the trials are worth {self._worth:,.0f} independent draws, of {self._wanted:,.0f} wanted"
+
+    def conclude(self) -> dict[str, Any]:
+        """The answer, as it is stored."""
+        sampler, prior = self.sampler, self.prior
+        if not np.isfinite(sampler.misfits).any():
+            raise NothingRuns("No trial has a misfit. `bsmsweep status STORE` says why runs failed.")
+        if not self._scrutiny:
+            self._scrutinise()
+            self._widen()
+        assert self._scrutiny is not None
+        runs = self._plant.run([{}, *prior.points(sampler.draws(_PREDICTED))])
+        signals, findings = diagnosis.score(self._record, self._likelihood, self._scrutiny, runs)
+        findings = [*self._scrutiny.findings, *findings]
+        parameters, remarks = describe_parameters(self._plant, sampler, trusted=self.converged and not findings)
+        remarks += self._scrutiny.remarks(self._quantiles(), sampler.power)
+        if (failed := np.isinf(sampler.misfits[-self._spec.generation :]).mean()) > 0.02:
+            remarks.append(f"{failed:.0%} of the last generation's runs failed, and count as impossible.")
+        if self._passed_over:
+            remarks.append(f"{counted(self._passed_over, 'stored generation')} could not be weighted on resuming.")
+        return {
+            "format": FORMAT,
+            "converged": self.converged,
+            "explained": not findings,
+            "effective_draws": round(effective_size(sampler.weights())),
+            "generations": sampler.generations,
+            "likelihood_power": sampler.power,
+            "held_out_from_day": self._record.split,
+            "findings": findings,
+            "remarks": remarks,
+            "parameters": parameters,
+            "signals": signals,
+            "draws": prior.points(sampler.draws(self._spec.draws)),
+        }

@@ -1,0 +1,93 @@
+"""What the measurements say of each parameter. The thresholds are model-written."""
+
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+
+from bsmsweep.calibration.pilot import Plant
+from bsmsweep.calibration.sampler import Sampler, weighted_quantiles
+from bsmsweep.query.contents import listed, short_names
+from bsmsweep.schemas.base import unit_of
+from bsmsweep.schemas.errors import InputError
+from bsmsweep.schemas.paths import declaration
+from bsmsweep.simulation.likelihood import Floats
+
+DETERMINED, COMBINED, WEAK, UNDETERMINED, DOUBTFUL = (
+    "determined", "only in combination", "weakly determined", "not determined", "doubtful",
+)  # fmt: skip
+_NARROW, _LOOSE, _WIDE = 1 / 3, 0.45, 0.75  # the 90% interval's width, over the prior's
+_TIED, _TIGHT = 0.6, 0.3  # what is left of a parameter's spread once its partners are known
+_WORTH_NAMING = 0.85  # the most that one more partner may leave of it
+_EDGE, _PRESSING = 0.02, 0.12  # the share of the prior at each end, and of the posterior in it
+_CURVE = 60
+
+
+def _partners(covariance: Floats, own: int) -> tuple[list[int], float]:
+    """The few others that best predict one parameter, and the share of its spread that they leave."""
+
+    def left(others: list[int]) -> float:
+        known = covariance[own, others] @ np.linalg.solve(covariance[np.ix_(others, others)], covariance[others, own])
+        return float(np.sqrt(max(1 - known / covariance[own, own], 0)))
+
+    # Backwards, since two partners may predict together what neither does alone.
+    partners = [i for i in range(len(covariance)) if i != own]
+    while partners:
+        fewer = min(([i for i in partners if i != dropped] for dropped in partners), key=left)
+        if left(partners) < _WORTH_NAMING * left(fewer):
+            break
+        partners = fewer
+    return partners, left(partners)
+
+
+def _tie(group: list[int], names: list[str], values: Floats, weights: Floats, is_loose: bool) -> str:
+    """With the combination that is known: the first parameter, less its regression on the others."""
+    first, *others = group
+    covariance = np.cov(values.T, aweights=weights, ddof=0)
+    slopes = np.linalg.lstsq(covariance[np.ix_(others, others)], covariance[others, first])[0]
+    slopes = np.array([float(f"{slope:.3g}") for slope in slopes])
+    low, high = weighted_quantiles((values[:, first] - values[:, others] @ slopes)[:, None], weights, (0.05, 0.95))[
+        :, 0
+    ]
+    terms = "".join(f" {'-' if s > 0 else '+'} {abs(s):g} {names[i]}" for s, i in zip(slopes, others, strict=True))
+    how = "cannot be told apart. Only a combination is known" if is_loose else "are best known in combination"
+    return f"{listed(names[i] for i in group)} {how}: {names[first]}{terms} is {low:.4g} to {high:.4g}."
+
+
+def describe_parameters(plant: Plant, sampler: Sampler, *, trusted: bool) -> tuple[list[dict[str, Any]], list[str]]:
+    """A row for each path, and sentences on ties and edges."""
+    prior, positions, weights = plant.prior, sampler.positions, sampler.weights()
+    names, interval = [*short_names(prior.paths).values()], weighted_quantiles(positions, weights, (0.05, 0.5, 0.95))
+    before, edges = prior.quantiles(0.05, 0.95), prior.quantiles(_EDGE, 1 - _EDGE)
+    widths = np.ptp(interval, axis=0) / np.ptp(before, axis=0)
+    covariance = np.atleast_2d(np.cov(positions.T, aweights=weights, ddof=0)) + 1e-14 * np.eye(len(names))
+    pressing = {"lower": weights @ (positions < edges[0]), "upper": weights @ (positions > edges[1])}
+    shown = np.linspace(prior.quantiles(0.001)[0], prior.quantiles(0.999)[0], _CURVE)
+    curve = prior.values(shown)
+    heights = np.exp(prior.log_densities(shown)) * np.gradient(shown, axis=0) / np.gradient(curve, axis=0)
+    rows, groups, remarks = [], list[tuple[list[int], bool]](), []
+    for i, path in enumerate(prior.paths):
+        partners, left = _partners(covariance, i)
+        group = sorted([i, *partners])
+        is_loose = left < _TIED and widths[group].max() > _LOOSE
+        if is_loose or left < _TIGHT:
+            groups.append((group, is_loose))
+        alone = DETERMINED if widths[i] <= _NARROW else WEAK if widths[i] <= _WIDE else UNDETERMINED
+        verdict = COMBINED if is_loose else alone
+        edge = next((side for side, shares in pressing.items() if shares[i] > _PRESSING), None)
+        if edge:
+            remarks.append(f"{names[i]} presses against its prior's {edge} edge. Widen the prior, or doubt the base.")
+        base, field = None, declaration(path)[1]
+        with suppress(InputError):
+            base = plant.base.value_at(path)
+        low, median, high = prior.values(interval)[:, i].tolist()
+        rows.append({
+            "path": path, "unit": unit_of(field) if field else "", "base": base, "median": median, "low": low,
+            "high": high, "width": float(widths[i]), "edge": edge,
+            "verdict": verdict if trusted or verdict == UNDETERMINED else DOUBTFUL,
+            "tied_to": [prior.paths[j] for j in partners] if is_loose or left < _TIGHT else [],
+            "curve": {"values": curve[:, i].tolist(), "prior": heights[:, i].tolist()},
+        })  # fmt: skip
+    distinct = {tuple(g): loose for g, loose in groups if not any(set(g) < set(other) for other, _ in groups)}
+    ties = [_tie([*group], names, prior.values(positions), weights, loose) for group, loose in distinct.items()]
+    return rows, ties + remarks

@@ -1,0 +1,64 @@
+"""From a calibration spec to its plan, with every check that can be made before the first run."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from bsmsweep.calibration.prior import Prior
+from bsmsweep.calibration.record import Record, read_record
+from bsmsweep.schemas.calibration import CALIBRATION, FORMAT, Calibration
+from bsmsweep.schemas.errors import InputError
+from bsmsweep.schemas.files import Files
+from bsmsweep.schemas.metrics import CALIBRATION_METRICS
+from bsmsweep.schemas.paths import is_whole_number
+from bsmsweep.schemas.sweep import load_spec
+from bsmsweep.schemas.tuning import TRIAL
+from bsmsweep.sweep.axes.points import Option, Trials
+from bsmsweep.sweep.plan import Plan
+
+CalibrationSpec = Calibration | Mapping[str, Any] | str | Path
+
+_NOT_THE_PLANT = ("protocol.", "evaluation.", "solver.", "influent.start", "influent.end")
+
+
+class CalibrationTrials(Trials):
+    """Its length is the most that it may come to."""
+
+    def __init__(self, calibration: Calibration, record: Record, files: Files) -> None:
+        self.prior, self.record = Prior(calibration.fit), record
+        identity = calibration.model_dump(mode="json", exclude_defaults=True, include={"fit", "measurements"})
+        identity["measurements"]["file"] = f"file {files.digest(calibration.measurements.file)}"
+        identity |= {"order": self.prior.paths, "holdout": calibration.holdout, "seed": calibration.seed}
+        size = calibration.generation
+        super().__init__({}, size * calibration.generations, size, identity | {"format": FORMAT}, TRIAL)
+        ends = zip(self.prior.paths, self.prior.ends.T.tolist(), strict=True)
+        self._factors = [[Option("fit", {path: value}) for value in values] for path, values in ends]
+        self.metrics, self.marks, self.notes = CALIBRATION_METRICS, {CALIBRATION: str(FORMAT)}, record.notes
+
+
+def plan_calibration(spec: CalibrationSpec, settings: Mapping[str, Any] | None = None) -> Plan:
+    calibration, files, origin = load_spec(Calibration, spec)
+    settings = dict(settings or {})
+    if isinstance(settings.get("measurements"), str | Path):  # another file, read in the same way
+        settings["measurements.file"] = settings.pop("measurements")
+    for path in [path for path in settings if path.removeprefix("fit.") in calibration.fit]:
+        if not path.startswith("fit."):
+            raise InputError(
+                f"--set {path}: this path is fitted. Change its prior with --set fit.{path}=..., "
+                f"or the uncalibrated value with --set base.{path}=..."
+            )
+    return calibration_plan(calibration.with_settings(settings), files, origin)
+
+
+def calibration_plan(calibration: Calibration, files: Files, origin: str = "") -> Plan:
+    """The run lasts as long as the record, and all of it is scored. This never runs a user's code."""
+    prefix = f"{origin}: " * bool(origin)
+    for path in calibration.fit:
+        if path.startswith(_NOT_THE_PLANT):
+            raise InputError(f"{prefix}fit.{path}: this says how a run is made or scored. Fit what the plant is like.")
+        if is_whole_number(path):
+            raise InputError(f"{prefix}fit.{path}: this takes whole numbers. Calibrate once for each of its values.")
+    record = read_record(calibration, files)
+    window = {"protocol.days": record.days, "evaluation.start_day": 0.0, "evaluation.end_day": None}
+    calibration = calibration.model_copy(update={"base": calibration.base.with_values(window, origin)})
+    return Plan(calibration, files, origin, CalibrationTrials(calibration, record, files))

@@ -1,0 +1,148 @@
+"""What a calibration ends with."""
+
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+import xarray as xr
+
+from bsmsweep.query import contents
+from bsmsweep.query.contents import counted
+from bsmsweep.query.display import Column
+from bsmsweep.query.summary import Summary
+from bsmsweep.schemas.errors import InputError
+from bsmsweep.schemas.shell import quote
+from bsmsweep.storage.place import place_at
+from bsmsweep.storage.posterior import read_posterior
+
+Answer = dict[str, Any]  # as `Inference.conclude` gives it
+
+
+def stored_answer(cube: xr.Dataset) -> Answer:
+    store = cube.attrs.get("store")
+    if not store or not cube.attrs.get("finished") or not (answer := read_posterior(place_at(store))):
+        raise InputError(f"{store or 'This cube'} holds no answer yet. To finish it, repeat `bsmsweep calibrate`.")
+    return answer
+
+
+def headline(answer: Answer) -> list[str]:
+    """The verdict first, then why."""
+    worth = f"{counted(answer['generations'], 'generation')}, worth {answer['effective_draws']:,} independent draws"
+    lead = [f"Converged in {worth}. Nothing in the measurements contradicts the calibrated model."]
+    if not answer["converged"]:
+        lead = [f"Not converged after {worth}. To go on, raise `generations` and repeat the command."]
+    if not answer["explained"]:
+        lead = ["Not explained: no parameter set explains the measurements.", *answer["findings"]] + lead * (
+            not answer["converged"]
+        )
+    return lead
+
+
+def _column(heading: str, values: list[Any], form: str = "") -> Column:
+    return Column(heading, heading, values, ["-" if v is None or v != v else format(v, form) for v in values])
+
+
+def parameter_columns(answer: Answer) -> list[Column]:
+    def each(key: str) -> list[Any]:
+        return [row[key] for row in answer["parameters"]]
+
+    verdicts = [row["verdict"] + f", at the {row['edge']} edge" * bool(row["edge"]) for row in answer["parameters"]]
+    return [
+        _column("path", each("path")),
+        _column("base", [value if isinstance(value, int | float) else None for value in each("base")], ".4g"),
+        *(
+            _column(heading, each(key), ".4g")
+            for heading, key in (("median", "median"), ("5%", "low"), ("95%", "high"))
+        ),
+        _column("of prior", each("width"), ".0%"),
+        _column("verdict", verdicts),
+    ]
+
+
+def signal_columns(answer: Answer) -> list[Column]:
+    headings = {
+        "signal": ("signal", ""), "fitted": ("fitted", ","), "outliers": ("outliers", ","), "noise": ("noise", ".1%"),
+        "held_out": ("held out", ","), "error": ("error", ".3g"), "uncalibrated_error": ("uncalibrated", ".3g"),
+        "inside": ("in 90% band", ".0%"),
+    }  # fmt: skip
+    rows = answer["signals"]
+    columns = [_column(heading, [row[key] for row in rows], form) for key, (heading, form) in headings.items()]
+    if any(row["column"] != row["signal"] for row in rows):
+        columns.insert(1, _column("column", [" ".join(row["column"].split())[:40] for row in rows]))
+    return columns
+
+
+def signal_caption(answer: Answer) -> str:
+    if not any(row["held_out"] for row in answer["signals"]):
+        return "No reading was held out, so the fit is not scored."
+    return f"Mean absolute errors on the readings after day {answer['held_out_from_day']:.3g}, which were held out:"
+
+
+@dataclass(frozen=True, repr=False)
+class Calibrated:
+    """The draws of a calibration, and how far to trust them."""
+
+    cube: xr.Dataset  # every trial, with its misfit. They are not equally weighted
+    _answer: Answer = field(repr=False)
+    file: Path | None = None  # where the draws were written
+
+    @property
+    def converged(self) -> bool:
+        return bool(self._answer["converged"])
+
+    @property
+    def explained(self) -> bool:
+        """False if no parameter set explains the measurements."""
+        return bool(self._answer["explained"])
+
+    @property
+    def draws(self) -> pd.DataFrame:
+        """Equally weighted, with a column for each path."""
+        return pd.DataFrame(self._answer["draws"])
+
+    @property
+    def parameters(self) -> pd.DataFrame:
+        """By path: the median, the 90% interval from `low` to `high`, and the verdict."""
+        return pd.DataFrame(self.as_dict()["parameters"]).set_index("path")
+
+    @property
+    def signals(self) -> pd.DataFrame:
+        """By signal: its noise, and the held-out error beside the uncalibrated model's."""
+        return pd.DataFrame(self.as_dict()["signals"]).set_index("signal")
+
+    def as_dict(self) -> dict[str, Any]:
+        """What `--json` prints."""
+        answer, attrs = self._answer, self.cube.attrs
+        tables = {
+            table: [
+                {key: value for key, value in row.items() if key not in ("curve", "chart")} for row in answer[table]
+            ]
+            for table in ("parameters", "signals")
+        }
+        about = {"name": attrs["name"], "store": attrs["store"], "file": self.file and str(self.file)}
+        return about | answer | tables | {
+            "draws": len(answer["draws"]),
+            "runs": self.cube["status"].size,
+            "synthetic_influent": bool(attrs["synthetic_influent"]),
+            "notes": contents.stored_notes(self.cube),
+        }  # fmt: skip
+
+    def __repr__(self) -> str:
+        return "\n\n".join(part.text() for part in summaries(self))
+
+
+def summaries(calibrated: Calibrated) -> tuple[Summary, Summary]:
+    """Of the parameters, then of the signals."""
+    answer, attrs = calibrated._answer, calibrated.cube.attrs
+    closing = ["The influent is synthetic, so it is not what a real plant had."] * bool(attrs["synthetic_influent"])
+    if calibrated.file:
+        doubtful = "doubtful " * (not (calibrated.converged and calibrated.explained))
+        closing.append(
+            f"Wrote {counted(len(answer['draws']), f'{doubtful}draw')} to {calibrated.file}, for a table axis."
+        )
+    report = [f"bsmsweep report {quote(attrs['store'])}"]
+    return (
+        Summary(str(attrs["name"]), "", parameter_columns(answer), headline(answer), answer["remarks"]),
+        Summary("The fit", signal_caption(answer), signal_columns(answer), [], closing, report),
+    )

@@ -1,0 +1,118 @@
+"""Would something that was not fitted explain the measurements better? Score tests, linear around one fit.
+
+A wrong volume can be made up for almost wholly by wrong kinetics. What is left is too small for a general test, and
+shows only along the direction that the volume itself would move the signals in.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.optimize import lsq_linear
+
+from bsmsweep.calibration.pilot import FLOW, Plant, slopes
+from bsmsweep.calibration.prior import VARIANCE
+from bsmsweep.engine.course import SAMPLE_DAYS
+from bsmsweep.schemas.scenario import Scenario, why_unused
+from bsmsweep.simulation.likelihood import Errors, Floats, Likelihood
+
+_STEP, _SPREAD = 0.05, 0.3  # of the logarithm of a rival's factor: for slopes, and before the data
+HARMONICS = 3  # of a day
+SURE, LARGE = 0.98, 0.04  # the chance of an error in a signal, and its share of that, from which it is a finding
+
+
+class Rival(NamedTuple):
+    name: str
+    evidence: float  # the fall in chi-squared if it is fitted too
+    size: float  # the logarithm of its factor; of a daily pattern, the root mean square share of the signal
+    doubt: float  # the standard deviation of that logarithm
+    shift: Floats  # of the fitted position, if it is fitted too
+    lever: Floats  # the same, for each unit of that logarithm
+
+
+def drift_of(errors: Errors) -> float:
+    """Over the fitted part, as a share of the typical reading; 0 unless it is both sure and large."""
+    drift = float(errors.bias[2:].sum())
+    return drift if errors.chance_of_bias > SURE and abs(drift) > LARGE else 0.0
+
+
+def _suspects(scenario: Scenario, fitted: list[str]) -> dict[str, list[str]]:
+    """What plants often have wrong, and the paths that it scales."""
+    plant = scenario.plant
+    volumes = {tank: f"plant.volume.{tank}" for tank in plant.tank_names}
+    suspects = {
+        "the tanks' volume": [*volumes.values()],
+        "the aerated volume": [path for tank, path in volumes.items() if getattr(plant.kla, tank)],
+        **{path: [path] for path in (*volumes.values(), "plant.settler.area", "plant.q_waste", "influent.flow_scale")},
+    }
+    distinct = {tuple(paths): name for name, paths in reversed(suspects.items()) if paths}
+    return {
+        name: paths
+        for name, paths in suspects.items()
+        if name in distinct.values() and not any(path in fitted or why_unused(scenario, path) for path in paths)
+    }
+
+
+class Linearised:
+    """The whitened residuals near one position."""
+
+    def __init__(self, plant: Plant, likelihood: Likelihood, position: Floats, *, with_rivals: bool = True) -> None:
+        self._prior, self._position = plant.prior, position
+        stencil, steps = plant.around(position)
+        points = plant.prior.points(stencil)
+        scenario = plant.base.with_values(points[0])
+        self._suspects = _suspects(scenario, plant.prior.paths) if with_rivals else {}
+        for step in (-_STEP, _STEP):
+            for paths in self._suspects.values():
+                points.append(points[0] | {path: scenario.value_at(path) * float(np.exp(step)) for path in paths})
+        runs = plant.run(points)
+        self.run = {name: series[0] for name, series in runs.items()}
+        self.errors = {name: term.errors(self.run[name]) for name, term in likelihood.items()}
+
+        angles = 2 * np.pi * SAMPLE_DAYS * np.outer(np.arange(1, HARMONICS + 1), np.arange(len(self.run[FLOW])))
+        waves = 1 + 0.01 * np.vstack([np.sin(angles), np.cos(angles)])
+        whitened = {}
+        for name, term in likelihood.items():
+            # A steady bias may be a rival's doing. A drift is the probe's, and must not be blamed on the plant.
+            own = self.errors[name]
+            allowed = own.bias_size if drift_of(own) else 0
+            whitened[name] = term.whitened(np.vstack([runs[name], self.run[name] * waves]), own, allowed)
+        residuals = np.hstack([*whitened.values()])
+        self._residuals, self._jacobian = residuals[0], slopes(residuals[: len(stencil)], steps)
+        others = np.vstack([residuals[:1], residuals[len(stencil) : len(points)]])
+        self._directions = slopes(others, np.outer([-_STEP, _STEP], np.ones(len(self._suspects))))
+        owners = np.repeat([*whitened], [own.shape[1] for own in whitened.values()])
+        patterns = (residuals[len(points) :] - residuals[0]).T / 0.01
+        self._patterns = {name: patterns * (owners == name)[:, None] for name in whitened}
+
+    def _refit(self, directions: Floats) -> tuple[Floats, Floats, float]:
+        """The best moves of the position and then along `directions`, their covariance, and chi-squared."""
+        prior, more = self._prior, directions.shape[1]
+        spreads = np.append(np.full(len(self._position), VARIANCE**0.5), np.full(more, _SPREAD))
+        offsets = np.append(prior.quantiles(0.5)[0] - self._position, np.zeros(more))
+        matrix = np.vstack([np.hstack([self._jacobian, directions]), np.diag(1 / spreads)])
+        bounds = [
+            np.append(end - self._position, np.full(more, side)) for end, side in ((prior.lower, -3), (prior.upper, 3))
+        ]
+        found = lsq_linear(matrix, np.append(-self._residuals, offsets / spreads), bounds, method="bvls")
+        return found.x, np.linalg.inv(matrix.T @ matrix), 2 * float(found.cost)
+
+    def guess(self) -> tuple[Floats, Floats]:
+        """The posterior's mean and covariance, by Laplace's approximation."""
+        move, covariance, _ = self._refit(self._jacobian[:, :0])
+        margin = np.minimum(np.sqrt(np.diag(covariance)), (self._prior.upper - self._prior.lower) / 2)
+        return (self._position + move).clip(self._prior.lower + margin, self._prior.upper - margin), covariance
+
+    def _rival(self, name: str, directions: Floats) -> Rival:
+        plain, _, before = self._refit(directions[:, :0])
+        moves, covariance, after = self._refit(directions)
+        own, count = moves[len(plain) :], len(plain)
+        size = own[0] if len(own) == 1 else (own @ own / 2) ** 0.5
+        lever = covariance[:count, -1] / covariance[-1, -1]
+        return Rival(name, before - after, float(size), covariance[-1, -1] ** 0.5, moves[:count] - plain, lever)
+
+    def of_the_plant(self) -> list[Rival]:
+        return [self._rival(name, self._directions[:, [i]]) for i, name in enumerate(self._suspects)]
+
+    def daily_patterns(self) -> list[Rival]:
+        """What is left of each signal that comes back at the same time of day."""
+        return [self._rival(name, directions) for name, directions in self._patterns.items()]

@@ -6,10 +6,13 @@ The names in `__all__` are the public Python interface. Submodules are not, and 
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from bsmsweep.learning.registration import register as _register
+
 __version__ = "0.2.0"
 __all__ = [
     "AllRunsFailed",
     "InputError",
+    "Plants",
     "Scenario",
     "Surrogate",
     "Sweep",
@@ -27,6 +30,7 @@ __all__ = [
 _HOMES = {
     "AllRunsFailed": "flows.campaign",
     "InputError": "schemas.errors",
+    "Plants": "learning.plants",
     "Scenario": "schemas.scenario",
     "Sweep": "schemas.sweep",
     "Surrogate": "explain.anfis.surrogate",
@@ -49,11 +53,14 @@ if TYPE_CHECKING:
     from bsmsweep.flows.campaign import AllRunsFailed
     from bsmsweep.flows.sweep import run_sweep
     from bsmsweep.flows.tuning import run_tuning
+    from bsmsweep.learning.plants import Plants
     from bsmsweep.schemas.errors import InputError
     from bsmsweep.schemas.scenario import Scenario
     from bsmsweep.schemas.sweep import Sweep
     from bsmsweep.schemas.tuning import Tuning
     from bsmsweep.single_run import simulate
+
+_register()
 
 
 def __getattr__(name: str) -> Any:

@@ -69,8 +69,10 @@ def _records(rows: NDArray[np.float32]) -> np.ndarray:
 
 class Group:
     def __init__(self, jobs: list[Job], wirings: list[Wiring]) -> None:
-        self.jobs, self.wires, self.course = jobs, wirings[0].wires, jobs[0].course
+        self.jobs, self.wires, self.course = jobs, wirings[0].wires.copy(), jobs[0].course
         self.wiring = self.wires.view(memory_map.WIRING)[0]
+        if not jobs[0].program:  # its outputs are held, as while plants settle that a caller will step
+            self.wiring["sample_seconds"] = self.wiring["drives"] = 0
         self._workspace = dynamic_memory()
         state = np.zeros(len(jobs), memory_map.RUN)
         for run, job, wiring in zip(numbers(state), jobs, wirings, strict=True):

@@ -1,6 +1,6 @@
 """The structure of a scenario's plant and controller, as the kernels take it."""
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Sequence
 from functools import cache
 
 import numpy as np
@@ -142,6 +142,14 @@ class Wiring:
     @property
     def wires(self) -> NDArray[np.int32]:
         return self._wires.reshape(1).view(np.int32)
+
+    def handed_over(self, drives: Sequence[str], loops: Sequence[str]) -> NDArray[np.int32]:
+        """The wires with these as the sampled controller's outputs, and with these loops driving nothing."""
+        wires = self._wires.copy()
+        wires["drives"], wires["drive"][: len(drives)] = len(drives), [self.targets[name] for name in drives]
+        for j in map([*self.loops].index, loops):
+            wires["loop"]["end_link"][j] = wires["loop"]["first_link"][j]
+        return wires.reshape(1).view(np.int32)
 
     def _fill(self, count: str, name: str, items: list) -> None:
         self._wires[count] = len(items)

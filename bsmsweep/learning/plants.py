@@ -1,0 +1,254 @@
+"""`Plants`: many plants, stepped together by the caller."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from bsmsweep.engine import costs
+from bsmsweep.engine.course import DAY
+from bsmsweep.engine.kernel.clocks import ROW
+from bsmsweep.engine.kernel.pausing import ANSWER, STAY
+from bsmsweep.engine.kernel.timeline import LANES
+from bsmsweep.engine.resident import Resident
+from bsmsweep.engine.scoring.tally import LOWEST_AMMONIUM
+from bsmsweep.learning import ledger
+from bsmsweep.learning.ledger import AMMONIUM, EFFLUENT, HELD, PARTS, STATUS, Floats
+from bsmsweep.learning.starts import Handover, Ports, Start, check_alike, ports_of, settled
+from bsmsweep.learning.supplies import Supplies
+from bsmsweep.schemas.errors import InputError, shorten
+from bsmsweep.schemas.scenario import Scenario
+from bsmsweep.schemas.status import Status
+from bsmsweep.simulation.result import ScenarioLike, load_scenario
+
+MOST_PLANTS = 65_536  # each takes about 20 kB
+_OK, _SLUDGE = int(Status.OK), PARTS.index("sludge_production")
+
+
+@dataclass(frozen=True, eq=False)
+class Snapshot:
+    """All that some plants were at one moment. It is for `Plants.restore` of the same version, and no file format."""
+
+    _starts: list[Start] = field(repr=False)
+    _memory: NDArray[np.float32] = field(repr=False)
+    _places: NDArray[np.int64] = field(repr=False)
+    _columns: list[NDArray] = field(repr=False)
+
+
+def checked_count(count: Any, name: str) -> int:
+    if not isinstance(count, int | np.integer) or isinstance(count, bool) or not 1 <= count <= MOST_PLANTS:
+        raise InputError(f"{name} is {shorten(count)}; it must be a whole number from 1 to {MOST_PLANTS:,}.")
+    return int(count)
+
+
+class Plants:
+    """Plants that advance a step at a time, under actions of yours. Arrays have a row for each.
+
+    `scenarios` is what `simulate` takes, for `count` equal plants, or a list of those. `actions` names handles and
+    `<loop>_setpoint`s, and replaces any loop that drives one. Each plant starts on day 0, settled under its
+    scenario's own control, and stops at the end of its run, or when it fails.
+    """
+
+    def __init__(
+        self,
+        scenarios: ScenarioLike | Sequence[ScenarioLike] = None,
+        count: int = 1,
+        *,
+        measurements: Sequence[str] | None = None,
+        actions: Sequence[str] | None = None,
+        step_minutes: int = 15,
+    ) -> None:
+        loaded, count = _loaded(scenarios), checked_count(count, "count")
+        if count > 1 and len(loaded) not in (1, count):
+            raise InputError(f"count is {count}, and there are {len(loaded)} scenarios. Give one, or one each.")
+        ports = ports_of(loaded[0][0], measurements, actions, step_minutes, "measurements")
+        starts = settled([Handover(one, files, ports) for one, files in loaded])
+        self._set_up(ports, starts * count if len(starts) == 1 else starts)
+
+    @classmethod
+    def _of(cls, ports: Ports, starts: list[Start]) -> Self:
+        plants = cls.__new__(cls)
+        plants._set_up(ports, starts)
+        return plants
+
+    def _set_up(self, ports: Ports, starts: list[Start]) -> None:
+        count, self._ports, self._starts, self._supplies = len(starts), ports, starts, Supplies()
+        self._resident = Resident(np.frombuffer(starts[0].wires, np.int32).copy(), np.array([starts[-1].run] * count))
+        self._terms = ledger.terms(starts[0].scenario.plant.tanks)
+        self._factors, self._entries = np.zeros((len(self._terms), count)), np.zeros((len(ledger.ENTRIES), count))
+        self._status, self._running = np.zeros(count, np.uint8), np.zeros(count, bool)
+        self._measured, self._held = np.zeros((count, len(ports.measurements))), np.zeros(count)
+        self._first_rows, self._seconds, self._last_start, self._discharged = np.zeros((4, count), np.int64)
+        self._begin(np.arange(count), starts)
+
+    def __len__(self) -> int:
+        return len(self._starts)
+
+    @property
+    def scenarios(self) -> list[Scenario]:
+        return [start.scenario for start in self._starts]
+
+    @property
+    def measurements(self) -> tuple[str, ...]:
+        """The columns of what `reset`, `step` and `restore` return."""
+        return self._ports.measurements
+
+    @property
+    def actions(self) -> tuple[str, ...]:
+        """The columns of what `step` takes."""
+        return self._ports.actions
+
+    @property
+    def last_actions(self) -> Floats:
+        """The values in force: at first, those that the plant settled with."""
+        return self._resident.exchange.outputs.copy()
+
+    @property
+    def day(self) -> Floats:
+        return self._seconds / DAY
+
+    @property
+    def status(self) -> NDArray[np.uint8]:
+        """As in a cube: 1 is ok."""
+        return self._status.copy()
+
+    @property
+    def running(self) -> NDArray[np.bool_]:
+        """Whether each has neither failed nor finished."""
+        return self._running.copy()
+
+    @property
+    def amounts(self) -> dict[str, Floats]:
+        """What the last step added to `eqi`, `oci` and its parts. Over a window, their sum per day is the metric."""
+        amounts = dict(zip(PARTS, self._entries[: len(PARTS)].copy(), strict=True))
+        amounts["oci"] = costs.overall_cost_index(amounts)
+        return amounts
+
+    def reset(self, which: ArrayLike | None = None, scenarios: ScenarioLike | Sequence[ScenarioLike] = None) -> Floats:
+        """Takes all plants, or those of these indices or this mask, back to day 0, and returns all measurements.
+
+        With `scenarios`, one for all of them or one each, they become other plants of the same structure.
+        """
+        chosen = self._indices(which, "which", len(self))
+        starts = [self._starts[i] for i in chosen]
+        if scenarios is not None and len(chosen):
+            loaded = _loaded(scenarios)
+            if len(loaded) not in (1, len(chosen)):
+                raise InputError(f"There are {len(loaded)} scenarios for {len(chosen)} plants. Give one, or one each.")
+            starts = settled([Handover(one, files, self._ports) for one, files in loaded]) * (
+                len(chosen) // len(loaded)
+            )
+        self._begin(chosen, starts)
+        return self._measured.copy()
+
+    def step(self, actions: ArrayLike) -> Floats:
+        """Holds `actions`, in their own units, for a step, and returns the measurements at its end.
+
+        One row serves all plants. A plant that is not running stays as it is, with its last sound measurements.
+        """
+        exchange, running = self._resident.exchange, self._running
+        np.copyto(exchange.outputs, self._checked(actions), where=running[:, None])
+        exchange.orders[:] = ANSWER * running
+        self._resident.resume(self._inputs)
+        entries = ledger.collect(self._resident.memory, self._terms, self._factors)
+
+        self._seconds += running * (60 * self._ports.step_minutes)
+        np.copyto(self._discharged, self._seconds, where=entries[EFFLUENT] > 0)
+        physical = (entries[AMMONIUM] > LOWEST_AMMONIUM) & (self._seconds - self._discharged < DAY)
+        sound = running & physical & (entries[STATUS] == _OK)
+        entries[_SLUDGE] += entries[HELD] - self._held
+        self._held = entries[HELD].copy()
+        if sound.all():
+            self._measured[:] = exchange.measured
+        else:
+            failed = running & ~sound
+            self._status[failed] = np.where(entries[STATUS, failed] == _OK, Status.UNPHYSICAL, entries[STATUS, failed])
+            self._measured[sound], entries[:, ~sound] = exchange.measured[sound], 0
+        self._entries, self._running = entries, sound & (self._seconds <= self._last_start)
+        return self._measured.copy()
+
+    def snapshot(self) -> Snapshot:
+        """A copy of every plant as it is now."""
+        memory, places = (self._resident.by_run(x).copy() for x in (self._resident.memory, self._resident.places))
+        places[:, ROW] -= self._first_rows
+        return Snapshot([*self._starts], memory, places, [column.copy() for column in self._columns()])
+
+    def restore(self, snapshot: Snapshot, source: ArrayLike | None = None) -> Floats:
+        """Makes plant i what plant `source[i]` of the snapshot was, and returns the measurements.
+
+        By default each is what it was itself, or all are the snapshot's only plant. The snapshot may be of other
+        Plants with the same structure, measurements, actions and step.
+        """
+        if not isinstance(snapshot, Snapshot):
+            raise InputError(f"{shorten(snapshot)} is not what Plants.snapshot returned.")
+        check_alike(self._starts[0].wires, snapshot._starts[:1])
+        chosen = self._indices(source, "source", len(snapshot._starts))
+        if len(chosen) not in (1, len(self)):
+            raise InputError(f"source gives {len(chosen)} plants of the snapshot; it must give 1 or {len(self)}.")
+        chosen = np.broadcast_to(chosen, len(self))
+        vector, lane = np.divmod(np.arange(len(self)), LANES)
+        self._resident.memory[vector, :, lane] = snapshot._memory[chosen]
+        self._resident.places[vector, :, lane], self._first_rows[:] = snapshot._places[chosen], 0
+        for column, saved in zip(self._columns(), snapshot._columns, strict=True):
+            column[:] = saved[chosen]
+        self._starts = [snapshot._starts[i] for i in chosen]
+        self._supply()
+        return self._measured.copy()
+
+    def _columns(self) -> list[NDArray]:
+        """All else that is known of each plant."""
+        own = self._status, self._running, self._measured, self._held, self._seconds, self._last_start, self._discharged
+        return [*self._resident.exchange, *own, self._factors.T, self._entries.T]
+
+    def _supply(self) -> None:
+        self._inputs, first_rows = self._supplies.inputs(self._starts)
+        vector, lane = np.divmod(np.arange(len(self)), LANES)
+        self._resident.places[vector, ROW, lane] += first_rows - self._first_rows
+        self._first_rows = first_rows
+
+    def _begin(self, which: NDArray[np.intp], starts: list[Start]) -> None:
+        if not len(which):
+            return
+        check_alike(self._starts[0].wires, starts)
+        for i, start in zip(which.tolist(), starts, strict=True):
+            self._starts[i] = start
+        self._supply()
+        resident, self._factors[:, which] = self._resident, np.transpose([start.factors for start in starts])
+        resident.exchange.orders[:] = STAY
+        resident.exchange.measured[which] = resident.exchange.outputs[which] = 0  # if it has failed already
+        resident.begin(which, np.array([start.run for start in starts]), 0, self._first_rows[which])
+        resident.resume(self._inputs)
+        entries = ledger.collect(resident.memory, self._terms, self._factors)[:, which]
+        self._status[which], self._running[which] = entries[STATUS], entries[STATUS] == _OK
+        self._measured[which], self._held[which] = resident.exchange.measured[which], entries[HELD]
+        self._seconds[which] = self._discharged[which] = self._entries[:, which] = 0
+        self._last_start[which] = [start.end - 60 * self._ports.step_minutes for start in starts]
+
+    def _checked(self, actions: ArrayLike) -> Floats:
+        shape = self._resident.exchange.outputs.shape
+        try:
+            values = np.asarray(actions, float)
+        except (TypeError, ValueError):
+            raise InputError(f"The actions are {shorten(actions)}; they must be numbers.") from None
+        if values.shape != shape and values.shape != shape[1:]:
+            raise InputError(
+                f"The actions have the shape {values.shape}; it must be {shape} or {shape[1:]}, "
+                f"with a column for each of {', '.join(self.actions)}."
+            )
+        return values
+
+    @staticmethod
+    def _indices(chosen: ArrayLike | None, name: str, count: int) -> NDArray[np.intp]:
+        try:
+            return np.arange(count) if chosen is None else np.arange(count)[np.ravel(chosen) if np.size(chosen) else []]
+        except (IndexError, ValueError):
+            allowed = f"indices below {count}, or a mask of that length"
+            raise InputError(f"{name} is {shorten(chosen)}; it must be {allowed}.") from None
+
+
+def _loaded(scenarios: Any) -> list[Any]:
+    listed = [*scenarios] if isinstance(scenarios, Sequence) and not isinstance(scenarios, str) else [scenarios]
+    checked_count(len(listed), "The number of scenarios")
+    return [*map(load_scenario, listed)]

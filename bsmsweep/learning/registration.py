@@ -1,0 +1,45 @@
+"""Telling Gymnasium of `BSM1-v0` whenever it is imported, without importing it.
+
+`gymnasium.make("bsmsweep:BSM1-v0")` only imports bsmsweep, which does nothing if that was done before Gymnasium.
+"""
+
+import sys
+from importlib.machinery import ModuleSpec
+from types import ModuleType
+from typing import Any
+
+_ID, _HOME = "BSM1-v0", "bsmsweep.learning.environments"
+
+
+def _register(gymnasium: Any) -> None:
+    if hasattr(gymnasium, "registry") and _ID not in gymnasium.registry:
+        gymnasium.register(_ID, entry_point=f"{_HOME}:Environment", vector_entry_point=f"{_HOME}:VectorEnvironment")
+
+
+class _Watcher:
+    """Finds nothing itself. It adds a last step to the import that another finder would make."""
+
+    def find_spec(self, name: str, path: Any = None, target: Any = None) -> ModuleSpec | None:
+        if name != "gymnasium":
+            return None
+        later = (finder for finder in sys.meta_path[sys.meta_path.index(self) + 1 :] if hasattr(finder, "find_spec"))
+        spec = next(filter(None, (finder.find_spec(name, path, target) for finder in later)), None)
+        loader: Any = spec and spec.loader
+        if loader:
+            run = loader.exec_module
+
+            def run_and_register(module: ModuleType) -> None:
+                run(module)
+                if module.__name__ == name:  # a loader may serve other modules too
+                    del loader.exec_module
+                    _register(module)
+
+            loader.exec_module = run_and_register
+        return spec
+
+
+def register() -> None:
+    if "gymnasium" in sys.modules:
+        _register(sys.modules["gymnasium"])
+    else:
+        sys.meta_path.insert(0, _Watcher())

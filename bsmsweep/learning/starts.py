@@ -1,0 +1,146 @@
+"""Plants on day 0: settled under their scenario's own loops, and then handed over."""
+
+import hashlib
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from bsmsweep.engine.changes import Changes
+from bsmsweep.engine.course import DAY, Course
+from bsmsweep.engine.job import Job
+from bsmsweep.engine.kernel import memory_map
+from bsmsweep.engine.packing import INFLOW_COLUMNS
+from bsmsweep.engine.solve import solve
+from bsmsweep.engine.starting import numbers
+from bsmsweep.engine.wiring import Wiring
+from bsmsweep.learning import ledger
+from bsmsweep.schemas.control import SETPOINT
+from bsmsweep.schemas.custom import Python
+from bsmsweep.schemas.errors import InputError
+from bsmsweep.schemas.files import Files
+from bsmsweep.schemas.scenario import Scenario
+from bsmsweep.simulation.prepare import uncontrolled_job
+
+
+class Ports(NamedTuple):
+    """What the caller reads and sets, and how often."""
+
+    measurements: tuple[str, ...]
+    actions: tuple[str, ...]
+    step_minutes: int
+
+
+def ports_of(scenario: Scenario, measurements: Any, actions: Any, step_minutes: Any, called: str) -> Ports:
+    """Checked, and with the defaults that suit the scenario. `called` is the caller's word for measurements."""
+    loops = scenario.controller.active_loops()
+    if measurements is None:
+        own = (loop.measurement for loop in loops.values())
+        measurements = dict.fromkeys([*own, f"s_nh_tank{scenario.plant.tanks}", "s_nh_influent", "q_influent"])
+    if actions is None:
+        driven = {*scenario.controller.around.timed, *(target for loop in loops.values() for target in loop.shares)}
+        actions = [name + SETPOINT for name in loops if name + SETPOINT not in driven]
+    names = [[given] if isinstance(given, str) else [*given] for given in (measurements, actions)]
+    try:
+        spec = Python.parse({"measurements": names[0], "outputs": names[1], "sample_minutes": step_minutes})
+    except InputError as error:
+        text = str(error).replace("outputs", "actions").replace("sample_minutes", "step_minutes")
+        raise InputError(text.replace("measurements", called)) from None
+    return Ports(spec.measurements, spec.outputs, spec.sample_minutes)
+
+
+class Shared(NamedTuple):
+    """Arrays of equal length that many plants may have in common."""
+
+    digest: bytes
+    arrays: tuple[NDArray, ...]
+
+
+def _shared(*arrays: NDArray) -> Shared:
+    return Shared(hashlib.sha256(b"".join(array.tobytes() for array in arrays)).digest(), arrays)
+
+
+@lru_cache(maxsize=4)
+def _influent(course: Course) -> Shared:
+    first = int(np.searchsorted(course.seconds, 0, "right")) - 1
+    return _shared(course.seconds[first:].copy(), course.rows[first:].take(INFLOW_COLUMNS, axis=1))
+
+
+@dataclass(frozen=True, eq=False)
+class Start:
+    scenario: Scenario
+    wires: bytes
+    run: NDArray[np.float32]  # the numbers of a memory_map.RUN
+    influent: Shared  # its seconds and rows, from day 0
+    noise: tuple[Shared, ...]
+    changes: list[Changes]
+    mean_influent: NDArray[np.float64]  # as in a Course
+    window: tuple[int, int]
+    end: int
+    factors: NDArray[np.float64]  # of the ledger
+
+
+class Handover:
+    """A scenario with every sensor, actuator and loop that either its own control or the caller needs.
+
+    It settles with all loops running. The caller then takes over those that drive one of its actions, as a
+    `python` controller would.
+    """
+
+    def __init__(self, scenario: Scenario, files: Files, ports: Ports) -> None:
+        controller, self.scenario = scenario.controller, scenario
+        if controller.sampled:
+            raise InputError(
+                f"controller.kind is {controller.kind}. Stepping takes that controller's place, so use pi or open_loop."
+            )
+        loops, taken = controller.active_loops(), {*ports.actions}
+        self._cut = [name for name, loop in loops.items() if taken & {*loop.shares}]
+        self._released = [target for name in self._cut for target in loops[name].shares if target not in taken]
+        own = {"measurements": ports.measurements, "outputs": ports.actions, "sample_minutes": ports.step_minutes}
+        values: dict[str, Any] = {"controller.kind": "python", "controller.python": own}
+        values["protocol.settle_days"] = scenario.protocol.settle_days or 0
+        if controller.kind == "open_loop":
+            paths = "oxygen", "nitrate", *(f"loops.{name}" for name in controller.loops)
+            values |= {f"controller.{path}.enabled": False for path in paths}
+        try:
+            joint = scenario.with_values(values)
+        except InputError as error:
+            raise InputError(str(error).replace("the python controller", "the list of actions")) from None
+        if self._cut:
+            free = [name for name in ports.actions if not any(name in loop.shares for loop in loops.values())]
+            joint = joint.with_values({"controller.python.outputs": free})
+        self.job: Job = uncontrolled_job(joint, files)
+        if self.job.course.end < 60 * ports.step_minutes:
+            raise InputError(f"step_minutes is {ports.step_minutes}; the run has {self.job.course.end / DAY:g} d.")
+        wiring = Wiring(joint)
+        self.wires, self._targets = wiring.handed_over(ports.actions, self._cut).tobytes(), wiring.targets
+
+    def start(self, run: np.ndarray, factors: NDArray[np.float64]) -> Start:
+        """From an array of one settled run."""
+        job, course = self.job, self.job.course
+        run["totals"] = np.zeros((), memory_map.TOTALS)
+        for name in self._released:
+            run["control"]["command"][0, self._targets[name]] = job.commands()[name]
+        met = _influent(course), tuple(map(_shared, job.noise)), [*job.changes.values()], course.mean
+        return Start(self.scenario, self.wires, numbers(run)[0], *met, course.window, course.end, factors)
+
+
+def check_alike(wires: bytes, others: Sequence[Handover | Start]) -> None:
+    if any(other.wires != wires for other in others):
+        raise InputError(
+            "Plants that are stepped together must have the same tanks, loops and sensors, and timetables and faults "
+            "on the same things. Their numbers and their influent may differ."
+        )
+
+
+def settled(handovers: Sequence[Handover]) -> list[Start]:
+    check_alike(handovers[0].wires, handovers)
+    factors, starts = ledger.factors([handover.scenario for handover in handovers]), {}
+    with np.errstate(all="ignore"):
+        for solving in solve([handover.job for handover in handovers], whole=True):
+            for i, place in enumerate(solving.jobs):
+                starts[place] = handovers[place].start(solving.runs[np.array([i])].state, factors[place].copy())
+    return [starts[place] for place in range(len(handovers))]

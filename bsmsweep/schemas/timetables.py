@@ -10,7 +10,7 @@ from bsmsweep.schemas.reading import Reading
 
 ENERGY_PRICE = "energy_price"
 MOST_TIMETABLES, MOST_ENTRIES = 24, 1000
-FORMS = ("cycle", "daily", "weekly", "steps", "column")
+FORMS = ("cycle", "daily", "weekly", "steps", "random", "column")
 
 Name = Annotated[str, Field(pattern=NAME_PATTERN)]
 
@@ -27,6 +27,27 @@ class Cycle(Model):
     on: float = _value("while on")
     off: float = _value("while off", 0.0)
     start_minute: float = quantity(0.0, "min", "when it first comes on", ge=0, le=14 * 1440)
+
+
+class Random(Model):
+    """A test signal: each value is drawn at random, and held. The same seed gives the same in every release."""
+
+    min: float = _value("lowest value", 0.0)
+    max: float = _value("highest value")
+    minutes: int = quantity(60, "min", "how long a value is held", ge=1, le=14 * 1440)
+    longest_minutes: int | None = quantity(
+        None, "min", "if set, each hold is drawn between `minutes` and this", ge=1, le=14 * 1440
+    )
+    binary: bool = Field(False, description="only `min` and `max`, rather than anything between")
+    seed: int = quantity(0, "", "each handle and set point makes a signal of its own from it", ge=0, lt=2**32)
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.min > self.max:
+            raise ValueError(f"min is {self.min:g}; it must be at most max, {self.max:g}.")
+        if (self.longest_minutes or self.minutes) < self.minutes:
+            raise ValueError(f"longest_minutes is {self.longest_minutes}; it must be at least minutes, {self.minutes}.")
+        return self
 
 
 class Daily(Model):
@@ -50,13 +71,14 @@ def _entries(meaning: str) -> Any:
 
 
 class Timetable(Model):
-    """Give one of `cycle`, `daily`, `weekly`, `steps` and `column`. Entries have names, so that they can be swept."""
+    """Give one of `cycle`, `daily`, `weekly`, `steps`, `random` and `column`. Entries have names, to be swept by."""
 
     enabled: bool = Field(True, description="false leaves the fixed value")
     cycle: Cycle | None = Field(None, description="on and off, over and over")
     daily: dict[Name, Daily] = _entries("changes that come back every day")
     weekly: dict[Name, Weekly] = _entries("changes that come back every week")
     steps: dict[Name, Step] = _entries("changes on given days; before the first, the fixed value holds")
+    random: Random | None = Field(None, description="a seeded random signal")
     column: str | int | None = Field(None, description="a column of `file`, by name or number; each row's value holds")
     file: str | None = Field(None, min_length=1, description="if not set, the influent's file")
     unit: str | None = Field(None, description="the column's unit, in place of the header's")

@@ -56,7 +56,8 @@ def uncontrolled_job(scenario: Scenario, files: Files) -> Job:
     course, noise = _course_of(scenario, files), noise_of(scenario.controller, files)
     job = Job(scenario, course, _start_of(scenario, files), noise)
     if scenario.timetables or scenario.faults:
-        return replace(job, changes=changes_of(scenario, files, course.end), tariff=tariff_of(scenario, files))
+        changes, tariff = changes_of(scenario, files, course.end), tariff_of(scenario, files, course.end)
+        return replace(job, changes=changes, tariff=tariff)
     return job
 
 

@@ -18,7 +18,7 @@ from bsmsweep.schemas.influent import SYNTHETIC
 from bsmsweep.schemas.reading import Reading
 from bsmsweep.schemas.scenario import Scenario
 from bsmsweep.schemas.signals import SHARES
-from bsmsweep.schemas.timetables import ENERGY_PRICE, Timetable
+from bsmsweep.schemas.timetables import ENERGY_PRICE, Random, Timetable
 
 MINUTE, HOUR, WEEK = 60, 3600, 7 * DAY
 
@@ -77,11 +77,27 @@ def _from_file(target: str, table: Timetable, scenario: Scenario, files: Files) 
     )
 
 
-def _timetable(target: str, scenario: Scenario, files: Files) -> Changes:
+@lru_cache(maxsize=64)
+def _random(signal: Random, target: str, scale: float, end: int) -> Changes:
+    """Its first week serves for the warm-up. A longer run has the same beginning."""
+    # RandomState, because NumPy promises never to change its numbers, and stored runs must replay.
+    generator, span = np.random.RandomState([signal.seed, zlib.crc32(target.encode())]), max(end, WEEK)
+    levels, lengths = generator.random_sample((span // (MINUTE * signal.minutes) + 1, 2)).T
+    choices = (signal.longest_minutes or signal.minutes) - signal.minutes + 1
+    holds = MINUTE * (signal.minutes + (lengths * choices).astype(np.int64))
+    seconds = np.cumsum(holds) - holds
+    values = signal.min + (signal.max - signal.min) * (levels.round() if signal.binary else levels)
+    seconds[0] = ALWAYS
+    return Changes(seconds[seconds <= span], (scale * values[seconds <= span]).astype(np.float32), (WEEK, 0))
+
+
+def _timetable(target: str, scenario: Scenario, files: Files, end: int) -> Changes:
     table = scenario.timetables[target]
     scale, phase = table.scale, influent_of(scenario, files).began.in_week
     if table.column is not None:
         return _from_file(target, table, scenario, files)
+    if table.random:
+        return _random(table.random, target, scale, end)
     if cycle := table.cycle:
         start, on = MINUTE * round(cycle.start_minute), round(cycle.on_percent / 100 * cycle.minutes)
         entries = [(start, scale * cycle.on), (start + MINUTE * on, scale * cycle.off)]
@@ -122,7 +138,7 @@ def _full_capacity(handle: str, scenario: Scenario, timed: dict[Change, Changes]
 
 def changes_of(scenario: Scenario, files: Files, end: int) -> dict[Change, Changes]:
     """Of the handles and set points that follow a timetable, and of the faults, in a run that lasts until `end`."""
-    found = {(target, ""): _timetable(target, scenario, files) for target in scenario.controller.around.timed}
+    found = {(target, ""): _timetable(target, scenario, files, end) for target in scenario.controller.around.timed}
     for (target, _), changes in found.items():
         if target in SHARES and changes.values.max() > 1:
             raise InputError(f"timetables.{target}: it reaches {changes.values.max():g}; a share must be at most 1.")
@@ -135,5 +151,5 @@ def changes_of(scenario: Scenario, files: Files, end: int) -> dict[Change, Chang
     return found
 
 
-def tariff_of(scenario: Scenario, files: Files) -> Changes | None:
-    return _timetable(ENERGY_PRICE, scenario, files) if scenario.has_tariff else None
+def tariff_of(scenario: Scenario, files: Files, end: int) -> Changes | None:
+    return _timetable(ENERGY_PRICE, scenario, files, end) if scenario.has_tariff else None

@@ -146,9 +146,9 @@ def dispatch_costs(folder: Path, runs: int, count: int) -> tuple[float, float, i
     layout = campaign.rehearse()[1].layout
     with Cluster(folder) as cluster:
         pool = DaskPool(RunOptions(scheduler=cluster.address))
-        pool.work = lambda ticket, task: task.batch
+        pool.work = lambda ticket, tasks: []
         fan_out = FanOut(pool, Ticket("", ""), lambda: None, lambda _: None)
-        tasks = (Task.at(campaign.plan, layout, (0, i % layout.batch_counts[1])) for i in range(count + 20))
+        tasks = ([Task.at(campaign.plan, layout, (0, i % layout.batch_counts[1]))] for i in range(count + 20))
         fan_out.run([next(tasks) for _ in range(20)], lambda _: None)
         processes = psutil.Process(), psutil.Process(cluster.scheduler.pid)
         before = [sum(process.cpu_times()[:2]) for process in processes]

@@ -29,6 +29,10 @@ Workers = Annotated[
 Scheduler = Annotated[
     str | None, typer.Option("--scheduler", metavar="ADDRESS", help="Run on this Dask scheduler's workers.")
 ]
+Reuse = Annotated[
+    list[str] | None,
+    typer.Option("--reuse", metavar="STORE", help="Copy the runs that this earlier store holds. May be repeated."),
+]
 Direct = Annotated[bool, typer.Option("--direct", help="Do the same work without Prefect.")]
 
 
@@ -40,11 +44,11 @@ def start_prefect(wanted: bool) -> None:
         start_early()
 
 
-def run_options(workers: int | None, scheduler: str | None, direct: bool) -> Any:
+def run_options(workers: int | None, scheduler: str | None, direct: bool, reuse: list[str] | None = None) -> Any:
     from bsmsweep.flows.options import RunOptions
     from bsmsweep.flows.progress import ConsoleProgress
 
-    return RunOptions(workers, scheduler, None, direct, ConsoleProgress())
+    return RunOptions(workers, scheduler, None, direct, ConsoleProgress(), tuple(reuse or ()))
 
 
 def spec_settings(texts: list[str] | None) -> dict[str, Any]:
@@ -111,6 +115,7 @@ def run(
     spec: Spec,
     store: StoreOption = None,
     set_: Settings = None,
+    reuse: Reuse = None,
     workers: Workers = None,
     scheduler: Scheduler = None,
     direct: Direct = False,
@@ -124,7 +129,7 @@ def run(
     from bsmsweep.flows.campaign import Campaign
     from bsmsweep.flows.sweep import conduct, fill, plan_sweep, store_for
 
-    options = run_options(workers, scheduler, direct)
+    options = run_options(workers, scheduler, direct, reuse)
     plan = plan_sweep(spec, spec_settings(set_))
     campaign = Campaign(plan, store_for(plan.study.name, store), options)
     if dry_run:
@@ -135,10 +140,10 @@ def run(
         return
     with resumable(campaign.store):
         cube = conduct(campaign, "bsmsweep-sweep", fill)
-    show_result(cube, campaign.counts.total(), as_json)
+    show_result(cube, campaign.counts.total(), as_json, campaign.reused)
 
 
-def show_result(cube: Any, solved: int, as_json: bool) -> None:
+def show_result(cube: Any, solved: int, as_json: bool, reused: int = 0) -> None:
     """Print how a sweep ended, and exit with 1 if some runs failed."""
     import json
 
@@ -157,6 +162,7 @@ def show_result(cube: Any, solved: int, as_json: bool) -> None:
                 "axes": dict(cube["status"].sizes),
                 "runs": counts.sum(),
                 "solved_now": solved,
+                "reused_now": reused,
                 "ok": counts[Status.OK],
                 "failed": sum(failures.values()),
                 "failures": failures,

@@ -7,7 +7,7 @@ with Campaign(plan, store, options) as campaign:   # quick checks; claims the st
 """
 
 from collections import Counter
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from contextlib import ExitStack, suppress
 from itertools import chain
 from typing import Self
@@ -16,20 +16,24 @@ import numpy as np
 import xarray as xr
 
 from bsmsweep.accessor import open_cube
+from bsmsweep.flows.backlog import Backlog
+from bsmsweep.flows.failures import AllRunsFailed, Failures, scouts_among
 from bsmsweep.flows.fanout import FanOut
+from bsmsweep.flows.opening import open_pool
 from bsmsweep.flows.options import RunOptions
-from bsmsweep.flows.pool import Pool, Threads
+from bsmsweep.flows.pool import Pool
 from bsmsweep.flows.prefect.stages import stage
+from bsmsweep.flows.reusing import copy_runs, told
 from bsmsweep.query.contents import counted
 from bsmsweep.schemas.errors import InputError
 from bsmsweep.schemas.influent import SYNTHETIC
 from bsmsweep.schemas.status import Status
 from bsmsweep.simulation.batch import warm_up
 from bsmsweep.simulation.models import IDENTIFIED
-from bsmsweep.storage.arrays import shape_of
 from bsmsweep.storage.cube import open_region
-from bsmsweep.storage.manifest import Manifest
+from bsmsweep.storage.manifest import Layout, Manifest
 from bsmsweep.storage.place import StorageError, place_at
+from bsmsweep.storage.results import Contents
 from bsmsweep.storage.writer import Writer, existing_manifest, read_file, read_trials
 from bsmsweep.sweep import worker
 from bsmsweep.sweep.axes.points import Point, Trials
@@ -38,21 +42,13 @@ from bsmsweep.sweep.manifest import ManifestMaker
 from bsmsweep.sweep.plan import Plan
 from bsmsweep.sweep.preflight import Preflight, identify_models, needs_models, preflight
 from bsmsweep.sweep.representatives import Representatives
+from bsmsweep.sweep.reuse.copying import Copier, open_earlier
 from bsmsweep.sweep.usage import Usage
 
-_SCOUTS = 8  # batches from all over a sweep that run first, to see whether anything works
+__all__ = ["AllRunsFailed", "Campaign"]
 
-
-class AllRunsFailed(RuntimeError):
-    """A sweep was stopped early, because runs from all over it failed."""
-
-
-def _open_pool(options: RunOptions) -> Pool:
-    if options.direct and options.is_local:
-        return Threads(options.local_workers)
-    from bsmsweep.flows.dask.pool import DaskPool  # a direct run never loads Dask
-
-    return DaskPool(options)
+_STANDARD_SECONDS = 0.002  # of CPU for a standard run, until some have been timed
+_GUESS_RUNS = 64
 
 
 class Campaign:
@@ -63,6 +59,8 @@ class Campaign:
         # Called several times a second while batches run. One that raises stops the work.
         self.watchers: list[Callable[[], None]] = []
         self.counts: Counter[int] = Counter()  # the runs solved since this start or resume, by status
+        self.reused = 0  # the runs copied since then
+        self._earlier = open_earlier(options.reuse)
         stored = existing_manifest(self.place)
         if stored:
             plan.keep_rules(stored.rules, store)
@@ -78,7 +76,8 @@ class Campaign:
         self._stack = ExitStack()
         self._pool: Pool | None = None
         self._ticket: worker.Ticket | None = None
-        self._reasons: worker.Reasons = {}
+        self._failures = Failures(lambda text: self.progress.note(text))
+        self._cpu_seconds = 0.0  # that `counts` took
         self._usage: Usage | None = None  # while there is some to save
 
     def _compare(self, stored: Manifest | None) -> None:
@@ -105,10 +104,7 @@ class Campaign:
     def warm(self) -> None:
         """Compile, and start or reach the workers. This may be done early, while Prefect starts."""
         if self._pool is None:
-            if self.options.is_local:
-                warm_up(self.progress.note)
-            self._pool = _open_pool(self.options)
-            self._stack.callback(self._pool.close)
+            self._pool = self._stack.enter_context(open_pool(self.options))
 
     def rehearse(self) -> tuple[Preflight, Manifest]:
         """What `prepare` would find and write, without touching the store."""
@@ -124,6 +120,21 @@ class Campaign:
         if self._needs_models:
             stage("identify", self._identify)
         stage("plan", self._set_up)
+        if self._earlier and self._backlog.runs:
+            stage("reuse", self._reuse)
+
+    def copier(self, layout: Layout) -> Copier:
+        return Copier(self.plan, layout, self.place, self._earlier)
+
+    def _reuse(self) -> None:
+        copier = self.copier(self.layout)
+        self.reused = copy_runs(copier, self._writer, self._backlog, self._clock(), self._tick)
+        for line in told(copier.sources):
+            self.progress.note(line)
+
+    def _clock(self) -> Usage:
+        self._usage = self._usage or Usage(self._writer.manifest.attrs, has_runs=bool(self._had))
+        return self._usage
 
     def _adopt_made_files(self, stored: Manifest | None) -> None:
         """Another release or machine might make them differently, and later runs must match earlier ones."""
@@ -147,9 +158,8 @@ class Campaign:
         self._preflight = self._preflight or preflight(self.plan, self._representatives)
         self._maker = ManifestMaker(self.plan, self._preflight, self._identity)
         self._publish()
-        is_new = self._writer.stored is None
-        self._done = np.zeros(self.layout.batch_counts, bool) if is_new else self._writer.results.done()
-        self._had = sum(self._size(index) for index in zip(*np.nonzero(self._done), strict=True))
+        self._backlog = Backlog(self.plan, self._writer.results, is_new=self._writer.stored is None)
+        self._had = self.plan.runs - self._backlog.runs
         axes = " x ".join(f"{axis.length:,} {axis.name}" for axis in self.plan.axes)
         resumed = f" {self._had:,} are there already." if self._had else ""
         self.progress.note(
@@ -169,12 +179,9 @@ class Campaign:
             worker.take_up(self._ticket, worker.Job(plan.base, plan.files.sealed(), self.layout))
             self._stack.callback(worker.put_down, self._ticket)
 
-    def _size(self, index: tuple[int, ...]) -> int:
-        return int(np.prod(shape_of(self.layout.batch_region(index))))
-
     def simulate(self) -> None:
         """Run every batch that has no result."""
-        stage("simulate", lambda: self._run(range(self._done.size), scout=not self._had))
+        stage("simulate", lambda: self._run(range(self._backlog.left.size), scout=not self._had + self.reused))
 
     def try_out(self, generation: int, points: list[Point]) -> tuple[list[Point], xr.Dataset]:
         """Run one generation of trials, and return its points and its part of the cube.
@@ -187,7 +194,7 @@ class Campaign:
         if len(trials.points) < stop:
             assert (len(trials.points), len(points)) == (start, stop - start)
             self._add_trials(trials, points)
-        per_row = self._done.size // len(self._done)
+        per_row = self._backlog.left[0].size
         rows = start // self.layout.batch[0], -(-stop // self.layout.batch[0])
         self._run(range(rows[0] * per_row, rows[1] * per_row), scout=False)
         region = (slice(start, stop), *(slice(0, length) for length in self.layout.shape[1:]))
@@ -201,7 +208,7 @@ class Campaign:
             trials.length = len(trials.points)
             self._publish()
             self._writer.results.layout = self.layout
-            self._done = self._done[: self.layout.batch_counts[0]]
+            self._backlog.cut_to(self.layout.batch_counts[0])
 
     def _add_trials(self, trials: Trials, points: list[Point]) -> None:
         trials.points = [*trials.points, *points]
@@ -215,7 +222,8 @@ class Campaign:
         self._writer.write_coordinates(along, self._maker.column)
 
     def _run(self, numbers: range, *, scout: bool) -> None:
-        if self._done.ravel()[numbers.start : numbers.stop].all():
+        backlog = self._backlog
+        if not backlog.left.ravel()[numbers.start : numbers.stop].any():
             return
         self.warm()
         assert self._pool is not None
@@ -223,26 +231,26 @@ class Campaign:
         processors = set() if self._checked else self._pool.check(self._ticket)
         self._checked = True
         self._writer.reopen()
-        self._usage = self._usage or Usage(self._writer.manifest.attrs)
-        self._usage.add(processors, self._pool.slots())
+        self._clock().add(processors, self._pool.slots())
         self._report()
-        scouts = set(np.linspace(0, len(numbers) - 1, _SCOUTS, dtype=int).tolist())
-        scouts = scouts if scout and len(numbers) > 2 * _SCOUTS else set()
-        self._scouts = {self._index(number) for number in scouts}
-        order = chain(sorted(scouts), (number for number in numbers if number not in scouts))
+        self._at_once = len(numbers)
+        self._expect()
+        scouts = scouts_among(len(numbers)) if scout else []
+        self._failures.watch(map(backlog.index, scouts))
+        order = chain(scouts, (number for number in numbers if number not in scouts))
         fan_out = FanOut(self._pool, self._ticket, self._tick, self.progress.note)
-        for task in fan_out.run(self._tasks(order), self._record):
-            status = np.full([len(points) for points in task.points], Status.CRASHED, np.uint8)
-            self._writer.results.write_batch(task.batch, status, {}, {})
-            self._record(worker.Outcome(task.batch, {Status.CRASHED: status.size}, {}))
+        for task in chain.from_iterable(fan_out.run(backlog.bundles(order), self._record)):
+            lacking = self._writer.results.lacking(task.batch)
+            crashed = Contents(np.full(lacking.shape, Status.CRASHED, np.uint8), {}, {})
+            self._writer.results.add_to_batch(task.batch, lacking, crashed)
+            self._record(worker.Outcome(task.batch, {Status.CRASHED: int(lacking.sum())}, {}))
 
-    def _index(self, number: int) -> tuple[int, ...]:
-        return tuple(map(int, np.unravel_index(number, self._done.shape)))
-
-    def _tasks(self, numbers: Iterator[int]) -> Iterator[worker.Task]:
-        for index in map(self._index, numbers):
-            if not self._done[index]:
-                yield worker.Task.at(self.plan, self.layout, index)
+    def _expect(self) -> None:
+        if self._pool and self._pool.local and self._preflight:
+            solved, guess = self.counts.total(), _STANDARD_SECONDS * self._preflight.cost
+            # The guess keeps some weight, since a worker's first batch also pays for loading.
+            seconds = (self._cpu_seconds + guess * _GUESS_RUNS) / (solved + _GUESS_RUNS) * self._backlog.runs
+            self._pool.local.expect(seconds, self._at_once, self.plan.runs_python)
 
     def _tick(self) -> None:
         self._writer.claim.check()
@@ -258,29 +266,19 @@ class Campaign:
     def _record(self, outcome: worker.Outcome) -> None:
         assert self._usage is not None
         assert self._pool is not None
-        self._done[outcome.batch] = True
         self._writer.results.reported.add(outcome.batch)
+        if (tile := self._backlog.cross_off(outcome.batch)) and self._backlog.runs and not self.plan.trials:
+            self._writer.compact_soon(tile)
         self._usage.add([outcome.processor], self._pool.slots(), outcome.cpu_seconds)
         self.counts.update(outcome.counts)
-        for status, reason in outcome.reasons.items():
-            if status not in self._reasons:
-                self._reasons[status] = reason
-                how = "are invalid" if status == Status.INVALID else f"failed ({Status(status).label})"
-                self.progress.note(f"Some runs {how}. The first: {reason}")
+        self._cpu_seconds += outcome.cpu_seconds
+        self._expect()
+        self._failures.add(outcome, self.counts)
         self._report()
-        if outcome.batch in self._scouts:
-            self._scouts.remove(outcome.batch)
-            if not self._scouts and not self.counts[Status.OK]:
-                cause = Status(self.counts.most_common(1)[0][0])
-                detail = self._reasons.get(cause, cause.explanation)
-                raise AllRunsFailed(
-                    f"Stopped early: all {self.counts.total():,} runs so far, taken from all over the sweep, "
-                    f"failed ({cause.label}). {detail}\nTo run the rest all the same, run the sweep again."
-                )
 
     def _report(self) -> None:
         solved = self.counts.total()
-        self.progress.count(self._had + solved, solved - self.counts[Status.OK], self.plan.runs)
+        self.progress.count(self.plan.runs - self._backlog.runs, solved - self.counts[Status.OK], self.plan.runs)
 
     def finish(self) -> xr.Dataset:
         """Compact the batches into the cube. Every run must have a result.

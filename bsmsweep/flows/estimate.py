@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bsmsweep.flows.campaign import Campaign
+from bsmsweep.flows.reusing import count_runs, told
 from bsmsweep.storage.manifest import Layout, Manifest
 from bsmsweep.sweep.worker import Job, Task, solve
 
@@ -53,7 +54,9 @@ def estimate(campaign: Campaign) -> Estimate:
     plan, options = campaign.plan, campaign.options
     preflight, manifest = campaign.rehearse()
     layout = manifest.layout
-    cpu_seconds = _seconds_per_run(campaign, layout) * plan.runs
+    copier = campaign.copier(layout)
+    reused = count_runs(copier, layout)
+    cpu_seconds = _seconds_per_run(campaign, layout) * (plan.runs - reused)
     workers = options.local_workers if options.is_local else None
     results = plan.runs * (len(layout.metrics) + 2) * 8
     size = results + _other_bytes(campaign, manifest)
@@ -69,7 +72,7 @@ def estimate(campaign: Campaign) -> Estimate:
         workers=workers,
         seconds=cpu_seconds / workers if workers else None,
         synthetic_influent=preflight.synthetic,
-        notes=preflight.warnings + preflight.notes,
+        notes=told(copier.sources, "Would copy") + preflight.warnings + preflight.notes,
     )
 
 
@@ -87,9 +90,9 @@ def _seconds_per_run(campaign: Campaign, layout: Layout) -> float:
     runs, seconds = 0, 0.0
     for share in (0.5, 0.0, 0.99, 0.25, 0.75):
         task = Task.at(plan, layout, tuple(int(share * count) for count in layout.batch_counts))
-        solve(job, task._replace(points=[points[:1] for points in task.points]))  # loads what a worker loads once
+        solve(job, [task._replace(points=[points[:1] for points in task.points])])  # loads what a worker loads once
         started = time.thread_time()
-        runs += solve(job, task).status.size
+        runs += next(solve(job, [task])).status.size
         seconds += time.thread_time() - started
         if seconds > _TIMED_SECONDS:
             break

@@ -5,8 +5,9 @@ import time
 from collections.abc import Callable, Iterable, Iterator
 from typing import Any
 
-from bsmsweep.flows.pool import Pool, WorkerKilled
-from bsmsweep.sweep.worker import Outcome, Task, Ticket
+from bsmsweep.flows.local.process import WorkerKilled
+from bsmsweep.flows.pool import Pool
+from bsmsweep.sweep.worker import Bundle, Outcome, Ticket
 
 _POLL_SECONDS = 0.25
 _PATIENCE_SECONDS = 5.0
@@ -20,7 +21,7 @@ class FanOut:
         self._pool, self._ticket, self._tick, self._note = pool, ticket, tick, note
         self._idle_since: float | None = None
 
-    def run(self, tasks: Iterable[Task], done: Callable[[Outcome], None]) -> list[Task]:
+    def run(self, tasks: Iterable[Bundle], done: Callable[[Outcome], None]) -> list[Bundle]:
         """Run every task, and return those that kept killing their workers."""
         suspects = self._stream(iter(tasks), done)
         if suspects:
@@ -28,10 +29,10 @@ class FanOut:
         # Dask blames every batch that a dying worker held, so only one that also kills alone is guilty.
         return [task for task in suspects if self._stream(iter([task]), done)]
 
-    def _stream(self, tasks: Iterator[Task], done: Callable[[Outcome], None]) -> list[Task]:
+    def _stream(self, tasks: Iterator[Bundle], done: Callable[[Outcome], None]) -> list[Bundle]:
         finished: queue.SimpleQueue[Any] = queue.SimpleQueue()
-        running: dict[Any, Task] = {}
-        killers: list[Task] = []
+        running: dict[Any, Bundle] = {}
+        killers: list[Bundle] = []
         try:
             while True:
                 self._tick()
@@ -46,13 +47,14 @@ class FanOut:
                     continue
                 task = running.pop(future)
                 try:
-                    outcome = self._pool.result(future)
+                    outcomes = self._pool.result(future)
                 except WorkerKilled:
                     killers.append(task)
                 except TimeoutError:  # its worker died with the answer, and no other has taken over yet
                     running[self._pool.submit(self._ticket, task, finished.put)] = task
                 else:
-                    done(outcome)
+                    for outcome in outcomes:
+                        done(outcome)
         finally:
             self._pool.cancel(list(running))
 

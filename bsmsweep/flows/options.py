@@ -1,9 +1,9 @@
 """Where and how a sweep runs. None of it changes the results."""
 
-import os
 from dataclasses import dataclass, field
 from typing import Any
 
+from bsmsweep.flows.local.machine import cores
 from bsmsweep.flows.progress import Progress
 from bsmsweep.schemas.errors import InputError
 
@@ -17,6 +17,8 @@ class RunOptions:
     client: Any = None  # a Dask client, which stays open
     direct: bool = False  # without Prefect, and without Dask unless it is given above
     progress: Progress = field(default_factory=Progress)
+    reuse: tuple[str, ...] = ()  # stores whose runs are copied instead of solved
+    pool: Any = field(default=None, init=False)  # while a campaign has one open, for others that it starts
 
     def __post_init__(self) -> None:
         given = [name for name in ("workers", "scheduler", "client") if getattr(self, name) is not None]
@@ -31,5 +33,4 @@ class RunOptions:
 
     @property
     def local_workers(self) -> int:
-        cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-        return self.workers or cores or 1
+        return self.workers or min(cores(), MOST_WORKERS)

@@ -1,23 +1,22 @@
-"""What the fan-out needs of workers, and the simplest kind: threads in this process."""
+"""What the fan-out needs of workers, and the simplest kind: this machine's, without Dask."""
 
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
+from bsmsweep.flows.local.workers import LocalWorkers
 from bsmsweep.sweep.usage import processor
-from bsmsweep.sweep.worker import Task, Ticket, run_task
-
-
-class WorkerKilled(Exception):
-    """Workers kept dying while they held this batch."""
+from bsmsweep.sweep.worker import Bundle, Ticket
 
 
 class Pool:
+    local: LocalWorkers | None = None  # if the workers are this machine's
+
     def slots(self) -> int:
         """How many batches can run at once just now. Raises if the pool is lost."""
         raise NotImplementedError
 
-    def submit(self, ticket: Ticket, task: Task, when_done: Callable[[Any], None]) -> Any:
+    def submit(self, ticket: Ticket, tasks: Bundle, when_done: Callable[[Any], None]) -> Any:
         """Start a batch and return its future, with which `when_done` is called from any thread."""
         raise NotImplementedError
 
@@ -36,19 +35,20 @@ class Pool:
         raise NotImplementedError
 
 
-class Threads(Pool):
-    """The engine releases the GIL."""
+class DirectPool(Pool):
+    local: LocalWorkers
 
-    def __init__(self, workers: int) -> None:
-        self._workers, self._executor = workers, ThreadPoolExecutor(workers, "bsmsweep-worker")
+    def __init__(self, local: LocalWorkers) -> None:
+        self.local, self._executor = local, ThreadPoolExecutor(local.count, "bsmsweep-worker")
 
     def slots(self) -> int:
-        return self._workers
+        return self.local.count
 
-    def submit(self, ticket: Ticket, task: Task, when_done: Callable[[Any], None]) -> Any:
-        future = self._executor.submit(run_task, ticket, task)
+    def submit(self, ticket: Ticket, tasks: Bundle, when_done: Callable[[Any], None]) -> Any:
+        future = self._executor.submit(self.local.run, ticket, tasks)
         future.add_done_callback(when_done)
         return future
 
     def close(self) -> None:
+        self.local.close()
         self._executor.shutdown(cancel_futures=True)

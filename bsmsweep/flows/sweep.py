@@ -1,8 +1,8 @@
 """Running a sweep from Python."""
 
 import re
-from collections.abc import Callable, Mapping
-from pathlib import Path
+from collections.abc import Callable, Iterable, Mapping
+from pathlib import Path, PurePath
 from typing import Any, TypeVar
 
 import xarray as xr
@@ -28,6 +28,7 @@ def run_sweep(
     store: str | Path | None = None,
     *,
     set: Mapping[str, Any] | None = None,
+    reuse: str | Path | Iterable[str | Path] | None = None,
     workers: int | None = None,
     scheduler: str | None = None,
     client: Any = None,
@@ -39,11 +40,13 @@ def run_sweep(
     spec: a YAML or JSON file, a mapping or a Sweep.
     store: a folder or an s3:// URL; `<name>.zarr` if not given.
     set: values by dotted path, as for `--set`.
+    reuse: an earlier store, or several. The runs that they hold are copied instead of solved.
     workers, scheduler, client: how many local workers, or a Dask scheduler's address, or any Dask client.
     direct: do the same work without Prefect.
     progress: show notes and a progress bar on stderr.
     """
-    options = RunOptions(workers, scheduler, client, direct, ConsoleProgress() if progress else Progress())
+    earlier = tuple(map(str, [reuse] if isinstance(reuse, str | PurePath) else reuse or ()))
+    options = RunOptions(workers, scheduler, client, direct, ConsoleProgress() if progress else Progress(), earlier)
     plan = plan_sweep(spec, set)
     cube = conduct(Campaign(plan, store_for(plan.study.name, store), options), "bsmsweep-sweep", fill)
     return cube.load() if cube.nbytes < _LOADED_BYTES else cube

@@ -69,7 +69,8 @@ class Place:
         return map(act, items)
 
     def for_each(self, act: Callable[[Item], object], items: Iterable[Item]) -> None:
-        deque(self.each(act, items), maxlen=0)
+        """For writes. A disk, too, confirms several as soon as one."""
+        deque(_side_by_side(act, items), maxlen=0)
 
     def _patiently(self, verb: str, act: Callable[[], T], guard: Callable[[], None] | None = None) -> T:
         waits = iter(RETRY_WAITS)
@@ -105,6 +106,13 @@ class Place:
 
     def _remove(self, key: str) -> None:
         raise NotImplementedError
+
+
+def _side_by_side(act: Callable[[Item], T], items: Iterable[Item]) -> Iterator[T]:
+    waiting = iter(items)
+    with ThreadPoolExecutor(_REQUESTS_AT_ONCE) as threads:
+        while some := list(islice(waiting, 2 * _REQUESTS_AT_ONCE)):
+            yield from threads.map(act, some)
 
 
 def _may_pass(error: Exception) -> bool:
@@ -197,10 +205,7 @@ class _Bucket(Place):
         self._takes_conditions = True
 
     def each(self, act: Callable[[Item], T], items: Iterable[Item]) -> Iterator[T]:
-        waiting = iter(items)
-        with ThreadPoolExecutor(_REQUESTS_AT_ONCE) as threads:
-            while some := list(islice(waiting, 2 * _REQUESTS_AT_ONCE)):
-                yield from threads.map(act, some)
+        return _side_by_side(act, items)
 
     def _get(self, key: str) -> bytes | None:
         try:

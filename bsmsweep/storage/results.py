@@ -1,14 +1,16 @@
 """Results in a store: batches as workers write them, and the tiles that they are compacted into.
 
 A run's result is that of its batch if the batch is sound, else that of its tile if all the tile's chunks are
-sound, else pending. That holds at every moment, so any step can be interrupted.
+sound, else pending. That holds at every moment, so any step can be interrupted. A batch may be partial:
+it holds runs that were copied from another store, and the rest are pending.
 
 A writer asks for each batch by its key, because a network disk may serve a stale listing. Only readers list.
 """
 
 import time
 from collections.abc import Callable, Mapping
-from typing import Any
+from functools import reduce
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -23,6 +25,19 @@ Table = NDArray[np.float64]  # over (column, *axes); the columns are the metrics
 # NFS may go on denying for a minute that another machine's new file exists.
 ARRIVAL_SECONDS = 65.0
 _LOOK_SECONDS = 0.5
+
+
+class Contents(NamedTuple):
+    """Of a batch, as arrays over its box."""
+
+    status: NDArray[np.uint8]
+    metrics: dict[str, NDArray[np.float64]]
+    series: dict[str, NDArray[np.float32]]
+
+
+def is_open(status: NDArray[Any]) -> NDArray[np.bool_]:
+    """Which runs are still to be solved. One that crashed gets another chance."""
+    return np.asarray((status == Status.PENDING) | (status == Status.CRASHED))
 
 
 class Results:
@@ -59,9 +74,36 @@ class Results:
             return None
         return np.moveaxis(chunk[..., :-1], -1, 0)
 
+    def contents(self, index: Index) -> Contents | None:
+        """A batch to add to, if it and its series are sound."""
+        if (table := self.read_batch(index)) is None:
+            return None
+        series = {}
+        for name in self.layout.series:
+            if (chunk := self.layout.time_series(name).read(self.place, (*index, 0))) is None:
+                return None
+            series[name] = chunk.copy()
+        metrics = dict(zip(self.layout.metrics, table[:-1].copy(), strict=True))
+        return Contents(table[-1].astype(np.uint8), metrics, series)
+
+    def lacking(self, index: Index) -> NDArray[np.bool_]:
+        """The runs that a batch which is not done still needs."""
+        held = self.contents(index)
+        return is_open(held.status) if held else np.ones(shape_of(self.layout.batch_region(index)), bool)
+
+    def add_to_batch(self, index: Index, chosen: NDArray[np.bool_], new: Contents) -> None:
+        """Store the chosen runs, and keep the batch's others. Without a sound batch, those are pending."""
+        held = None if chosen.all() else self.contents(index)
+        status = np.where(chosen, new.status, held.status if held else Status.PENDING).astype(np.uint8)
+        if held:
+            for kept, added in ((held.metrics, new.metrics), (held.series, new.series)):
+                for name, values in kept.items():
+                    values[chosen] = added[name][chosen] if name in added else np.nan
+        self.write_batch(index, status, *(held or new)[1:])
+
     def _awaited(self, index: Index) -> Table:
         deadline = time.monotonic() + ARRIVAL_SECONDS
-        while (values := self.read_batch(index)) is None:
+        while (values := self.read_batch(index)) is None or (values[-1] == Status.PENDING).any():
             if time.monotonic() >= deadline:
                 raise StorageError(
                     f"{self.place.url}: a worker wrote {self.layout.batches.chunk_key((*index, 0))}, but after "
@@ -113,7 +155,7 @@ class Results:
         if listed is not None:
             batches = [batch for batch in batches if layout.batches.chunk_key((*batch, 0)) in listed]
         for batch, values in zip(batches, self.place.each(self.read_batch, batches), strict=True):
-            if values is None and batch in self.reported:
+            if batch in self.reported and (values is None or (values[-1] == Status.PENDING).any()):
                 values = self._awaited(batch)
             if values is not None:
                 table[:, *within(layout.batch_region(batch), region)] = values
@@ -143,15 +185,22 @@ class Results:
             self.place.for_each(write, range(len(self.layout.metrics)))
             write(-1)
 
-    def done(self) -> NDArray[np.bool_]:
-        """Which batches need not be run again. One that crashed gets another chance."""
-        layout = self.layout
-        done = np.zeros(layout.batch_counts, bool)
+    def sizes(self) -> NDArray[np.int32]:
+        """The runs in each batch."""
+        pairs = zip(self.layout.shape, self.layout.batch, strict=True)
+        extents = (np.minimum(size, length - np.arange(0, length, size)) for length, size in pairs)
+        return np.array(reduce(np.multiply.outer, extents), np.int32)
+
+    def to_solve(self) -> NDArray[np.int32]:
+        """How many runs each batch still needs."""
+        layout, counts = self.layout, self.sizes()
         for index in layout.tiles():
-            region, status = layout.tile_region(index), self.read_tile(index)[0][-1]
-            to_run = (status == Status.PENDING) | (status == Status.CRASHED)
-            batches = touching(region, layout.batch)
-            solved = [batch for batch in batches if not to_run[within(layout.batch_region(batch), region)].any()]
-            for batch, has_series in zip(solved, self.place.each(self.has_series, solved), strict=True):
-                done[batch] = has_series
-        return done
+            region, is_had = layout.tile_region(index), ~is_open(self.read_tile(index)[0][-1])
+            had = {b: is_had[within(layout.batch_region(b), region)] for b in touching(region, layout.batch)}
+            whole = [batch for batch in had if had[batch].all()]
+            partial = [batch for batch in had if had[batch].any() and not had[batch].all()]
+            for batch, has_series in zip(whole, self.place.each(self.has_series, whole), strict=True):
+                counts[batch] *= not has_series
+            for batch, lacking in zip(partial, self.place.each(self.lacking, partial), strict=True):
+                counts[batch] = lacking.sum()
+        return counts

@@ -2,13 +2,14 @@
 
 import json
 from collections.abc import Callable, Iterable, Mapping
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from typing import Any, Self
 
 from numpy.typing import NDArray
 
 from bsmsweep.schemas.errors import InputError
-from bsmsweep.storage.arrays import Array
+from bsmsweep.storage.arrays import Array, Index
 from bsmsweep.storage.claim import Claim
 from bsmsweep.storage.manifest import OWN, ROOT, Manifest, digest_of, json_mapping, root_attrs
 from bsmsweep.storage.place import Place, StorageError
@@ -18,6 +19,7 @@ from bsmsweep.storage.results import Results
 Column = Callable[[Array, int, int], NDArray[Any]]
 
 _TRIALS = (f"{OWN}/trials.json", f"{OWN}/trials.copy.json")
+_TILES_AT_ONCE = 2
 _HARMLESS = {".DS_Store", "lost+found"}
 
 
@@ -64,6 +66,8 @@ class Writer:
         existing_manifest(place)
         self.claim = Claim(place, announce)
         self._finished = False
+        self._compacting = ThreadPoolExecutor(_TILES_AT_ONCE, "bsmsweep-compact")
+        self._compacted: set[Index] = set()
         self._root = b""  # Zarr's document for the whole store, once it is set up
         try:
             self.stored = existing_manifest(place)
@@ -75,6 +79,7 @@ class Writer:
         return self
 
     def __exit__(self, *_: object) -> None:
+        self._compacting.shutdown(cancel_futures=True)
         self.claim.release()
         if (folder := self.place.folder) and self.stored is None:
             with suppress(OSError):  # a sweep that was refused late leaves nothing behind
@@ -153,13 +158,33 @@ class Writer:
             self.place.put(ROOT, root, durable=True)
         self._finished = finished
 
+    def compact_soon(self, tile: Index) -> None:
+        """Compact a tile whose batches are done while others run, or many workers would wait long for `finish`.
+
+        Whatever goes wrong here is left for that to meet again.
+        """
+
+        def give_up() -> None:
+            raise StorageError
+
+        def compact() -> None:
+            results = Results(self.place, self.results.layout)
+            results.reported, results.while_waiting = self.results.reported, give_up
+            self.claim.confirm()
+            results.compact(tile)
+            self._compacted.add(tile)
+
+        self._compacting.submit(compact)
+
     def finish(self, between_tiles: Callable[[], None]) -> None:
         """Compact the batches into the cube, and only then remove them. Raises if any run is pending."""
         layout = self.manifest.layout
+        self._compacting.shutdown(cancel_futures=True)
         for tile in layout.tiles():
             between_tiles()
-            self.claim.confirm()
-            self.results.compact(tile)
+            if tile not in self._compacted:
+                self.claim.confirm()
+                self.results.compact(tile)
         self._mark(finished=True)
         self.results.reported.clear()
         self.claim.confirm()

@@ -13,6 +13,7 @@ from bsmsweep.schemas.errors import InputError, shorten
 from bsmsweep.schemas.files import Files
 from bsmsweep.schemas.paths import flatten, overlap
 from bsmsweep.schemas.scenario import Scenario
+from bsmsweep.schemas.shell import quote
 from bsmsweep.storage.manifest import digest_of
 from bsmsweep.sweep.axes.points import Point, Points, Sampled, Trials
 from bsmsweep.sweep.plan import Plan, may_name_a_file
@@ -28,10 +29,14 @@ def identity_of(plan: Plan) -> dict[str, Any]:
     identity |= {f"implied {path}": value for path, value in _implied(plan, base).items()}
     identity["axes"] = [axis.name for axis in plan.axes]
     for axis in plan.axes:
-        identity |= {f"axes.{axis.name}{key}": value for key, value in _axis(axis, plan.files).items()}
+        identity |= axis_identity(axis, plan.files)
     if plan.series:
         identity["series"] = sorted(plan.series)
     return dict(json.loads(json.dumps(identity)))
+
+
+def axis_identity(axis: Points, files: Files) -> dict[str, Any]:
+    return dict(json.loads(json.dumps({f"axes.{axis.name}{key}": value for key, value in _axis(axis, files).items()})))
 
 
 def _unusual(scenario: Scenario) -> Point:
@@ -102,9 +107,10 @@ def refuse_another(store: str, stored: dict[str, Any], current: dict[str, Any]) 
     causes = [key for key in causes if not (key.endswith(".names") and key.removesuffix(".names") in causes)]
     lines = [_change(key, stored.get(key, ...), current.get(key, ...)) for key in causes[:5]]
     lines = lines or [f"  {changed[0]}: this version of SciPy or SALib draws other points."]
-    raise InputError(
-        "\n".join([f"{store} holds a different sweep:", *lines, "Give another --store, or delete this one."])
-    )
+    advice = "Give another --store, or delete this one."
+    if not any(key.endswith(".generation") for key in current) and any(key.startswith("axes") for key in causes):
+        advice += f" With a new store, --reuse {quote(store)} copies the runs that both have."
+    raise InputError("\n".join([f"{store} holds a different sweep:", *lines, advice]))
 
 
 def _change(key: str, old: Any, new: Any) -> str:

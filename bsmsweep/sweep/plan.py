@@ -3,15 +3,18 @@
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
+from functools import cached_property
 from itertools import combinations
 from math import prod
 from typing import Any
 
 from bsmsweep.schemas.axes import MOST_RUNS
+from bsmsweep.schemas.base import Model
 from bsmsweep.schemas.errors import InputError
 from bsmsweep.schemas.files import Files
 from bsmsweep.schemas.paths import flatten, overlap
 from bsmsweep.schemas.scenario import Scenario
+from bsmsweep.schemas.shell import quote
 from bsmsweep.schemas.sweep import Study
 from bsmsweep.sweep.axes.from_spec import axes_from
 from bsmsweep.sweep.axes.points import Listed, Option, Point, Points, Trials, may_name_a_file
@@ -45,7 +48,12 @@ class Box:
 
     def _part(self, name: str, points: list[Point]) -> Any:
         if (key := tuple(map(id, points))) not in self._made:
-            self._made[key] = getattr(self._base.with_values(combined(points)), name)
+            values, usual = combined(points), getattr(self._base, name)
+            # A part alone is much quicker to check. A controller is not, as each scenario would then fit its own.
+            if name != "controller" and isinstance(usual, Model) and name not in values:
+                self._made[key] = usual.with_values({path[len(name) + 1 :]: value for path, value in values.items()})
+            else:
+                self._made[key] = getattr(self._base.with_values(values), name)
         return self._made[key]
 
 
@@ -89,6 +97,12 @@ class Plan:
     def factors(self) -> list[list[Option]]:
         return [factor for axis in self.axes for factor in axis.factors]
 
+    @cached_property
+    def runs_python(self) -> bool:
+        """Whether a controller may be a Python function, which is called for a whole batch at each sample."""
+        swept = (option.point.get("controller.kind") for factor in self.factors for option in factor)
+        return "python" in (self.base.controller.kind, *swept)
+
     def scenario(self, position: Sequence[int]) -> Scenario:
         points = (axis.take(i, i + 1)[0] for axis, i in zip(self.axes, position, strict=True))
         return self.base.with_values(combined(points))
@@ -113,7 +127,7 @@ class Plan:
                     raise InputError(
                         f"--set {path}: the axis {axis.name} sets this path in every run. Change the axis, "
                         f'as in --set "axes.{axis.name}={{grid: {{{path}: [...]}}}}", '
-                        f"or drop it with --set axes.{axis.name}=null."
+                        f"or drop it with --set {quote(f'axes.{axis.name}=null')}."
                     )
 
     def read_files(self) -> None:

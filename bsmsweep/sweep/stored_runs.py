@@ -36,7 +36,7 @@ def scenario_at(store: str | Path, labels: Mapping[str, Any]) -> tuple[Scenario,
         elif axis and axis.sample:
             # As stored, because another version of a library may draw other points.
             drawn = {path: coordinates[path][position].item() for path in axis.sample.factors}
-            points.append({p: _restored(p, drawn[p], f.choice) for p, f in axis.sample.factors.items()})
+            points.append({p: restored(p, drawn[p], f.choice) for p, f in axis.sample.factors.items()})
         elif axis:
             points += declared[name].take(position, position + 1)
     return study.base.with_values({"protocol.rules": manifest.rules} | combined(points)), files
@@ -74,7 +74,8 @@ def _trial(place: Place, position: int) -> Point:
     return trials[position]
 
 
-def _restored(path: str, stored: Any, choices: list[Any] | None) -> Any:
+def restored(path: str, stored: Any, choices: list[Any] | None) -> Any:
+    """A drawn value, from its coordinate."""
     if choices is None:
         return int(stored) if is_whole_number(path) else stored
     if isinstance(stored, str):

@@ -1,13 +1,19 @@
 """What a sweep ran on, and for how long, over all its starts and resumes."""
 
+import hashlib
 import json
 import platform
 import time
 from collections.abc import Iterable, Mapping
 from functools import cache
+from pathlib import Path
 from typing import Any
 
+import bsmsweep
+
 _SAVE_SECONDS = 30.0
+_SOLVING = ("engine", "influent", "schemas", "simulation", "tables")  # the packages that a result depends on
+_UNKNOWN = "unknown"
 
 
 @cache
@@ -20,21 +26,43 @@ def processor() -> str:
     return f"{name} ({platform.machine()} {platform.system()})"
 
 
+@cache
+def build() -> str:
+    """The code that solves runs here: its release, and a digest of its source and of its compiler's version."""
+    import numba
+
+    digest, package = hashlib.sha256(numba.__version__.encode()), Path(bsmsweep.__file__).parent
+    for source in sorted(source for name in _SOLVING for source in (package / name).rglob("*.py")):
+        digest.update(source.read_bytes())
+    return f"{bsmsweep.__version__}+{digest.hexdigest()[:8]}"
+
+
+def _listed(attrs: Mapping[str, Any], name: str) -> set[str]:
+    return set(json.loads(attrs.get(name, "[]")))
+
+
+def ran_as_here(attrs: Mapping[str, Any]) -> bool:
+    """Whether a store's runs would have the same results here, to the last digit."""
+    return (_listed(attrs, "builds"), _listed(attrs, "processors")) == ({build()}, {processor()})
+
+
 def mix_notes(attrs: Mapping[str, Any]) -> list[str]:
-    kinds = json.loads(attrs.get("processors", "[]"))
-    if len(kinds) < 2:
-        return []
-    return [f"The workers had different processors, so like runs may differ in their last digits: {', '.join(kinds)}."]
+    if len(kinds := sorted(_listed(attrs, "processors"))) > 1:
+        listed = ", ".join(kinds)
+        return [f"The workers had different processors, so like runs may differ in their last digits: {listed}."]
+    is_mixed = attrs.get("reused") and len(_listed(attrs, "builds")) > 1
+    return ["Some runs were copied from another release's store, so like runs may differ by 0.1%."] * bool(is_mixed)
 
 
 class Usage:
     """Starts from the attributes of a store. Its clock starts when it is made."""
 
-    def __init__(self, attrs: Mapping[str, Any]) -> None:
-        self._processors = set(json.loads(attrs.get("processors", "[]")))
+    def __init__(self, attrs: Mapping[str, Any], *, has_runs: bool) -> None:
+        self._processors, self._reused = _listed(attrs, "processors"), attrs.get("reused", 0)
+        self._builds = (_listed(attrs, "builds") or {_UNKNOWN} if has_runs else set()) | {build()}
         self._workers, self._cpu_seconds = attrs.get("workers", 0), attrs.get("cpu_seconds", 0.0)
         self._started = time.monotonic() - attrs.get("seconds", 0.0)
-        self._due = time.monotonic() + _SAVE_SECONDS
+        self._due = time.monotonic() + _SAVE_SECONDS * (self._builds == _listed(attrs, "builds"))
 
     def add(self, processors: Iterable[str], workers: int, cpu_seconds: float = 0.0) -> None:
         if new := set(filter(None, processors)) - self._processors:
@@ -42,6 +70,13 @@ class Usage:
             self._due = 0.0  # a kill may lose some seconds, but not a processor
         self._workers = max(self._workers, workers)
         self._cpu_seconds += cpu_seconds
+
+    def add_store(self, attrs: Mapping[str, Any], runs: int) -> None:
+        """Of a store that these runs are copied from."""
+        self._processors |= _listed(attrs, "processors")
+        self._builds |= _listed(attrs, "builds") or {_UNKNOWN}
+        self._reused += runs
+        self._due = 0.0
 
     @property
     def is_due(self) -> bool:
@@ -51,6 +86,8 @@ class Usage:
         self._due = time.monotonic() + _SAVE_SECONDS
         return {
             "processors": json.dumps(sorted(self._processors)),
+            "builds": json.dumps(sorted(self._builds)),
+            "reused": self._reused,
             "workers": self._workers,
             "seconds": round(time.monotonic() - self._started, 3),
             "cpu_seconds": round(self._cpu_seconds, 3),

@@ -1,4 +1,4 @@
-"""What a worker does: solve one batch and write it to the store.
+"""What a worker does: solve a batch, or what a few partial ones lack, and write that to the store.
 
 A task carries only its own points. The rest of the job is in the store, where a worker that joins late finds it,
 under a digest that proves that it sees the same store as the submitter.
@@ -10,22 +10,23 @@ import threading
 import time
 import traceback
 from collections import OrderedDict
-from itertools import product
-from math import prod
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from bsmsweep import __version__
 from bsmsweep.schemas.errors import InputError
 from bsmsweep.schemas.files import Files
 from bsmsweep.schemas.scenario import Scenario
 from bsmsweep.schemas.status import Status
-from bsmsweep.simulation.batch import run_batch
+from bsmsweep.simulation.batch import Batch, run_batch
 from bsmsweep.simulation.failures import EXPLAINED, why_failed
 from bsmsweep.storage.manifest import Layout, Manifest
 from bsmsweep.storage.place import Place, StorageError, place_at
-from bsmsweep.storage.results import Results
+from bsmsweep.storage.results import Contents, Results
 from bsmsweep.storage.writer import read_file, read_post
 from bsmsweep.sweep.axes.points import Point
 from bsmsweep.sweep.plan import Box, Plan
@@ -47,11 +48,15 @@ class Ticket(NamedTuple):
 class Task(NamedTuple):
     batch: tuple[int, ...]  # its index along each axis
     points: list[list[Point]]  # along each axis
+    is_partial: bool = False  # the store holds some of its runs
 
     @classmethod
     def at(cls, plan: Plan, layout: Layout, index: tuple[int, ...]) -> "Task":
         parts = zip(plan.axes, layout.batch_region(index), strict=True)
         return cls(index, [axis.take(part.start, part.stop) for axis, part in parts])
+
+
+Bundle = Sequence[Task]  # solved together, so that their runs share vectors
 
 
 class Outcome(NamedTuple):
@@ -62,17 +67,12 @@ class Outcome(NamedTuple):
     cpu_seconds: float = 0.0
 
 
-class Job(NamedTuple):
+@dataclass
+class Job:
     base: Scenario
     files: Files
     layout: Layout
-
-
-class Solved(NamedTuple):
-    status: Any
-    metrics: dict[str, Any]
-    series: dict[str, Any]
-    reasons: Reasons
+    reasons: Reasons = field(default_factory=dict)  # kept, because finding one takes a run of its own
 
 
 def posting(manifest: Manifest, token: str) -> bytes:
@@ -139,19 +139,22 @@ def _fetch(ticket: Ticket) -> Job:
     return Job(Scenario.parse(job["base"]), Files(None, contents), Layout.model_validate(job["layout"]))
 
 
-def run_task(ticket: Ticket, task: Task) -> Outcome:
+def run_tasks(ticket: Ticket, tasks: Bundle) -> list[Outcome]:
     job, results = take_up(ticket)
     started = time.thread_time()
-    solved = solve(job, task)
-    results.write_batch(task.batch, solved.status, solved.metrics, solved.series)
-    counts = {status: int(n) for status, n in enumerate(np.bincount(solved.status.ravel())) if n}
-    return Outcome(task.batch, counts, solved.reasons, processor(), time.thread_time() - started)
+    wanted = [results.lacking(task.batch) if task.is_partial else _whole(task) for task in tasks]
+    counts = []
+    for task, chosen, solved in zip(tasks, wanted, solve(job, tasks, wanted), strict=True):
+        results.add_to_batch(task.batch, chosen, solved)
+        counts.append({status: int(n) for status, n in enumerate(np.bincount(solved.status[chosen])) if n})
+    rest = dict(job.reasons), processor(), (time.thread_time() - started) / len(tasks)
+    return [Outcome(task.batch, own, *rest) for task, own in zip(tasks, counts, strict=True)]
 
 
-def run_task_remotely(ticket: Ticket, task: Task) -> Outcome:
+def run_tasks_remotely(ticket: Ticket, tasks: Bundle) -> list[Outcome]:
     """Raises only plain errors: one that a Dask client cannot rebuild would leave it waiting for ever."""
     try:
-        return run_task(ticket, task)
+        return run_tasks(ticket, tasks)
     except (InputError, StorageError):
         raise
     except Exception:
@@ -159,39 +162,43 @@ def run_task_remotely(ticket: Ticket, task: Task) -> Outcome:
     raise RuntimeError(f"A worker on {socket.gethostname()} failed:\n{report}")
 
 
-def solve(job: Job, task: Task) -> Solved:
-    """A batch's results, as arrays over its box of the cube."""
-    layout = job.layout
-    shape = [len(task.points[axis]) for axis in layout.order]
-    scenarios: dict[int, Scenario] = {}
-    box = Box(job.base, [task.points[axis] for axis in layout.order])
-    reasons: Reasons = {}
-    for run, position in enumerate(product(*map(range, shape))):
-        try:
-            scenarios[run] = box.scenario(position)
-        except InputError as error:
-            reasons.setdefault(int(Status.INVALID), str(error))
-    runs = list(scenarios)
-    batch = run_batch(list(scenarios.values()), job.files, series=layout.series)
+def _whole(task: Task) -> NDArray[np.bool_]:
+    return np.ones([len(points) for points in task.points], bool)
 
-    status = np.full(prod(shape), Status.INVALID, np.uint8)
-    status[runs] = batch.status
+
+def solve(job: Job, tasks: Bundle, wanted: Sequence[NDArray[np.bool_]] = ()) -> Iterator[Contents]:
+    """Each task's results, for the runs that are wanted of it: by default, all."""
+    order = job.layout.order
+    scenarios: list[Scenario] = []
+    places = []  # for each task, where its runs are among the scenarios
+    for task, chosen in zip(tasks, wanted or map(_whole, tasks), strict=True):
+        box = Box(job.base, [task.points[axis] for axis in order])
+        places.append(np.full(chosen.shape, -1))
+        in_order = places[-1].transpose(order)
+        for position in np.argwhere(chosen.transpose(order)).tolist():
+            try:
+                scenario = box.scenario(position)
+            except InputError as error:
+                job.reasons.setdefault(int(Status.INVALID), str(error))
+            else:
+                in_order[tuple(position)] = len(scenarios)
+                scenarios.append(scenario)
+    batch = run_batch(scenarios, job.files, series=job.layout.series)
     for cause in EXPLAINED:
-        first = next((run for run in runs if status[run] == cause), None)
-        if first is not None and cause not in reasons and (reason := why_failed(scenarios[first], job.files, cause)):
-            reasons[int(cause)] = reason
-    metrics = {name: np.full(len(status), np.nan) for name in layout.metrics if name in batch.metrics}
-    for name, values in metrics.items():
-        values[runs] = batch.metrics[name]
-    series = {name: np.full((len(status), layout.samples), np.nan, np.float32) for name in layout.series}
-    for run, recorded in zip(runs, batch.series, strict=True):
-        for name, values in (recorded or {}).items():
+        failed = np.flatnonzero(batch.status == cause)
+        if len(failed) and cause not in job.reasons and (reason := why_failed(scenarios[failed[0]], job.files, cause)):
+            job.reasons[int(cause)] = reason
+    return (_boxed(batch, own, job.layout) for own in places)
+
+
+def _boxed(batch: Batch, places: NDArray[Any], layout: Layout) -> Contents:
+    def spread(values: NDArray[Any], otherwise: float) -> NDArray[Any]:
+        return np.append(values, np.array(otherwise, values.dtype))[places]
+
+    metrics = {name: spread(batch.metrics[name], np.nan) for name in layout.metrics if name in batch.metrics}
+    series = {name: np.full((*places.shape, layout.samples), np.nan, np.float32) for name in layout.series}
+    for position in map(tuple, np.argwhere(places >= 0).tolist()) if series else ():
+        for name, values in (batch.series[places[position]] or {}).items():
             if name in series:
-                series[name][run, : len(values)] = values[: layout.samples]
-
-    def boxed(values: Any) -> Any:
-        in_order = values.reshape(*shape, *values.shape[1:])
-        return np.moveaxis(in_order, range(len(shape)), layout.order)
-
-    metrics, series = ({name: boxed(values) for name, values in held.items()} for held in (metrics, series))
-    return Solved(boxed(status), metrics, series, reasons)
+                series[name][position][: len(values)] = values[: layout.samples]
+    return Contents(spread(batch.status, Status.INVALID), metrics, series)

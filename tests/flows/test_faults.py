@@ -4,7 +4,6 @@ import json
 import pickle
 import signal
 
-import psutil
 import pytest
 import xarray as xr
 from distributed import Client
@@ -12,10 +11,6 @@ from distributed import Client
 from benchmarks.flows.faults import Suite
 from benchmarks.flows.processes import Cluster, end, wait_for
 from bsmsweep import InputError, run_sweep
-from bsmsweep.flows.campaign import Campaign
-from bsmsweep.flows.dask import local_workers
-from bsmsweep.flows.options import RunOptions
-from bsmsweep.flows.sweep import fill, plan_sweep
 from bsmsweep.schemas.status import Status
 
 
@@ -44,21 +39,6 @@ def test_any_client_serves_and_stays_open(suite, client, tmp_path):
     suite.compare(tmp_path / "s.zarr")
     assert client.submit(abs, -3).result() == 3
     wait_for(lambda: not client.run_on_scheduler(lambda dask_scheduler: len(dask_scheduler.tasks)), "no tasks")
-
-
-@pytest.mark.long
-def test_many_local_workers_spread_over_processes_that_end_with_the_sweep(suite, tmp_path, monkeypatch):
-    monkeypatch.setattr(local_workers, "THREADS_PER_PROCESS", 1)
-    monkeypatch.setattr(local_workers, "WORTH_IT_SECONDS", 0)
-    before = set(psutil.Process().children())
-    with Campaign(plan_sweep(suite.spec), str(tmp_path / "s.zarr"), RunOptions(workers=2)) as campaign:
-        campaign.warm()
-        wait_for(lambda: campaign._pool.slots() == 2, "the second worker")
-        (extra,) = set(psutil.Process().children()) - before
-        fill(campaign)
-        assert any("llvmlite" in library.path for library in extra.memory_maps()), "it ran no batch"
-    assert not extra.is_running()
-    suite.compare(tmp_path / "s.zarr")
 
 
 def test_workers_with_another_version_or_disk_are_found_before_any_run(suite, client, tmp_path):

@@ -193,3 +193,15 @@ def test_a_dry_run_writes_nothing_and_bounds_the_size(cli, store, tmp_path, monk
     assert found["seconds"] == found["cpu_seconds"] / 4 > 0
     assert 0.2 < sum(f.stat().st_size for f in store.rglob("*") if f.is_file()) / found["store_bytes"] <= 1
     assert [path.name for path in tmp_path.iterdir()] == ["s.json"]
+
+
+def test_a_kind_of_failure_is_explained_once_however_many_batches_have_it(tmp_path, monkeypatch, capsys):
+    from bsmsweep.sweep import worker
+
+    asked, why_failed = [], worker.why_failed
+    monkeypatch.setattr(worker, "why_failed", lambda *run: asked.append(run) or why_failed(*run))
+    axes = {"dose": {"grid": {"plant.carbon.tank1": {"linear": [90, 100], "n": 48}}}}
+    spec = {"base": {"protocol": {"warmup_days": 0, "days": 1}}, "axes": axes}
+    cube = run_sweep(spec, tmp_path / "s.zarr", workers=1, direct=True)
+    assert (cube["status"] == Status.UNPHYSICAL).all()
+    assert len(asked) == capsys.readouterr().err.count("too little nitrogen") == 1

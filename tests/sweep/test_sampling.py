@@ -54,6 +54,13 @@ def test_rows_are_the_same_in_any_order_of_asking(method):
         assert (drawn.rows(start, stop) == whole[start:stop]).all()
 
 
+@pytest.mark.parametrize("method", ["random", "sobol", "saltelli"])
+def test_a_longer_sample_keeps_its_first_points(method):
+    for short, long in ((8, 16), (10, 11), (100, PAGE + 1)):
+        first = unit(method, short, seed=3)
+        assert (unit(method, long, seed=3)[: len(first)] == first).all()
+
+
 def test_sobol_points_are_scipys():
     assert (unit("sobol", 2 * PAGE, seed=5) == stats.qmc.Sobol(3, rng=5).random(2 * PAGE)).all()
 

@@ -2,7 +2,7 @@ import shutil
 
 import pytest
 
-from bsmsweep import InputError, run_sweep, simulate
+from bsmsweep import InputError, open_cube, run_sweep, simulate
 from bsmsweep.flows.serving.submission import prepare
 from bsmsweep.flows.sweep import plan_sweep
 
@@ -68,3 +68,11 @@ def test_a_bad_file_is_named(tmp_path, case, message):
 def test_an_entry_that_has_only_defaults_is_kept(tmp_path, case):
     (tmp_path / "mpc.yaml").write_text("controller: {kind: mpc, mpc: {disturbances: {q_influent: {}}}}")
     assert plan_sweep(spec_in(tmp_path, case=case)).scenario([1]).controller.mpc.fed_forward() == ("q_influent",)
+
+
+def test_a_file_that_is_set_on_the_command_line_is_in_the_shells_folder(folder, tmp_path, cli, monkeypatch):
+    (tmp_path / "mine.yaml").write_text("controller.oxygen.setpoint: 0.7")
+    (folder / "mine.yaml").write_text("controller.oxygen.setpoint: 2.9")
+    monkeypatch.chdir(tmp_path)
+    assert cli("run --direct --set axes.choice.cases.mine=mine.yaml", spec_in(folder)).status == 0
+    assert open_cube("s.zarr")["controller.oxygen.setpoint"].sel(choice="mine") == 0.7

@@ -1,5 +1,7 @@
 """Specs, and what is said about them before the first run."""
 
+import re
+import shlex
 import tracemalloc
 from math import prod
 
@@ -7,6 +9,7 @@ import numpy as np
 import pytest
 
 from bsmsweep import InputError, Sweep
+from bsmsweep.cli.run import spec_settings
 from bsmsweep.flows.campaign import Campaign
 from bsmsweep.flows.options import RunOptions
 from bsmsweep.flows.sweep import plan_sweep
@@ -170,6 +173,17 @@ def test_a_setting_that_an_axis_would_hide_is_refused():
     with pytest.raises(InputError, match="the axis tuning sets this path in every run"):
         plan_sweep(SPEC, {OXYGEN: 1})
     assert plan_sweep(SPEC, {"influent.source": "synthetic:storm"}).scenario((0, 0, 0)).influent.source[-5:] == "storm"
+
+
+@pytest.mark.parametrize("name", ["tuning", "set points"])
+def test_the_hints_for_such_a_setting_can_be_pasted_into_a_shell(name):
+    spec = {"axes": {name: SPEC["axes"]["tuning"]}}
+    with pytest.raises(InputError) as refusal:
+        plan_sweep(spec, {OXYGEN: 1})
+    hints = re.findall(r"--set (\S?axes.*?)(?:, or|\.$)", str(refusal.value))
+    for hint, length in zip(hints, (3, None), strict=True):
+        (word,) = shlex.split(hint.replace("...", "1, 2, 3"))
+        assert {axis.name: axis.length for axis in plan_sweep(spec, spec_settings([word])).axes}.get(name) == length
 
 
 def test_batches_take_the_weather_whole_and_fill_their_lanes():

@@ -13,23 +13,25 @@ from typing import Any
 from distributed import Client, KilledWorker
 from distributed.comm import CommClosedError
 
-from bsmsweep.flows.dask.local_workers import LocalWorkers
+from bsmsweep.flows.dask.local_cluster import local_cluster, reference_to
+from bsmsweep.flows.local.process import WorkerKilled
+from bsmsweep.flows.local.workers import LocalWorkers
 from bsmsweep.flows.options import RunOptions
-from bsmsweep.flows.pool import Pool, WorkerKilled
+from bsmsweep.flows.pool import Pool
 from bsmsweep.schemas.errors import InputError
-from bsmsweep.sweep.worker import Task, Ticket, look, run_task_remotely
+from bsmsweep.sweep.worker import Bundle, Ticket, look, run_tasks_remotely
 
 CONNECT_SECONDS = 15
 _RECOUNT_SECONDS = 2.0
 
 
 class DaskPool(Pool):
-    work = staticmethod(run_task_remotely)
+    work = staticmethod(run_tasks_remotely)
 
-    def __init__(self, options: RunOptions) -> None:
+    def __init__(self, options: RunOptions, local: LocalWorkers | None = None) -> None:
         self._stack = ExitStack()
         self._slots, self._counted = 0, -_RECOUNT_SECONDS
-        self._local: LocalWorkers | None = None
+        self.local = local
         try:
             self._client = options.client or self._connect(options)
             if not isinstance(self._client, Client):
@@ -41,7 +43,11 @@ class DaskPool(Pool):
 
     def _connect(self, options: RunOptions) -> Client:
         self._hush()
-        if options.scheduler:
+        if self.local:
+            cluster = self._stack.enter_context(local_cluster(self.local.count))
+            self._stack.callback(self.local.close)
+            client = Client(cluster, set_as_default=False)
+        else:
             try:
                 client = Client(options.scheduler, timeout=CONNECT_SECONDS, set_as_default=False)
             except (OSError, ValueError, TypeError, RuntimeError) as error:
@@ -49,10 +55,6 @@ class DaskPool(Pool):
                     f"Cannot reach a Dask scheduler at {options.scheduler}: {str(error).rstrip('.')}. "
                     "Check the address, such as tcp://HOST:8786, or leave it out to run on this machine."
                 ) from None
-        else:
-            self._local = LocalWorkers(options.local_workers)
-            self._stack.callback(self._local.close)
-            client = Client(self._local.cluster, set_as_default=False)
         self._stack.callback(_close, client)
         return client
 
@@ -69,8 +71,8 @@ class DaskPool(Pool):
     def slots(self) -> int:
         if self._client.status != "running":
             raise self._lost()
-        if self._local:
-            self._local.reinforce()
+        if self.local:
+            return self.local.count
         if time.monotonic() - self._counted > _RECOUNT_SECONDS:
             try:
                 threads = self._client.sync(self._client.scheduler.ncores, callback_timeout=60)
@@ -81,7 +83,7 @@ class DaskPool(Pool):
 
     def check(self, ticket: Ticket) -> set[str]:
         """Functions are sent by name: one sent by value is bytecode, which suits only this version of Python."""
-        if self._local:
+        if self.local:
             return super().check(ticket)
         # The standard library's, so that it also answers where bsmsweep is missing or is another version.
         for worker, version in self._ask(pkgutil.resolve_name, "bsmsweep:__version__").items():
@@ -106,12 +108,13 @@ class DaskPool(Pool):
             raise self._lost() from None
         return {worker: answer for worker, answer in answers.items() if not isinstance(answer, OSError)}
 
-    def submit(self, ticket: Ticket, task: Task, when_done: Callable[[Any], None]) -> Any:
+    def submit(self, ticket: Ticket, tasks: Bundle, when_done: Callable[[Any], None]) -> Any:
         if self._client.status != "running":
             raise self._lost()
         # Bound in an object, which Dask does not search for keys and tasks as it does lists and dicts.
-        future = self._client.submit(partial(self.work, ticket, task), key=f"batch-{secrets.token_hex(16)}")
-        future.add_done_callback(when_done)
+        call = partial(self.local.run if self.local else self.work, ticket, tasks)
+        future = self._client.submit(reference_to(call) if self.local else call, key=f"batch-{secrets.token_hex(16)}")
+        future.add_done_callback(lambda done, kept=call: when_done(done))  # which keeps a reference valid
         return future
 
     def result(self, future: Any) -> Any:

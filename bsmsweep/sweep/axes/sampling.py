@@ -21,7 +21,7 @@ PAGE = 1 << 14
 _EDGE = 2.0**-40
 
 
-def _hashed(values: Words, *keys: int) -> Words:
+def hashed(values: Words, *keys: int) -> Words:
     """SplitMix64 (Steele, Lea and Flood 2014) as a keyed hash. Unlike a library's stream, it never changes."""
     x = values
     for key in keys:
@@ -33,11 +33,11 @@ def _hashed(values: Words, *keys: int) -> Words:
 
 
 def _key(*parts: int) -> int:
-    return int(_hashed(np.zeros(1, np.uint64), *parts)[0])
+    return int(hashed(np.zeros(1, np.uint64), *parts)[0])
 
 
 def _uniform(rows: Words, key: int) -> Floats:
-    return ((_hashed(rows, 0, key) >> np.uint64(12)).astype(np.float64) + 0.5) * 2.0**-52
+    return ((hashed(rows, 0, key) >> np.uint64(12)).astype(np.float64) + 0.5) * 2.0**-52
 
 
 def _shuffled(rows: Words, n: int, key: int) -> Words:
@@ -49,7 +49,7 @@ def _shuffled(rows: Words, n: int, key: int) -> Words:
     while len(walking):
         left, right = result[walking] >> half, result[walking] & mask
         for round_key in round_keys:
-            left, right = right, (left + _hashed(right, round_key)) & mask
+            left, right = right, (left + hashed(right, round_key)) & mask
         result[walking] = (left << half) | right
         walking = walking[result[walking] >= n]
     return result

@@ -1,0 +1,128 @@
+"""Deciding where on this machine a batch is solved.
+
+Threads of the submitter start at once. But the Python around the kernel holds the interpreter lock, so more than a
+few gain nothing. Once there is enough work to pay for their start, processes take over as they become ready.
+"""
+
+import sys
+import threading
+from collections.abc import Callable
+from math import ceil
+
+from bsmsweep.flows.local import machine
+from bsmsweep.flows.local.process import WorkerKilled, WorkerProcess
+from bsmsweep.sweep.worker import Bundle, Outcome, Ticket, run_tasks
+
+MOST_THREADS = 4
+WORTH_IT_SECONDS = 6.0  # of one core's work
+_SECONDS_EACH = 1.0  # of that work, for each process that is started
+PROCESS_BYTES = 300 << 20  # allowed for each; a standard batch takes two thirds of it
+_STARTS_THAT_MAY_FAIL = 2
+
+
+class LocalWorkers:
+    """`run` is called from `count` threads."""
+
+    def __init__(self, count: int, note: Callable[[str], None]) -> None:
+        self.count, self._note = count, note
+        self._changed = threading.Condition()
+        self._processes: set[WorkerProcess] = set()  # starting, idle or busy
+        self._idle: list[WorkerProcess] = []
+        self._most_threads, self._busy_threads = min(count, MOST_THREADS), 0
+        self._wanted, self._failed_starts = 0, 0
+        self._room: int | None = None  # for how many processes there is memory
+        self._is_closed = self._is_short = False
+
+    def expect(self, seconds: float, batches: int, holds_lock: bool) -> None:
+        """Tell of the work to come: its CPU time, how many batches can run at once, and whether it is all Python."""
+        wanted = min(self.count, batches, batches if holds_lock else ceil(seconds / _SECONDS_EACH))
+        if wanted < 2 or not (holds_lock or seconds >= WORTH_IT_SECONDS) or getattr(sys, "frozen", False):
+            return
+        # Among few, a thread does as well as one more process. Among many, it would delay handing out their batches.
+        wanted -= self.count <= MOST_THREADS and not holds_lock
+        with self._changed:
+            if self._room is None:
+                # A Python controller's libraries are loaded here, and will be there.
+                self._room = max(machine.free_bytes(), 0) // max(PROCESS_BYTES, machine.own_bytes() * holds_lock)
+            if self._room < wanted and not self._is_short:
+                self._is_short = True
+                self._note(f"There is free memory for only {self._room} worker processes, of {wanted} wanted.")
+            self._wanted = max(self._wanted, min(wanted, self._room))
+            if holds_lock and self._wanted:
+                self._most_threads = 0
+            self._fill_up()
+
+    def _fill_up(self) -> None:
+        while len(self._processes) < self._wanted and self._may_start:
+            try:
+                self._processes.add(process := WorkerProcess())
+            except OSError:
+                self._failed_to_start()
+            else:
+                threading.Thread(target=self._welcome, args=[process], name="bsmsweep-start", daemon=True).start()
+
+    @property
+    def _may_start(self) -> bool:
+        return not self._is_closed and self._failed_starts < _STARTS_THAT_MAY_FAIL
+
+    def _failed_to_start(self) -> None:
+        self._failed_starts += 1
+        if self._failed_starts == _STARTS_THAT_MAY_FAIL and not self._is_closed:
+            self._note("Worker processes do not start. Threads do their work, on a few cores at most.")
+            self._most_threads = min(self.count, MOST_THREADS)
+
+    def _welcome(self, process: WorkerProcess) -> None:
+        try:
+            process.await_start()
+        except WorkerKilled:
+            with self._changed:
+                self._failed_to_start()
+                self._replace(process)
+        else:
+            self._free(process)
+
+    def _free(self, process: WorkerProcess | None) -> None:
+        with self._changed:
+            if process:
+                self._idle.append(process)
+            else:
+                self._busy_threads -= 1
+            self._changed.notify()
+
+    def _replace(self, process: WorkerProcess) -> None:
+        process.close()
+        self._processes.discard(process)
+        self._fill_up()
+        self._changed.notify_all()
+
+    def run(self, ticket: Ticket, tasks: Bundle) -> list[Outcome]:
+        with self._changed:
+            self._changed.wait_for(lambda: self._is_closed or self._idle or self._busy_threads < self._most_threads)
+            if self._is_closed:
+                raise WorkerKilled
+            process = self._idle.pop() if self._idle else None
+            self._busy_threads += process is None
+        is_sound = True
+        try:
+            return process.run(ticket, tasks) if process else run_tasks(ticket, tasks)
+        except WorkerKilled:
+            assert process is not None
+            is_sound = False
+            with self._changed:
+                if self._may_start:  # what killed a process must not be tried again in the submitter
+                    self._wanted += bool(self._most_threads) and self._wanted < self.count
+                    self._most_threads = 0
+                self._replace(process)
+            raise
+        finally:
+            if is_sound:
+                self._free(process)
+
+    def close(self) -> None:
+        with self._changed:
+            self._is_closed = True
+            self._changed.notify_all()
+            processes = list(self._processes)
+        for end in (WorkerProcess.kill, WorkerProcess.close):
+            for process in processes:
+                end(process)

@@ -1,0 +1,121 @@
+"""A store to copy from: which runs it has, and their results. It is only read, and may be unfinished or damaged."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from bsmsweep.schemas.errors import InputError
+from bsmsweep.schemas.files import Files
+from bsmsweep.schemas.sweep import Study
+from bsmsweep.storage.arrays import Index, counts
+from bsmsweep.storage.cube import required_manifest
+from bsmsweep.storage.manifest import Manifest
+from bsmsweep.storage.place import Place, place_at
+from bsmsweep.storage.results import Results
+from bsmsweep.storage.writer import read_file, read_trials
+from bsmsweep.sweep.axes.points import Listed, Option, Points, Sampled
+from bsmsweep.sweep.identity import axis_identity
+from bsmsweep.sweep.plan import Plan
+from bsmsweep.sweep.reuse.keys import Positions, Runs
+from bsmsweep.sweep.stored_runs import restored
+
+
+class Unusable(Exception):
+    """Why nothing can be copied from a store."""
+
+
+class _StoredFiles(Files):
+    """Only those that list an axis's points are ever read."""
+
+    def __init__(self, place: Place, manifest: Manifest) -> None:
+        super().__init__(None, dict.fromkeys(manifest.files, b""))
+        self._place, self._digests = place, dict(manifest.files)
+
+    def provide(self, name: str, make: object) -> bytes:
+        if (content := read_file(self._place, self._digests.get(name, "-"))) is None:
+            raise InputError(f"its copy of {name} is damaged")
+        return content
+
+
+class _StoredSample(Sampled):
+    """With its points as stored, because another version of a library may draw others."""
+
+    def __init__(self, axis: Sampled, place: Place, manifest: Manifest) -> None:
+        super().__init__(axis.name, axis.sample)
+        self._columns: dict[str, NDArray[Any]] = {}
+        for array in (array for array in manifest.coordinates if array.key in self.paths):
+            chunks = [array.read(place, index) for index in array.indices()]
+            if any(chunk is None for chunk in chunks):
+                raise InputError(f"its values of {array.key} are damaged")
+            self._columns[array.key] = np.concatenate(chunks)  # type: ignore[arg-type]
+
+    def column(self, path: str, start: int, stop: int, otherwise: Any) -> Sequence[Any]:
+        stored, choices = self._columns[path][start:stop].tolist(), self.sample.factors[path].choice
+        return [restored(path, value, choices) for value in stored]
+
+
+class Earlier:
+    def __init__(self, store: str) -> None:
+        """Raises an InputError if it is no store."""
+        self.name, self.place = store, place_at(store)
+        self.manifest = required_manifest(self.place)
+        self.layout = self.manifest.layout
+        self._results = Results(self.place, self.layout)
+        self._listed = self._results.written_batches()
+
+    def runs(self) -> Runs:
+        place, manifest = self.place, self.manifest
+        attrs = {array.key: array.attrs for array in manifest.coordinates}
+        if any("calibration" in attrs[name] for name in self.layout.dims):
+            raise Unusable("a calibration's runs are not scored as a sweep's are")
+        try:
+            plan = Plan(Study.parse(manifest.study), _StoredFiles(place, manifest))
+            declared = {axis.name: axis for axis in plan.axes}
+            axes = [
+                self._trials(name) if attrs[name]["kind"] == "trial" else self._as_stored(declared[name], plan.files)
+                for name in self.layout.dims
+            ]
+        except InputError as error:
+            raise Unusable(str(error).rstrip(".")) from None
+        return Runs(plan.base.with_values({"protocol.rules": manifest.rules}), axes, plan.files)
+
+    def _trials(self, name: str) -> Points:
+        if not (points := read_trials(self.place)):
+            raise InputError("its list of trials is damaged" if points is None else "it has no trials yet")
+        return Listed(name, "trial", [Option(name, point) for point in points[: self.layout.shape[0]]], None)
+
+    def _as_stored(self, axis: Points, files: Files) -> Points:
+        if isinstance(axis, Sampled):
+            return _StoredSample(axis, self.place, self.manifest)
+        if not axis_identity(axis, files).items() <= self.manifest.identity.items():
+            raise InputError(f"this version of bsmsweep reads its axis {axis.name} otherwise")
+        return axis
+
+    def _by_chunk(self, positions: Positions, chunk: Index) -> Iterator[tuple[Index, NDArray[np.intp], Any]]:
+        """Each chunk that holds some of the runs, which of them, and where."""
+        indices, inside = np.divmod(positions, np.array(chunk)[:, None])
+        numbers = np.ravel_multi_index(tuple(indices), counts(self.layout.shape, chunk))
+        order = np.argsort(numbers, kind="stable")
+        for runs in np.split(order, np.flatnonzero(np.diff(numbers[order])) + 1) if len(order) else ():
+            yield tuple(indices[:, runs[0]].tolist()), runs, tuple(inside[:, runs])
+
+    def table(self, positions: Positions, columns: Sequence[str]) -> NDArray[np.float64]:
+        """Over (column, run), with NaN for a metric that the store lacks. A damaged run's status is pending."""
+        table = np.full((len(columns), positions.shape[1]), np.nan)
+        for tile, runs, inside in self._by_chunk(positions, self.layout.tile):
+            held = dict(zip(self._results.columns, self._results.read_tile(tile, self._listed)[0], strict=True))
+            for row, name in zip(table, columns, strict=True):
+                if name in held:
+                    row[runs] = held[name][inside]
+        return table
+
+    def series(self, positions: Positions, name: str, samples: int) -> tuple[NDArray[np.float32], NDArray[np.bool_]]:
+        """Over (run, time), and which runs have it sound. Stores pad their series to different lengths."""
+        values = np.full((positions.shape[1], samples), np.nan, np.float32)
+        are_sound, array = np.zeros(len(values), bool), self.layout.time_series(name)
+        for batch, runs, inside in self._by_chunk(positions, self.layout.batch):
+            if (chunk := array.read(self.place, (*batch, 0))) is not None:
+                values[runs, : self.layout.samples], are_sound[runs] = chunk[inside][:, :samples], True
+        return values, are_sound

@@ -1,0 +1,118 @@
+"""Real worker processes."""
+
+import json
+import signal
+import subprocess
+import sys
+from contextlib import contextmanager
+
+import psutil
+import pytest
+import xarray as xr
+
+from benchmarks.flows.processes import end, wait_for
+from bsmsweep import open_cube, run_sweep
+from bsmsweep.flows.campaign import Campaign
+from bsmsweep.flows.local import machine, process, workers
+from bsmsweep.flows.options import RunOptions
+from bsmsweep.flows.progress import ConsoleProgress
+from bsmsweep.flows.sweep import fill, plan_sweep
+from bsmsweep.schemas.status import Status
+
+SPEC = {
+    "base": {"protocol": {"warmup_days": 0, "days": 1}},
+    "axes": {
+        "tuning": {"grid": {"controller.oxygen.setpoint": [1, 2, 3]}},
+        "kinetics": {"sample": {"n": 16, "factors": {"kinetics.mu_A": {"uniform": [0.45, 0.55]}}}},
+    },
+}
+
+
+@pytest.fixture(scope="module")
+def on_threads(tmp_path_factory):
+    return run_sweep(SPEC, tmp_path_factory.mktemp("threads") / "s.zarr", workers=1, direct=True, progress=False)
+
+
+def worker_processes(parent=None):
+    return [child for child in psutil.Process(parent).children() if process.__name__ in " ".join(child.cmdline())]
+
+
+@contextmanager
+def on_processes(store, direct=True):
+    options = RunOptions(2, direct=direct, progress=ConsoleProgress())
+    with Campaign(plan_sweep(SPEC), str(store), options) as campaign:
+        campaign.warm()
+        options.pool.local.expect(1, 2, holds_lock=True)
+        yield campaign
+    assert not worker_processes()
+
+
+def in_each_process(monkeypatch, code):
+    start = process._START.replace("p.serve()", f"import os; from bsmsweep.sweep import worker; {code}; p.serve()")
+    monkeypatch.setattr(process, "_START", start)
+
+
+@pytest.mark.parametrize("direct", [True, False])
+def test_processes_give_the_same_cube_whatever_they_print(tmp_path, monkeypatch, on_threads, direct):
+    in_each_process(monkeypatch, "print('early', end='', flush=True); worker.processor = lambda: print() or 'far'")
+    with on_processes(tmp_path / "s.zarr", direct) as campaign:
+        cube = fill(campaign)
+        assert len(worker_processes()) == 2
+    xr.testing.assert_equal(cube, on_threads)
+    assert "far" in cube.attrs["processors"]
+
+
+@pytest.mark.parametrize("direct", [True, pytest.param(False, marks=pytest.mark.long)])
+def test_a_batch_that_kills_its_process_is_marked_and_the_rest_finishes(tmp_path, monkeypatch, on_threads, direct):
+    poison = "lambda self, index, *rest: os._exit(1) if index[0] == 1 else write(self, index, *rest)"
+    in_each_process(monkeypatch, f"write = worker.Results.write_batch; worker.Results.write_batch = {poison}")
+    with on_processes(tmp_path / "s.zarr", direct) as campaign:
+        assert fill(campaign)["status"].max("kinetics").values.tolist() == [Status.OK, Status.CRASHED, Status.OK]
+    xr.testing.assert_equal(run_sweep(SPEC, tmp_path / "s.zarr", direct=True, progress=False), on_threads)
+
+
+@pytest.mark.parametrize(
+    ("module", "name", "value", "said"),
+    [
+        (process, "_START", "raise SystemExit", "Worker processes do not start"),
+        (sys, "executable", "/nowhere/python", "Worker processes do not start"),
+        (machine, "free_bytes", lambda: 1 << 20, "free memory for only 0"),
+    ],
+)
+def test_threads_stand_in_for_processes(tmp_path, monkeypatch, capsys, on_threads, module, name, value, said):
+    monkeypatch.setattr(module, name, value)
+    with on_processes(tmp_path / "s.zarr") as campaign:
+        xr.testing.assert_equal(fill(campaign), on_threads)
+    assert capsys.readouterr().err.count(said) == 1
+
+
+@pytest.mark.parametrize(
+    ("count", "seconds", "batches", "processes"),
+    [(64, 3, 100, 0), (1, 1e4, 100, 0), (2, 1e4, 100, 1), (64, 10, 100, 10), (64, 1e4, 8, 8), (64, 1e4, 999, 64)],
+)
+def test_processes_start_only_for_work_that_pays_for_them(monkeypatch, count, seconds, batches, processes):
+    started = []
+    monkeypatch.setattr(workers, "WorkerProcess", lambda: started.append(1) or object())
+    monkeypatch.setattr(workers.LocalWorkers, "_welcome", lambda *_: None)
+    monkeypatch.setattr(machine, "free_bytes", lambda: 1 << 40)
+    workers.LocalWorkers(count, print).expect(seconds, batches, holds_lock=False)
+    assert len(started) == processes
+
+
+@pytest.mark.parametrize("number", [signal.SIGKILL, signal.SIGINT])
+def test_no_process_outlives_a_script_without_a_main_guard(tmp_path, number):
+    settings = {"axes.kinetics.sample.n": 10**6}
+    call = f"bsmsweep.run_sweep({json.dumps(SPEC)}, 's.zarr', set={settings}, workers=2, direct=True)"
+    (tmp_path / "script.py").write_text(f"import bsmsweep\nprint('once', flush=True)\n{call}")
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
+    script = subprocess.Popen([sys.executable, "script.py"], cwd=tmp_path, text=True, **pipes)
+    try:
+        wait_for(lambda: any(child.io_counters().write_chars > 9999 for child in worker_processes(script.pid)), "work")
+        (child,) = worker_processes(script.pid)
+        script.send_signal(number)
+        out, errors = script.communicate(timeout=60)  # which also waits for the worker to let go of stderr
+    finally:
+        end(script)
+    wait_for(lambda: not child.is_running() or child.status() == psutil.STATUS_ZOMBIE, "its end")
+    assert (out, errors.count("Traceback")) == ("once\n", number == signal.SIGINT), errors
+    assert (open_cube(tmp_path / "s.zarr")["status"][0, :16] == Status.OK).all()

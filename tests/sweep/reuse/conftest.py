@@ -1,0 +1,59 @@
+from itertools import count
+from typing import NamedTuple
+
+import pytest
+import xarray as xr
+
+from bsmsweep import open_cube
+from bsmsweep.flows.campaign import Campaign
+from bsmsweep.flows.options import RunOptions
+from bsmsweep.flows.progress import Progress
+from bsmsweep.flows.sweep import conduct, fill, plan_sweep
+
+SHORT = {"protocol.warmup_days": 0, "protocol.days": 1, "protocol.rules": 2}
+
+
+class Ran(NamedTuple):
+    store: object
+    copied: int
+    solved: int
+    said: str
+
+
+class Notes(Progress):
+    def __init__(self):
+        self.lines = []
+
+    def note(self, text):
+        self.lines.append(text)
+
+
+@pytest.fixture
+def run(tmp_path):
+    """A sweep of short runs, into a new store unless one is given."""
+    numbers = count()
+
+    def sweep(axes, base=None, *, reuse=(), series=(), store=None, stages=fill):
+        store, notes = store or tmp_path / f"{next(numbers)}.zarr", Notes()
+        plan = plan_sweep({"base": SHORT | (base or {}), "axes": axes, "series": series})
+        stores = tuple(str(getattr(earlier, "store", earlier)) for earlier in reuse)
+        campaign = Campaign(plan, str(store), RunOptions(1, direct=True, progress=notes, reuse=stores))
+        conduct(campaign, None, stages)
+        return Ran(store, campaign.reused, campaign.counts.total(), "\n".join(notes.lines))
+
+    return sweep
+
+
+@pytest.fixture
+def reusing(run):
+    """The same with earlier stores, held to the last bit against solving it all."""
+
+    def sweep(earlier, axes, base=None, *, series=(), **more):
+        ran = run(axes, base, reuse=earlier, series=series, **more)
+        solved = run(axes, base, series=series)
+        xr.testing.assert_equal(open_cube(ran.store), open_cube(solved.store))
+        if series:
+            xr.testing.assert_equal(*(xr.open_zarr(r.store, group="series", chunks=None) for r in (ran, solved)))
+        return ran
+
+    return sweep

@@ -1,18 +1,13 @@
 """A cases axis. Each case is written in the spec, or is a scenario file, such as a search's recommendation."""
 
-import posixpath
 from collections.abc import Collection, Mapping
-from pathlib import Path
 from typing import Any
 
-from bsmsweep.schemas.documents import parse_document
 from bsmsweep.schemas.errors import InputError
-from bsmsweep.schemas.files import Files, is_url
+from bsmsweep.schemas.files import Files
 from bsmsweep.schemas.paths import overlap
-from bsmsweep.schemas.sweep import flat_as_stored, flat_settings
-from bsmsweep.sweep.axes.points import Listed, Option, Point, may_name_a_file
-
-_SPEC_FIELDS = {"base", "axes", "search", "strategies"}
+from bsmsweep.schemas.sweep import flat_as_stored, settings_in
+from bsmsweep.sweep.axes.points import Listed, Option, Point
 
 
 class FileCases(Listed):
@@ -54,21 +49,5 @@ def read_named_cases(axis: str, cases: Mapping[str, dict[str, Any] | str], files
 
 
 def _settings_in(file: str, files: Files) -> Point:
-    document = parse_document(files.read(file), file)
-    if misplaced := sorted(_SPEC_FIELDS & document.keys()):
-        raise InputError(
-            f"{file}: it has `{misplaced[0]}:`, so it is a spec. A case takes a file that `simulate` runs."
-        )
-    settings = flat_settings(document)
-    settings.pop("protocol.rules", None)  # a store has one set of rules
-    return {path: _beside(file, value) if may_name_a_file(path, value) else value for path, value in settings.items()}
-
-
-def _beside(file: str, name: str) -> str:
-    """What the spec would call a file that the scenario `file` calls `name`."""
-    if is_url(name) or name.startswith("~") or Path(name).is_absolute():
-        return name
-    if is_url(file):
-        scheme, _, key = file.partition("://")
-        return f"{scheme}://{posixpath.normpath(posixpath.join(posixpath.dirname(key), name))}"
-    return (Path(file).parent / name).as_posix()
+    """A store has one set of rules."""
+    return {path: value for path, value in settings_in(file, files).items() if path != "protocol.rules"}

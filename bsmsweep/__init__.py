@@ -11,6 +11,7 @@ from bsmsweep.learning.registration import register as _register
 __version__ = "0.2.0"
 __all__ = [
     "AllRunsFailed",
+    "Calibration",
     "InputError",
     "Plants",
     "Scenario",
@@ -21,6 +22,7 @@ __all__ = [
     "closed_loop_potential",
     "open_cube",
     "plot_oxygen_profile",
+    "run_calibration",
     "run_sweep",
     "run_tuning",
     "simulate",
@@ -29,6 +31,7 @@ __all__ = [
 # Imported on first use, so that `bsmsweep --help` and Dask workers load only what they need.
 _HOMES = {
     "AllRunsFailed": "flows.campaign",
+    "Calibration": "schemas.calibration",
     "InputError": "schemas.errors",
     "Plants": "learning.plants",
     "Scenario": "schemas.scenario",
@@ -40,6 +43,7 @@ _HOMES = {
     "open_cube": "accessor",
     "Tuning": "schemas.tuning",
     "run_tuning": "flows.tuning",
+    "run_calibration": "flows.calibration",
     "run_sweep": "flows.sweep",
     "simulate": "single_run",
 }
@@ -50,10 +54,12 @@ if TYPE_CHECKING:
     from bsmsweep.explain.anfis.surrogate import Surrogate
     from bsmsweep.explain.oxygen_profile import plot_oxygen_profile
     from bsmsweep.explain.potential import closed_loop_potential
+    from bsmsweep.flows.calibration import run_calibration
     from bsmsweep.flows.campaign import AllRunsFailed
     from bsmsweep.flows.sweep import run_sweep
     from bsmsweep.flows.tuning import run_tuning
     from bsmsweep.learning.plants import Plants
+    from bsmsweep.schemas.calibration import Calibration
     from bsmsweep.schemas.errors import InputError
     from bsmsweep.schemas.scenario import Scenario
     from bsmsweep.schemas.sweep import Sweep

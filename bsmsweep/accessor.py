@@ -10,6 +10,7 @@ import xarray as xr
 from bsmsweep.query import contents
 from bsmsweep.query.contents import Names
 from bsmsweep.query.export.cubes import export
+from bsmsweep.query.export.stored_series import export_series
 from bsmsweep.query.ranking import advice, commentary
 from bsmsweep.query.ranking.ranking import Question, Ranking
 from bsmsweep.query.ranking.results import table_of
@@ -80,14 +81,22 @@ class Accessor:
         cube = self._cube.sel(labels) if labels else self._cube
         return replay(store_of(cube), find_run(cube, run), allow_code=allow_code)
 
-    def export(self, path: str | Path, *, metrics: Names = None, where: Names = None) -> None:
-        """Write a .csv, .parquet or .xlsx file with a row for each run, or a .nc file of the cube."""
-        export(self._cube, path, metrics=metrics, where=where)
+    def export(self, path: str | Path, *, metrics: Names = None, where: Names = None, series: bool = False) -> None:
+        """Write a .csv, .parquet or .xlsx file with a row for each run, or a .nc file of the cube.
+
+        With `series`, write the stored time series as .parquet, .npy or .csv.
+        """
+        (export_series if series else export)(self._cube, path, metrics=metrics, where=where)
 
     def report(self, path: str | Path, *, replay: bool = True, allow_code: bool = False, **question: Any) -> None:
         """Write the HTML report."""
         from bsmsweep.report.build import write_report
 
+        if contents.is_calibration(self._cube):
+            from bsmsweep.report.calibration import write_calibration_report
+
+            write_calibration_report(self._cube, path)
+            return
         write_report(self._cube, path, Question.of(question), replay=replay, allow_code=allow_code)
 
     def plot_front(self, *metrics: str, **question: Any) -> "Figure":

@@ -43,16 +43,20 @@ def status(store: Store, as_json: Json = False) -> None:
 def export(
     store: Store,
     out: Annotated[Path | None, _out("A .csv, .parquet, .xlsx or .nc file; else CSV on standard output.")] = None,
-    metric: Annotated[q.Texts, q.option("--metric", "METRIC", "Metrics to write (all).")] = None,
+    metric: Annotated[q.Texts, q.option("--metric", "METRIC", "Metrics to write (all; none with --series).")] = None,
     where: q.Where = None,
     prices: q.Prices = None,
+    series: Annotated[
+        bool, typer.Option("--series", help="Write the stored time series: .parquet, .npy or .csv.")
+    ] = False,
 ) -> None:
     """Write a sweep's runs as CSV, Parquet, xlsx or NetCDF."""
     from bsmsweep.query import contents
     from bsmsweep.query.export.cubes import export
+    from bsmsweep.query.export.stored_series import export_series
 
     cube = q.opened(store, prices)
-    runs = export(cube, out or sys.stdout, metrics=metric, where=where)
+    runs = (export_series if series else export)(cube, out or sys.stdout, metrics=metric, where=where)
     note(
         "\n".join(
             [f"Wrote {contents.counted(runs, 'run')}{f' to {out}' if out else ''}.", *contents.stored_notes(cube)]
@@ -86,6 +90,11 @@ def report(
     cube = q.opened(store, prices)
     name = (store.rstrip("/").rpartition("/")[2] if "://" in store else Path(store).resolve().name) or "report"
     out = out or Path(f"{name.removesuffix('.zarr')}.html")
+    if contents.is_calibration(cube):
+        from bsmsweep.report.calibration import write_calibration_report
+
+        say("\n".join([*write_calibration_report(cube, out), f"Wrote {out}."]))
+        return
     asked = q.question(
         by=by, pareto=pareto, axis=axis, reduce=reduce, weight=weight, where=where, baseline=baseline, show=show,
         sludge_loss=sludge_loss, ignore_search=ignore_search,

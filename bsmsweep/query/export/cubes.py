@@ -31,20 +31,15 @@ def export(cube: xr.Dataset, out: str | Path | TextIO, *, metrics: Names = None,
     A condition on a metric keeps the runs that meet it.
     """
     path = check_destination(out) if isinstance(out, str | Path) else None
-    conditions = parse_conditions(cube, where)
-    on_metrics = [condition for condition in conditions if condition.name in cube.data_vars]
-    if reduced := [condition for condition in on_metrics if condition.reduction]:
-        raise InputError(f"{reduced[0]}: an export lists single runs, so nothing is reduced. Use `bsmsweep rank`.")
     names = [contents.metric_named(cube, name) for name in contents.names_in(metrics)] or contents.metric_names(cube)
-    cube = select(cube, conditions)
-    kept = _kept(cube, on_metrics)
+    cube, kept, on_metrics = chosen_runs(cube, where)
     part = cube[["status", *names]]
     if path and path.suffix.lower() == ".nc":
         if on_metrics:
             raise InputError(f"{on_metrics[0]}: NetCDF holds whole axes. Filter by a metric in csv, parquet or xlsx.")
         _write_netcdf(part, path)
     else:
-        sheet = Sheet(_frames(part, kept), int(kept.sum()), _described(part), contents.stored_notes(cube))
+        sheet = Sheet(frames(part, kept), int(kept.sum()), described(part), contents.stored_notes(cube))
         if path:
             write_sheet(sheet, path)
         elif not isinstance(out, str | Path):
@@ -54,18 +49,24 @@ def export(cube: xr.Dataset, out: str | Path | TextIO, *, metrics: Names = None,
 
 def write_ranking(ranking: Ranking, path: Path, top: int | None = None) -> None:
     table = records_of(ranking, top)
-    write_sheet(Sheet([table], len(table), _described(ranking.cube), commentary.notes(ranking)), path)
+    write_sheet(Sheet([table], len(table), described(ranking.cube), commentary.notes(ranking)), path)
 
 
-def _kept(cube: xr.Dataset, conditions: list[Condition]) -> xr.Variable:
+def chosen_runs(cube: xr.Dataset, where: Names) -> tuple[xr.Dataset, xr.Variable, list[Condition]]:
+    """The part of the cube that `where` selects, which of its runs meet the conditions on metrics, and those."""
+    conditions = parse_conditions(cube, where)
+    on_metrics = [condition for condition in conditions if condition.name in cube.data_vars]
+    if reduced := [condition for condition in on_metrics if condition.reduction]:
+        raise InputError(f"{reduced[0]}: an export lists single runs, so nothing is reduced. Use `bsmsweep rank`.")
+    cube = select(cube, conditions)
     axes = contents.axes_of(cube)
     kept = np.ones(cube["status"].shape, dtype=bool)
-    for condition in conditions:
+    for condition in on_metrics:
         kept &= condition.holds(cube[condition.name].transpose(*axes).values)
-    return xr.Variable(axes, kept)
+    return cube, xr.Variable(axes, kept), on_metrics
 
 
-def _described(dataset: xr.Dataset) -> dict[str, tuple[str, str]]:
+def described(dataset: xr.Dataset) -> dict[str, tuple[str, str]]:
     held = {str(name): variable.attrs for name, variable in dataset.variables.items()}
     return {name: (attrs.get("units", ""), attrs.get("long_name", "")) for name, attrs in held.items()}
 
@@ -83,7 +84,7 @@ def _boxes(sizes: dict[str, int]) -> Iterator[dict[str, slice]]:
             yield {axis: slice(start, start + step), **box}
 
 
-def _frames(cube: xr.Dataset, kept: xr.Variable) -> Iterator[pd.DataFrame]:
+def frames(cube: xr.Dataset, kept: xr.Variable) -> Iterator[pd.DataFrame]:
     axes = contents.axes_of(cube)
     labels = [*contents.selected_labels(cube), *axes]
     names = [*labels, *(str(name) for name in cube.coords if name not in labels), *map(str, cube.data_vars)]
@@ -150,7 +151,7 @@ def write_series(series: xr.Dataset, path: str | Path) -> None:
     notes = [series.attrs["notes"]] if series.attrs.get("notes") else []
     if any("is synthetic" in note for note in notes):
         frame["synthetic_influent"] = True
-    write_sheet(Sheet([frame], len(frame), _described(series), notes, units_in_header=True), path)
+    write_sheet(Sheet([frame], len(frame), described(series), notes, units_in_header=True), path)
 
 
 def with_window(series: xr.Dataset) -> xr.Dataset:

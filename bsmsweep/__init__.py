@@ -6,7 +6,7 @@ The names in `__all__` are the public Python interface. Submodules are not, and 
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from bsmsweep.learning.registration import register as _register
+from bsmsweep.registration import register as _register
 
 __version__ = "0.2.0"
 __all__ = [

@@ -23,7 +23,7 @@ from bsmsweep.schemas.custom import Python
 from bsmsweep.schemas.errors import InputError
 from bsmsweep.schemas.files import Files
 from bsmsweep.schemas.scenario import Scenario
-from bsmsweep.simulation.prepare import uncontrolled_job
+from bsmsweep.simulation.prepare import check_scenario, uncontrolled_job
 
 
 class Ports(NamedTuple):
@@ -96,6 +96,7 @@ class Handover:
             raise InputError(
                 f"controller.kind is {controller.kind}. Stepping takes that controller's place, so use pi or open_loop."
             )
+        check_scenario(scenario, files)
         loops, taken = controller.active_loops(), {*ports.actions}
         self._cut = [name for name, loop in loops.items() if taken & {*loop.shares}]
         self._released = [target for name in self._cut for target in loops[name].shares if target not in taken]

@@ -86,7 +86,10 @@ class Accessor:
 
         With `series`, write the stored time series as .parquet, .npy or .csv.
         """
-        (export_series if series else export)(self._cube, path, metrics=metrics, where=where)
+        if series:
+            export_series(store_of(self._cube), self._cube, path, metrics=metrics, where=where)
+        else:
+            export(self._cube, path, metrics=metrics, where=where)
 
     def report(self, path: str | Path, *, replay: bool = True, allow_code: bool = False, **question: Any) -> None:
         """Write the HTML report."""

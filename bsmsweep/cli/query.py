@@ -1,6 +1,7 @@
 """`bsmsweep status`, `export`, `report`, `replay` and `sensitivity`."""
 
 import sys
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -56,7 +57,7 @@ def export(
     from bsmsweep.query.export.stored_series import export_series
 
     cube = q.opened(store, prices)
-    runs = (export_series if series else export)(cube, out or sys.stdout, metrics=metric, where=where)
+    runs = (partial(export_series, store) if series else export)(cube, out or sys.stdout, metrics=metric, where=where)
     note(
         "\n".join(
             [f"Wrote {contents.counted(runs, 'run')}{f' to {out}' if out else ''}.", *contents.stored_notes(cube)]

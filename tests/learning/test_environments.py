@@ -150,8 +150,14 @@ def test_hoarding_and_washing_out_sludge_do_not_pay():
     assert (found["return"][2:] < 1.2 * found["return"][0]).all()
 
 
+def test_never_wasting_does_not_pay_once_the_settler_is_full():
+    found = returns([usual, lambda step: {"q_waste": 0}], days=56, step_minutes=720)
+    assert found["oci"][1] + found["eqi"][1] < found["oci"][0] + found["eqi"][0]  # the indices alone are fooled
+    assert found["return"][1] < 1.1 * found["return"][0]
+
+
 def test_sludge_is_no_cheaper_over_the_weir_even_if_the_effluent_is_free():
-    found = returns([usual, lambda step: {"q_waste": 0}], days=56, weights={"oci": 1})
+    found = returns([usual, lambda step: {"q_waste": 0}], days=56, step_minutes=720, weights={"oci": 1})
     assert found["oci"][1] < 0.7 * found["oci"][0]  # as BSM1 scores it
     # What is left is true: old sludge decays, and the effluent may hold 30 g/m3.
     assert -found["return"][1] > 0.8 * found["oci"][0]

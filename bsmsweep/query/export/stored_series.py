@@ -14,7 +14,6 @@ from bsmsweep.query.contents import Names
 from bsmsweep.query.export.cubes import chosen_runs, described, frames
 from bsmsweep.query.export.destination import check_destination, replacing
 from bsmsweep.query.export.sheets import Sheet, write_csv, write_sheet
-from bsmsweep.query.replay import store_of
 from bsmsweep.schemas.errors import InputError
 from bsmsweep.schemas.status import Status
 from bsmsweep.storage.series import StoredSeries
@@ -25,10 +24,12 @@ _VALUES_AT_ONCE = 1 << 21
 Piece = tuple[pd.DataFrame, dict[str, NDArray]]  # what is known of some runs, and their series as (run, time)
 
 
-def export_series(cube: xr.Dataset, out: str | Path | TextIO, *, metrics: Names = None, where: Names = None) -> int:
+def export_series(
+    store: str, cube: xr.Dataset, out: str | Path | TextIO, *, metrics: Names = None, where: Names = None
+) -> int:
     """Write the series of each ok run beside its labels, settings and any `metrics`. Returns the number of runs."""
     path = check_destination(out, FORMATS) if isinstance(out, str | Path) else None
-    stored = StoredSeries(store_of(cube))
+    stored = StoredSeries(store)
     names = [contents.metric_named(cube, name) for name in contents.names_in(metrics)]
     cube, kept, _ = chosen_runs(cube, where)
     cube, kept = cube[["status", *names]], kept & (cube["status"].variable == Status.OK)

@@ -5,7 +5,7 @@ import time
 import numba
 import numpy as np
 
-from bsmsweep.engine.kernel import control, interval, plant, stepping, totals
+from bsmsweep.engine.kernel import control, interval, stepping, totals
 from bsmsweep.engine.kernel.blocks import layout, viewer
 from bsmsweep.engine.kernel.memory_map import SINGLE, WIRING
 from bsmsweep.engine.wiring import Wiring
@@ -42,15 +42,14 @@ def operations_per_step():
     """For the default PI loops: the kernel's own functions, run as plain Python."""
     x, wiring = Tally(), Wiring(Scenario()).wires.view(WIRING).view(np.recarray)[0]
     Tally.count = 0
-    plant.derivatives(x, wiring, x, x, x, True, False)
-    stepping.predict(x, 5, x)
+    stepping.predict(x, wiring, x)
     interval.set_inputs(x, wiring, x, x)
     control.advance_control(x, wiring, x, x, x, x)
-    plant.derivatives(x, wiring, x, x, x, False, False)
-    stepping.squared_error(x, 5, x)
+    stepping.correct(x, wiring, x)
     totals.add_step(x, wiring, x, x)
     stepping.commit(x, 5, x, x)
     control.advance_control(x, wiring, x, x, x, x)
+    control.ringing(x, wiring, x)
     return Tally.count
 
 

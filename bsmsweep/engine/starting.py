@@ -22,9 +22,7 @@ def numbers(runs: np.ndarray) -> NDArray[np.float32]:
 
 def _newton(runs: np.ndarray, wires: NDArray[np.int32], inflows: NDArray[np.float64], dt: float) -> NDArray[np.bool_]:
     iterations = np.zeros(len(runs), np.int64)
-    wiring = wires.view(memory_map.WIRING)[0]
-    unknowns = wiring["tanks"] * memory_map.STATES + memory_map.LAYERS + wiring["loops"]
-    system = np.zeros((unknowns + 2, unknowns + 1))
+    system = np.zeros(steady.system_shape(wires.view(memory_map.WIRING).view(np.recarray)[0]))
     kernels().start(numbers(runs), wires, inflows, dt, iterations, system, workspace(memory_map.DOUBLE))
     return iterations > 0
 

@@ -158,7 +158,7 @@ class Trace:
         return self._series[name]
 
     def _read(self, row: int) -> Series:
-        by_lane = self._records[:, row, self._span].transpose(0, 2, 1)
+        by_lane = self._records[:, row, self._span, : len(self.scenarios)].transpose(0, 2, 1)
         return np.ascontiguousarray(by_lane).reshape(len(by_lane) * by_lane.shape[1], -1)[: len(self.scenarios)]
 
     def _derive(self, name: str) -> Series:

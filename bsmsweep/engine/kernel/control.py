@@ -22,8 +22,12 @@ from bsmsweep.engine.kernel.instruments import (
     rest,
     true_value,
 )
-from bsmsweep.engine.kernel.lanes import Mask, Real, maximum, minimum, where
+from bsmsweep.engine.kernel.lanes import Mask, Real, filled, maximum, minimum, where
 from bsmsweep.engine.kernel.memory_map import HANDLES
+
+# Allowed change of a loop's output from a step's predicted end to its true one: shares of its pace and of its size.
+OF_PACE, OF_SIZE = 0.15, 1e-4
+PACE_KEPT = 0.95  # from one step to the next
 
 
 @inline
@@ -96,6 +100,24 @@ def advance_control(work: Named, wiring: Named, new: Named, y: Named, h: Real, m
             fault = faults.actuator[handle]
             value = where(fault.stuck > 0.0, old.applied[handle], minimum(value, fault.capacity))
         new.applied[handle] = value
+
+
+@inline
+def ringing(work: Named, wiring: Named, accepted: Mask) -> Real:
+    """After a step: above 1 where it was too long for a loop, as a square like the plant's error.
+
+    Such a step makes a tight loop swing by less than the plant's allowed error, but enough to spoil the loop's own
+    indices. Then the step's correction moves the output about as much as the whole step does.
+    """
+    run = work.run
+    worst = filled(run.step, 0.0)
+    for j in range(wiring.loops):
+        u, seen, loop = run.control.loop[j].output, run.outputs[j], run.tuning.loop[j]
+        pace = maximum(abs(u - seen.last), PACE_KEPT * seen.pace)
+        seen.last, seen.pace = where(accepted, u, seen.last), where(accepted, pace + 1e-20, seen.pace)
+        allowed = OF_PACE * pace + OF_SIZE * (abs(u) + 0.01 * (loop.high - loop.low)) + 1e-20
+        worst = maximum(worst, abs(u - work.trial.loop[j].output) / allowed)
+    return where(accepted, minimum(worst * worst, 16.0), 0.0)
 
 
 @routine

@@ -3,12 +3,12 @@
 from bsmsweep.engine.kernel.blocks import Named
 from bsmsweep.engine.kernel.clocks import DAY
 from bsmsweep.engine.kernel.compiler import inline, routine
-from bsmsweep.engine.kernel.control import advance_control
+from bsmsweep.engine.kernel.control import advance_control, ringing
 from bsmsweep.engine.kernel.instruments import clip
 from bsmsweep.engine.kernel.lanes import Mask, Real, any_lane, ceil, filled, maximum, minimum, sqrt, where
 from bsmsweep.engine.kernel.memory_map import FEED_LAYER, INFLOW_SIZE
-from bsmsweep.engine.kernel.plant import derivatives, treated
-from bsmsweep.engine.kernel.stepping import commit, predict, squared_error
+from bsmsweep.engine.kernel.plant import treated
+from bsmsweep.engine.kernel.stepping import commit, correct, predict
 from bsmsweep.engine.kernel.totals import add_step
 from bsmsweep.schemas.status import Status
 
@@ -37,12 +37,13 @@ def set_inputs(work: Named, wiring: Named, since_row: Real, since_minute: Real) 
 def longest_step(work: Named) -> Real:
     """What the settler allows, which the error estimate alone would find too late.
 
-    Heun's method is stable up to 2 over the rate at which a wave of solids crosses a layer, and that wave is up to
-    1.3 times as fast as the solids. A blanket above the feed meets the threshold's switch, and needs half the step.
+    Settling is stable up to 4.5 over the rate at which a wave of solids crosses a layer, and that wave is up to
+    1.3 times as fast as the solids. Well short of that limit, ripples between layers last long enough for a storm to
+    magnify them. A blanket above the feed meets the threshold's switch, and needs half the step.
     """
     run, c, settler = work.run, work.conditions, work.run.plant.settler
     bulk = (treated(work.inflow, run.plant) + run.control.applied.q_return) * c.per_layer_volume
-    longest = 1.7 * sqrt(run.tolerance) / (1.3 * settler.v0_max * c.per_layer_height + bulk)
+    longest = 2.8 * sqrt(run.tolerance) / (1.3 * settler.v0_max * c.per_layer_height + bulk)
     return where(run.y.solids[FEED_LAYER] > 0.8 * settler.x_threshold, 0.5 * longest, longest)
 
 
@@ -73,12 +74,10 @@ def take_steps(work: Named, wiring: Named) -> None:
         h = left / maximum(ceil(left / minimum(run.step, longest)), 1.0)
         h = where(moving, h, 0.0)
 
-        derivatives(work, wiring, work.slope, run.y, run.control.applied, True, False)
-        predict(work, tanks, h)
+        predict(work, wiring, h)
         set_inputs(work, wiring, row_at_end - (left - h), minute_at_end - (left - h))
         advance_control(work, wiring, work.trial, work.predicted, h, moving)
-        derivatives(work, wiring, work.end_slope, work.predicted, work.trial.applied, False, False)
-        error = squared_error(work, tanks, h)
+        error = correct(work, wiring, h)
         accepted, rejected = moving & (error <= 1.0), moving & ~(error <= 1.0)
 
         add_step(work, wiring, h, accepted)
@@ -89,8 +88,11 @@ def take_steps(work: Named, wiring: Named) -> None:
             set_inputs(work, wiring, row_at_end - left, minute_at_end - left)
         advance_control(work, wiring, run.control, run.y, taken, accepted)
 
-        # The estimate grows with h^2. A step that the interval cut short says nothing against a longer one.
-        growth = where(error >= 0.0, clip(0.85 / sqrt(sqrt(error)), 0.2, 3.0), 0.2)
+        # The estimate grows with h^2 or faster, so steps are cut by that rule and raised more warily.
+        error = maximum(error, ringing(work, wiring, accepted))
+        excess = sqrt(sqrt(error))
+        growth = where(error >= 0.0, clip(0.9 / maximum(excess, sqrt(excess)), 0.2, 3.0), 0.2)
+        # A step that the interval cut short says nothing against a longer one.
         proposed = where(growth >= 1.0, maximum(run.step, h * growth), h * growth)
         run.step = where(moving, proposed, run.step)
         run.steps = where(moving, run.steps + 1.0, run.steps)

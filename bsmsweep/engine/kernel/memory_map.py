@@ -29,8 +29,10 @@ SLOW = STATE_NAMES.index("X_BH")  # from here on, states take days to change
 STREAM = layout(*STATE_NAMES)
 INFLOW = layout("flow", "temperature", stream=STREAM)
 STATE = layout(tank=(STREAM, MOST_TANKS), solids=LAYERS, layer=(layout(*SOLUBLE_NAMES), LAYERS))
-# Rates of change. The layers' solubles have none: they need only the two flows, each over a layer's volume.
-SLOPE = layout(tank=(STREAM, MOST_TANKS), solids=LAYERS, **dict.fromkeys(("up", "down", "Q_e", "Q_w"), np.float32))
+# What is stepped by its rate of change. The layers' solubles are not: they need only the settler's flows.
+SLOPE = layout(tank=(STREAM, MOST_TANKS), solids=LAYERS)
+# At one moment: over the weir and wasted, in m3/d; effluent and underflow over a layer's volume, in 1/d; and the feed.
+SETTLER_FLOWS = layout("Q_e", "Q_w", "up", "down", "X_f")
 APPLIED = layout(
     kla=MOST_TANKS,
     carbon=MOST_TANKS,
@@ -94,11 +96,12 @@ RUN = layout(
     "controller_failures",
     plant=PLANT,
     y=STATE,
-    carry=SLOPE,  # what single precision dropped from y
+    carry=(layout(trend=STIFF, dropped=STATES - SLOW), MOST_TANKS),  # from step to step; see `stepping`
     tuning=TUNING,
     control=CONTROL,
     faults=FAULTS,
     totals=TOTALS,
+    outputs=(layout("last", "pace"), LOOPS),  # of each loop: where it stood, and its largest recent move in a step
     last_applied=APPLIED,
     moved=TARGETS,  # the sum of the absolute moves of a sampled controller's outputs
 )
@@ -139,12 +142,16 @@ WORKSPACE = layout(
     inflow_start=INFLOW,
     inflow_slope=INFLOW,
     stream=STREAM,
-    returned=STREAM,
-    slope=SLOPE,
+    start=SETTLER_FLOWS,  # of a step
+    end=SETTLER_FLOWS,
+    through=MOST_TANKS,  # the flow into each tank over its volume
+    inlet=(STREAM, MOST_TANKS),
+    velocity=(layout("intercept", "slope"), LAYERS),
+    bulk=LAYERS,
+    change=SLOPE,  # over a step, or at a steady state per day
     predicted=STATE,
-    end_slope=SLOPE,
-    weight=SLOPE,
-    stiff=(layout(damping=layout(*STIFF_NAMES), correction=STIFF), MOST_TANKS),
+    weight=layout(tank=(layout("S_ND", "X_S"), MOST_TANKS), solids=LAYERS),
+    stiff=(layout(h_phi2=STIFF, unguessed=STIFF), MOST_TANKS),  # B less its guess; see `stepping`
     noise=(layout("start", "slope", "now", "bend"), MOST_SENSORS),
     trial=CONTROL,
 )
@@ -202,5 +209,5 @@ SOLIDS_START, LAYERS_START = offset(STATE, "solids"), offset(STATE, "layer")
 
 SINGLE, DOUBLE = Lanes(types.float32, vector_bytes() // 4), Lanes(types.float64, vector_bytes() // 8)
 single_workspace, double_workspace = viewer(WORKSPACE, SINGLE), viewer(WORKSPACE, DOUBLE)
-single_rows = viewer(layout("first"), SINGLE)
+single_rows, double_rows = viewer(layout("first"), SINGLE), viewer(layout("first"), DOUBLE)
 wiring_of = viewer(WIRING, types.int32)

@@ -1,11 +1,11 @@
 """The BSM1 plant (Alex et al. 2008): stirred tanks in series, two recycles and the settler. Flows are in m3/d."""
 
 from bsmsweep.engine.kernel import asm1, temperature
-from bsmsweep.engine.kernel.blocks import Named
+from bsmsweep.engine.kernel.blocks import Named, indexable
 from bsmsweep.engine.kernel.compiler import inline, routine
 from bsmsweep.engine.kernel.lanes import Real, filled, maximum, minimum, where
-from bsmsweep.engine.kernel.memory_map import KINETICS_SIZE, LAYERS, SOLUBLES, STATES, STIFF
-from bsmsweep.engine.kernel.settler import solids_rates
+from bsmsweep.engine.kernel.memory_map import KINETICS_SIZE, LAYERS, SOLUBLES, STATES
+from bsmsweep.engine.kernel.settler import bulk_rate, set_velocities, settling_rates
 
 
 @inline
@@ -53,13 +53,16 @@ def feed_solids(last: Named, plant: Named) -> Real:
 
 
 @inline
+def _outlet(i: int, y: Named, layer: int, last: Named, thickening: Real) -> Real:
+    return y.layer[layer][i] if i < SOLUBLES else last[i] * thickening
+
+
+@inline
 def settler_outlet(stream: Named, y: Named, layer: int, last: Named, X_f: Real) -> None:
     """What leaves the top or bottom layer: its own solubles, and solids made up like those of the last tank."""
     thickening = y.solids[layer] / X_f
-    for i in range(SOLUBLES):
-        stream[i] = y.layer[layer][i]
-    for i in range(SOLUBLES, STATES):
-        stream[i] = last[i] * thickening
+    for i in range(STATES):
+        stream[i] = _outlet(i, y, layer, last, thickening)
 
 
 @inline
@@ -81,21 +84,22 @@ def _split(Q: Real, shares: Named, tanks: int) -> tuple[Real, Real]:
 
 
 @routine
-def _mix(work: Named, upstream: Named, recycled: Named, Q: Real, Q_0: Real, Q_r: Real, Q_a: Real) -> None:
-    """A later tank's inlet, where Q is all that enters it."""
-    per_flow, fresh, returned = 1.0 / maximum(Q, 1e-9), work.inflow.stream, work.returned
+def _feed_later_tank(work: Named, wiring: Named, y: Named, tank: int, Q: Real, Q_0: Real, Q_r: Real, Q_a: Real) -> None:
+    """Mixes its inlet, where Q is all that enters it."""
+    last, recycled, fresh = y.tank[wiring.tanks - 1], y.tank[wiring.recycled_from], work.inflow.stream
+    per_flow, returned = 1.0 / maximum(Q, 1e-9), work.stream
+    settler_outlet(returned, y, LAYERS - 1, last, feed_solids(last, work.run.plant))
     for i in range(STATES):
-        z = upstream[i]
-        work.stream[i] = z + per_flow * (Q_0 * (fresh[i] - z) + Q_r * (returned[i] - z) + Q_a * (recycled[i] - z))
+        z = y.tank[tank - 1][i]
+        work.inlet[tank][i] = z + per_flow * (Q_0 * (fresh[i] - z) + Q_r * (returned[i] - z) + Q_a * (recycled[i] - z))
 
 
 @routine
-def derivatives(work: Named, wiring: Named, dy: Named, y: Named, u: Named, with_damping: bool, smooth: bool) -> None:
-    """Fills a `memory_map.SLOPE` for the handles `u` and the workspace's inflow, and on request the damping."""
-    plant, c, inflow, inlet, tanks = work.run.plant, work.conditions, work.inflow, work.stream, wiring.tanks
+def route(work: Named, wiring: Named, y: Named, u: Named, flows: Named) -> None:
+    """For the handles `u` and the workspace's inflow: what enters each tank, and the settler's `flows`."""
+    plant, c, inflow, tanks = work.run.plant, work.conditions, work.inflow, wiring.tanks
     last, recycled = y.tank[tanks - 1], y.tank[wiring.recycled_from]
     X_f, Q_0 = feed_solids(last, plant), treated(inflow, plant)
-    settler_outlet(work.returned, y, LAYERS - 1, last, X_f)
 
     first_0, first_r, first_a = each_0, each_r, each_a = Q_0, u.q_return, u.q_internal
     if wiring.routed:
@@ -105,39 +109,51 @@ def derivatives(work: Named, wiring: Named, dy: Named, y: Named, u: Named, with_
 
     # Mixing differences, not loads, keeps rounding from making or losing solids.
     Q = first_0 + first_r + first_a
-    per_flow = 1.0 / maximum(Q, 1e-9)
+    per_flow, thickening = 1.0 / maximum(Q, 1e-9), y.solids[LAYERS - 1] / X_f
     fresh, returned = first_0 * per_flow, first_r * per_flow
     for i in range(STATES):
-        inlet[i] = recycled[i] + (
-            fresh * (inflow.stream[i] - recycled[i]) + returned * (work.returned[i] - recycled[i])
-        )
+        z, underflow = recycled[i], _outlet(i, y, LAYERS - 1, last, thickening)
+        work.inlet[0][i] = z + (fresh * (inflow.stream[i] - z) + returned * (underflow - z))
 
     for tank in range(tanks):
         if wiring.has_inlet[tank]:
             k = tank - 1
             from_0, from_r, from_a = each_0 * u.feed[k], each_r * u.return_to[k], each_a * u.internal_to[k]
             Q += from_0 + from_r + from_a
-            _mix(work, inlet, recycled, Q, from_0, from_r, from_a)
-            inlet = work.stream
-        z, dz = y.tank[tank], dy.tank[tank]
-        through, dosed = Q * c.per_volume[tank], u.carbon[tank] * c.per_volume[tank]
-        KLa = u.kla[tank] * c.kla_factor
-        p = asm1.processes(z, c.kinetics)
-        r = asm1.conversion_rates(p, c.kinetics, c.yields)
-        if with_damping:
-            uptake, damping = asm1.damping(p, c.kinetics, c.yields), work.stiff[tank].damping
-            for i in range(STIFF):
-                damping[i] = through + uptake[i]
-            damping.S_O += KLa
-        for i in range(STATES):
-            dz[i] = r[i] + through * (inlet[i] - z[i]) - dosed * z[i]
-        dz.S_S += dosed * plant.carbon_cod
-        dz.S_O += KLa * (c.oxygen_saturation - z.S_O)
+            _feed_later_tank(work, wiring, y, tank, Q, from_0, from_r, from_a)
+        work.through[tank] = Q * c.per_volume[tank]
         Q += u.carbon[tank]
         if tank == wiring.recycled_from:
             Q = maximum(Q - u.q_internal, 0.0)
-        inlet = z
 
-    Q_e, Q_w = dy.Q_e, dy.Q_w = outflows(Q_0, u, tanks)
-    dy.up, dy.down = Q_e * c.per_layer_volume, (u.q_return + Q_w) * c.per_layer_volume
-    solids_rates(dy.solids, y.solids, X_f, dy.up, dy.down, plant.settler, c.per_layer_height, smooth)
+    Q_e, Q_w = flows.Q_e, flows.Q_w = outflows(Q_0, u, tanks)
+    flows.up, flows.down, flows.X_f = Q_e * c.per_layer_volume, (u.q_return + Q_w) * c.per_layer_volume, X_f
+
+
+@inline
+def tank_rates(work: Named, wiring: Named, y: Named, u: Named, tank: int, dz: Named) -> tuple[Real, Real, Real, Real]:
+    """After `route`, fills in a tank's rates of change. Returns how fast each stiff one falls with its own state."""
+    c, z, through = work.conditions, y.tank[tank], work.through[tank]
+    inlet = work.inlet[tank] if tank == 0 or wiring.has_inlet[tank] else y.tank[tank - 1]
+    dosed, KLa = u.carbon[tank] * c.per_volume[tank], u.kla[tank] * c.kla_factor
+    p = asm1.processes(z, c.kinetics)
+    r = indexable(asm1.conversion_rates(p, c.kinetics, c.yields))
+    for i in range(STATES):
+        dz[i] = r[i] + (through * (inlet[i] - z[i]) - dosed * z[i])
+    dz.S_S += dosed * work.run.plant.carbon_cod
+    dz.S_O += KLa * (c.oxygen_saturation - z.S_O)
+    d_S_S, d_S_O, d_S_NO, d_S_NH = asm1.damping(p, c.kinetics, c.yields)
+    return through + d_S_S, through + KLa + d_S_O, through + d_S_NO, through + d_S_NH
+
+
+@routine
+def derivatives(work: Named, wiring: Named, dy: Named, y: Named, u: Named, smooth: bool) -> None:
+    """Fills a `memory_map.SLOPE`. A step uses the same parts, one by one."""
+    flows, s = work.start, work.run.plant.settler
+    route(work, wiring, y, u, flows)
+    for tank in range(wiring.tanks):
+        tank_rates(work, wiring, y, u, tank, dy.tank[tank])
+    set_velocities(work.velocity, y.solids, flows.X_f, s)
+    settling_rates(dy.solids, y.solids, flows.X_f, work.velocity, s, work.conditions.per_layer_height, smooth)
+    for j in range(LAYERS):
+        dy.solids[j] += bulk_rate(j, y.solids, flows.up, flows.down, flows.X_f)

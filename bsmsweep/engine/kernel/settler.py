@@ -16,11 +16,21 @@ THRESHOLD_WIDTH = 1.0
 
 
 @inline
-def gravity_flux(X: Real, X_f: Real, s: Named) -> Real:
-    """v X, with the double-exponential settling velocity."""
-    settleable = maximum(X - s.f_ns * X_f, 0.0) * -math.log2(math.e)
-    v = s.v0 * (exp2(s.r_h * settleable) - exp2(s.r_p * settleable))
-    return minimum(maximum(v, 0.0), s.v0_max) * X
+def set_velocities(tangents: Named, X: Named, X_f: Real, s: Named) -> None:
+    """Each layer's double-exponential settling velocity, as its tangent, which serves for all stages of a step."""
+    X_min, r_h, r_p, v0 = s.f_ns * X_f, s.r_h, s.r_p, s.v0
+    for j in range(LAYERS):
+        settleable = maximum(X[j] - X_min, 0.0)
+        hindered = exp2(r_h * -math.log2(math.e) * settleable)
+        flocculant = exp2(r_p * -math.log2(math.e) * settleable)
+        slope = tangents[j].slope = v0 * r_p * flocculant - v0 * r_h * hindered
+        tangents[j].intercept = v0 * (hindered - flocculant) - slope * settleable
+
+
+@inline
+def gravity_flux(X: Real, X_min: Real, tangent: Named, v0_max: Real) -> Real:
+    v = tangent.intercept + tangent.slope * (X - X_min)
+    return minimum(maximum(v, 0.0), v0_max) * X
 
 
 @inline
@@ -40,23 +50,24 @@ def settling_flux(j: int, X: Named, G: Real, G_below: Real, s: Named, smooth: bo
 
 
 @inline
-def solids_rates(
-    dX: Named, X: Named, X_f: Real, up: Real, down: Real, s: Named, per_height: Real, smooth: bool
-) -> None:
-    """dX/dt of each layer. `up` and `down` are the effluent and the underflow over a layer's volume, in 1/d."""
-    for j in range(LAYERS):
-        dX[j] = gravity_flux(X[j], X_f, s)  # a pass of their own lets the exponentials overlap
-    J_above = filled(X_f, 0.0)
-    for j in range(LAYERS):
-        if j < FEED_LAYER:
-            bulk = up * (X[j + 1] - X[j])
-        elif j == FEED_LAYER:
-            bulk = (up + down) * (X_f - X[j])
-        else:
-            bulk = down * (X[j - 1] - X[j])
-        J = settling_flux(j, X, dX[j], dX[j + 1], s, smooth) if j < LAYERS - 1 else filled(X_f, 0.0)
-        dX[j] = bulk + (J_above - J) * per_height
-        J_above = J
+def settling_rates(dX: Named, X: Named, X_f: Real, tangents: Named, s: Named, per_height: Real, smooth: bool) -> None:
+    """The part of each layer's dX/dt that gravity makes."""
+    X_min, v0_max = s.f_ns * X_f, s.v0_max
+    G, J_above = gravity_flux(X[0], X_min, tangents[0], v0_max), filled(X_f, 0.0)
+    for j in range(LAYERS - 1):
+        G_below = gravity_flux(X[j + 1], X_min, tangents[j + 1], v0_max)
+        J = settling_flux(j, X, G, G_below, s, smooth)
+        dX[j] = (J_above - J) * per_height
+        G, J_above = G_below, J
+    dX[LAYERS - 1] = J_above * per_height
+
+
+@inline
+def bulk_rate(j: int, X: Named, up: Real, down: Real, X_f: Real) -> Real:
+    """The part that the water makes."""
+    if j < FEED_LAYER:
+        return up * (X[j + 1] - X[j])
+    return (up + down) * (X_f - X[j]) if j == FEED_LAYER else down * (X[j - 1] - X[j])
 
 
 @inline

@@ -9,6 +9,8 @@ The unknowns are the tanks' states, the layers' solids and each loop's v. The la
 
 from typing import Any
 
+from numpy import int64, uint64
+
 from bsmsweep.engine.kernel.blocks import Named, get_lane, offset, set_lane, size
 from bsmsweep.engine.kernel.compiler import inline, routine
 from bsmsweep.engine.kernel.control import rest_control
@@ -26,6 +28,7 @@ from bsmsweep.engine.kernel.memory_map import (
     STATE_NAMES,
     STATES,
     WORKSPACE,
+    double_rows,
     double_workspace,
     wiring_of,
 )
@@ -35,9 +38,9 @@ from bsmsweep.engine.kernel.settler import THRESHOLD_WIDTH
 LANES = DOUBLE.count
 MOST_ITERATIONS = 400
 FIRST_DT, NEWTON_DT = 0.02, 1e5  # d
-CONVERGED = 1e-6  # relative size of the last Newton step
+CONVERGED = 1e-4  # relative size of the last Newton step, whose square is about the error that is left
 
-_STATE, _SLOPE = offset(WORKSPACE, "run", "y"), offset(WORKSPACE, "slope")
+_STATE, _SLOPE = offset(WORKSPACE, "run", "y"), offset(WORKSPACE, "change")
 _LOOP_SIZE, _V = size(LOOP_STATE), offset(LOOP_STATE, "unlimited")
 _OUTPUT, _DRIFT = offset(WORKSPACE, "run", "control", "loop") + _V, offset(WORKSPACE, "trial", "loop") + _V
 _LOW, _HIGH = offset(LOOP, "low"), offset(LOOP, "high")
@@ -72,57 +75,59 @@ def evaluate(work: Named, wiring: Named, smooth: bool) -> None:
         for i in range(SOLUBLES):
             y.layer[j][i] = y.tank[wiring.tanks - 1][i]
     rest_control(work, wiring, work.trial.loop)
-    derivatives(work, wiring, work.slope, y, work.run.control.applied, False, smooth)
+    derivatives(work, wiring, work.change, y, work.run.control.applied, smooth)
 
 
 @routine
 def linearise(work: Named, wiring: Named, x: Any, n: int, dt: float, system: Any, scales: Any) -> None:
-    """Fills `system` with I/dt - J, and f as its column n."""
+    """Fills `system` with I/dt - J, and f as its column n, whose lane is left undisturbed."""
+    vectors = n // LANES + 1
     for i in range(n):
         work[_unknown_row(wiring, i)] = x[i]
-    evaluate(work, wiring, True)
-    for i in range(n):
-        system[i, n] = get_lane(work, _row(wiring, i, _SLOPE, _DRIFT), 0)
-    for first in range(0, n, LANES):
-        columns = range(first, min(first + LANES, n))
+    for k in range(vectors):
+        columns = range(k * LANES, min((k + 1) * LANES, n))
         for j in columns:
-            set_lane(work, _unknown_row(wiring, j), j - first, x[j] + 1e-8 * (abs(x[j]) + 0.1))
+            set_lane(work, _unknown_row(wiring, j), j - k * LANES, x[j] + 1e-8 * (abs(x[j]) + 0.1))
             scales[j] = -1.0 / (1e-8 * (abs(x[j]) + 0.1))
         evaluate(work, wiring, True)
         for i in range(n):
-            row = _row(wiring, i, _SLOPE, _DRIFT)
-            for j in columns:
-                system[i, j] = (get_lane(work, row, j - first) - system[i, n]) * scales[j]
+            double_rows(system[i])[k] = work[_row(wiring, i, _SLOPE, _DRIFT)]
         for j in columns:
-            system[j, j] += 1.0 / dt
             work[_unknown_row(wiring, j)] = x[j]
+    for i in range(n):
+        row, f = double_rows(system[i]), system[i, n]
+        for k in range(vectors):
+            row[k] = (row[k] - f) * double_rows(scales)[k]
+        system[i, i] += 1.0 / dt
+        system[i, n] = f
 
 
 @routine
 def solve(system: Any, n: int, dx: Any) -> bool:
     """Gaussian elimination that skips zeros, which most entries are. Returns whether the determinant is positive."""
-    positive = True
-    for k in range(n):
-        best = k
-        for i in range(k + 1, n):
-            if abs(system[i, k]) > 100.0 * abs(system[best, k]):  # a reluctant pivot keeps the zeros
-                best = i
+    positive, vectors, size = True, n // LANES + 1, uint64(n)
+    for k in range(size):
+        best, bar = k, 100.0 * abs(system[k, k])  # a reluctant pivot keeps the zeros
+        for i in range(k + uint64(1), size):
+            if abs(system[i, k]) > bar:
+                best, bar = i, 100.0 * abs(system[i, k])
+        # Whole vectors take in a few finished columns, which are never read again.
+        pivot, first = double_rows(system[k]), int64(k) // LANES
         if best != k:
-            positive = not positive
-            for j in range(k, n + 1):
-                system[k, j], system[best, j] = system[best, j], system[k, j]
-        pivot = system[k, k : n + 1]
-        positive ^= not pivot[0] > 0.0
-        for i in range(k + 1, n):
+            positive, other = not positive, double_rows(system[best])
+            for j in range(first, vectors):
+                pivot[j], other[j] = other[j], pivot[j]
+        positive ^= not system[k, k] > 0.0
+        reciprocal = 1.0 / system[k, k]
+        for i in range(k + uint64(1), size):
             if system[i, k] != 0.0:
-                row, factor = system[i, k : n + 1], system[i, k] / pivot[0]
-                for j in range(len(row)):
+                row, factor = double_rows(system[i]), system[i, k] * reciprocal
+                for j in range(first, vectors):
                     row[j] -= factor * pivot[j]
     for k in range(n - 1, -1, -1):
-        rest, known, total = system[k, k + 1 : n], dx[k + 1 : n], system[k, n]
-        for j in range(len(rest)):
-            total -= rest[j] * known[j]
-        dx[k] = total / system[k, k]
+        dx[k] = known = system[k, n] / system[k, k]
+        for i in range(uint64(k)):
+            system[i, size] -= system[i, uint64(k)] * known
     return positive
 
 
@@ -194,15 +199,21 @@ def at_rest(work: Named, wiring: Named, x: Any) -> bool:
     evaluate(work, wiring, False)
     balanced = True
     for j in range(LAYERS):
-        balanced &= abs(get_lane(work.slope.solids, j, 0)) < 0.01 * (x[_parts(wiring)[0] + j] + 1.0)
+        balanced &= abs(get_lane(work.change.solids, j, 0)) < 0.01 * (x[_parts(wiring)[0] + j] + 1.0)
     return balanced
+
+
+def system_shape(wiring: Named) -> tuple[int, int]:
+    """Two rows more than the unknowns, and at least one column more, in whole vectors."""
+    n = int(_parts(wiring)[2])
+    return n + 2, (n // LANES + 1) * LANES
 
 
 def start(runs: Any, wires: Any, inflows: Any, dt: float, iterations: Any, system: Any, memory: Any) -> None:
     """Moves `runs` (run, RUN_SIZE) to their steady states on `inflows` (run, INFLOW_SIZE), from steps of `dt`.
 
     With dt = 0 it only puts each controller at rest on the state as it is. A run that does not converge gets 0
-    in `iterations`, and stays as it was. `system` is scratch, with two rows and one column more than the unknowns.
+    in `iterations`, and stays as it was. `system` is scratch, of the shape that `system_shape` gives.
     """
     work, wiring = double_workspace(memory), wiring_of(wires)
     x, dx = system[-2], system[-1]

@@ -1,22 +1,30 @@
-"""One step of the plant, with its error.
+"""One step of the plant, with its error: a predicted end `a`, and then the change to the true one.
 
-The method is the second-order exponential Runge-Kutta scheme ETD2RK (Cox and Matthews 2002):
+The tanks follow the second-order exponential Runge-Kutta scheme ETD2RK (Cox and Matthews 2002):
 
-    a = y + h phi1 f(y)          y' = a + h phi2 (f(a) - f(y) + d (a - y))
+    y' = y + h phi1 f(y) + h phi2 B          B = f(a) - f(y) + d (a - y)
 
 `d` is the damping of a tank's four stiff states, and zero for all others, for which the scheme is Heun's. It
 is second order whatever d is, and needs no linear solve. With z = h d and exp(-z) as 1/(1 + z + z^2/2),
 
     phi1 = (2 + z)/(2 + 2 z + z^2)          phi2 = (1 + z)/(2 + 2 z + z^2)
 
-`a` is first order, so y' - a bounds the error of the step.
+`a` is the same formula with the bend B guessed: as zero, or for a stiff state from its trend B/h in the step before.
+Without that trend, damping would hold the prediction back, and the step would have to be far shorter.
+
+Settling follows the three-stage, second-order scheme of Spiteri and Ruuth (2002), which is stable for twice Heun's
+step: two Euler half steps to `a`, and the mean of the three slopes. The water that carries solids through the layers
+follows Heun's rule, as in the tanks, so that none are lost between the two.
+
+`a` is less accurate than y', so their difference bounds the error of the step.
 """
 
-from bsmsweep.engine.kernel.blocks import Named
+from bsmsweep.engine.kernel.blocks import Named, indexable, temporary
 from bsmsweep.engine.kernel.compiler import inline
 from bsmsweep.engine.kernel.lanes import Mask, Real, filled, where
 from bsmsweep.engine.kernel.memory_map import LAYERS, SLOW, SOLUBLES, STATES, STIFF
-from bsmsweep.engine.kernel.settler import carry_solubles, predict_outlets
+from bsmsweep.engine.kernel.plant import feed_solids, route, tank_rates
+from bsmsweep.engine.kernel.settler import bulk_rate, carry_solubles, predict_outlets, set_velocities, settling_rates
 
 # Allowed y' - a: a share of the state, plus a floor in g/m3. docs/validation.md gives the accuracy that results.
 RELATIVE, RELATIVE_SOLIDS = 0.02, 0.1
@@ -26,13 +34,11 @@ FLOOR, FLOOR_SOLIDS = 0.5, 5.0
 
 @inline
 def set_weights(work: Named, tanks: int, lanes: Mask) -> None:
-    """One over the error allowed in each state that can be fast. Any other is slower than one of these."""
+    """One over the error allowed in the other states that can be fast. Stiff ones are weighed anew in each step."""
     y, weight, tolerance = work.run.y, work.weight, work.run.tolerance
     relative, relative_solids = RELATIVE * tolerance, RELATIVE_SOLIDS * tolerance
     for tank in range(tanks):
         z, w = y.tank[tank], weight.tank[tank]
-        for i in range(STIFF):
-            w[i] = where(lanes, 1.0 / (relative * (abs(z[i]) + FLOORS[i])), w[i])
         w.S_ND = where(lanes, 1.0 / (relative * (abs(z.S_ND) + FLOOR)), w.S_ND)
         w.X_S = where(lanes, 1.0 / (relative * (abs(z.X_S) + FLOOR)), w.X_S)
     for j in range(LAYERS):
@@ -40,20 +46,46 @@ def set_weights(work: Named, tanks: int, lanes: Mask) -> None:
 
 
 @inline
-def predict(work: Named, tanks: int, h: Real) -> None:
-    y, f, a = work.run.y, work.slope, work.predicted
-    for tank in range(tanks):
-        stiff = work.stiff[tank]
-        for i in range(STIFF):
-            z = h * stiff.damping[i]
-            share = h / (2.0 + z * (2.0 + z))
-            a.tank[tank][i] = y.tank[tank][i] + share * (2.0 + z) * f.tank[tank][i]
-            stiff.correction[i] = share * (1.0 + z)  # h phi2 for now
+def _predict_tanks(work: Named, wiring: Named, h: Real) -> None:
+    y, f, half = work.run.y, temporary(work.stream), 0.5 * h
+    for tank in range(wiring.tanks):
+        damping = indexable(tank_rates(work, wiring, y, work.run.control.applied, tank, f))
+        a, change, stiff = work.predicted.tank[tank], work.change.tank[tank], work.stiff[tank]
         for i in range(STIFF, STATES):
-            a.tank[tank][i] = y.tank[tank][i] + h * f.tank[tank][i]
+            a[i], change[i] = y.tank[tank][i] + h * f[i], half * f[i]
+        for i in range(STIFF):
+            z = h * damping[i]
+            share = h / (2.0 + z * (2.0 + z))
+            h_phi2, guess = share * (1.0 + z), h * work.run.carry[tank].trend[i]
+            rise = share * (2.0 + z) * f[i] + h_phi2 * guess
+            a[i], change[i] = y.tank[tank][i] + rise, rise
+            stiff.h_phi2[i], stiff.unguessed[i] = h_phi2, damping[i] * rise - f[i] - guess
+
+
+@inline
+def _predict_settler(work: Named, wiring: Named, h: Real) -> None:
+    X, a, s, per_height = work.run.y.solids, work.predicted, work.run.plant.settler, work.conditions.per_layer_height
+    up, down, X_f, half = work.start.up, work.start.down, work.start.X_f, 0.5 * h
+    settling, middle, first = temporary(X), temporary(X), temporary(X)
+    set_velocities(work.velocity, X, X_f, s)
+    settling_rates(settling, X, X_f, work.velocity, s, per_height, False)
     for j in range(LAYERS):
-        a.solids[j] = y.solids[j] + h * f.solids[j]
-    predict_outlets(a.layer, y.layer, h * f.up, h * f.down)
+        work.bulk[j] = bulk = bulk_rate(j, X, up, down, X_f)
+        first[j] = half * (bulk + settling[j])
+        middle[j] = X[j] + first[j]
+    X_f = 0.5 * (X_f + feed_solids(a.tank[wiring.tanks - 1], work.run.plant))
+    settling_rates(settling, middle, X_f, work.velocity, s, per_height, False)
+    for j in range(LAYERS):
+        rise = work.change.solids[j] = first[j] + half * (work.bulk[j] + settling[j])
+        a.solids[j] = X[j] + rise
+    predict_outlets(a.layer, work.run.y.layer, h * up, h * down)
+
+
+@inline
+def predict(work: Named, wiring: Named, h: Real) -> None:
+    route(work, wiring, work.run.y, work.run.control.applied, work.start)
+    _predict_tanks(work, wiring, h)
+    _predict_settler(work, wiring, h)
 
 
 @inline
@@ -62,48 +94,75 @@ def _squared(x: Real) -> Real:
 
 
 @inline
-def squared_error(work: Named, tanks: int, h: Real) -> Real:
-    """The sum of the squares of the weighted errors: at most 1 for a good step, and NaN if any state is."""
-    y, f, a, g, weight = work.run.y, work.slope, work.predicted, work.end_slope, work.weight
+def _correct_tanks(work: Named, wiring: Named, h: Real) -> Real:
+    g, half = temporary(work.stream), 0.5 * h
     stiff_part = heun_part = filled(h, 0.0)
-    for tank in range(tanks):
-        stiff, f_tank, g_tank, w = work.stiff[tank], f.tank[tank], g.tank[tank], weight.tank[tank]
+    for tank in range(wiring.tanks):
+        tank_rates(work, wiring, work.predicted, work.trial.applied, tank, g)
+        a, change, stiff, w = (
+            work.predicted.tank[tank],
+            work.change.tank[tank],
+            work.stiff[tank],
+            work.weight.tank[tank],
+        )
+        heun_part += _squared((half * g.S_ND - change.S_ND) * w.S_ND) + _squared((half * g.X_S - change.X_S) * w.X_S)
+        for i in range(STIFF, STATES):
+            change[i] += half * g[i]
         for i in range(STIFF):
-            stiff.correction[i] *= g_tank[i] - f_tank[i] + stiff.damping[i] * (a.tank[tank][i] - y.tank[tank][i])
-            stiff_part += _squared(stiff.correction[i] * w[i])
-        heun_part += _squared((g_tank.S_ND - f_tank.S_ND) * w.S_ND) + _squared((g_tank.X_S - f_tank.X_S) * w.X_S)
-    for j in range(LAYERS):
-        heun_part += _squared((g.solids[j] - f.solids[j]) * weight.solids[j])
-    return stiff_part + _squared(0.5 * h) * heun_part
+            unguessed = stiff.unguessed[i] = stiff.unguessed[i] + g[i]
+            correction = stiff.h_phi2[i] * unguessed
+            change[i] += correction
+            stiff_part += _squared(correction / (abs(a[i]) + FLOORS[i]))
+    return stiff_part / _squared(RELATIVE * work.run.tolerance) + heun_part
 
 
 @inline
-def _add_compensated(y: Named, carry: Named, i: int, change: Real, accepted: Mask) -> None:
+def _correct_settler(work: Named, h: Real) -> Real:
+    X, s, per_height = work.predicted.solids, work.run.plant.settler, work.conditions.per_layer_height
+    up, down, X_f, settling, error = work.end.up, work.end.down, work.end.X_f, temporary(X), filled(h, 0.0)
+    settling_rates(settling, X, X_f, work.velocity, s, per_height, False)
+    for j in range(LAYERS):
+        slope = settling[j] + work.bulk[j] + 1.5 * (bulk_rate(j, X, up, down, X_f) - work.bulk[j])
+        correction = (h * slope - work.change.solids[j]) * (1 / 3)
+        work.change.solids[j] += correction
+        error += _squared(correction * work.weight.solids[j])
+    return error
+
+
+@inline
+def correct(work: Named, wiring: Named, h: Real) -> Real:
+    """Returns the sum of the squares of the weighted errors: at most 1 for a good step, and NaN if any state is."""
+    route(work, wiring, work.predicted, work.trial.applied, work.end)
+    return _correct_tanks(work, wiring, h) + _correct_settler(work, h)
+
+
+@inline
+def _add_compensated(y: Named, i: int, dropped: Named, change: Real, accepted: Mask) -> None:
     """Kahan's sum. Solids change so slowly that single precision would round a step's change away."""
-    owed = carry[i] + where(accepted, change, 0.0)
+    owed = dropped[i - SLOW] + where(accepted, change, 0.0)
     before = y[i]
     after = y[i] = before + where(accepted, owed, 0.0)
-    carry[i] = owed - (after - before)
+    dropped[i - SLOW] = owed - (after - before)
 
 
 @inline
 def commit(work: Named, tanks: int, h: Real, accepted: Mask) -> None:
     """Takes the step in the accepted lanes. The others add zero, because masked stores are slow on some CPUs."""
-    y, carry, f, g, feed_sum = work.run.y, work.run.carry, work.slope, work.end_slope, work.stream
-    half = 0.5 * h
+    y, start, end, feed_sum = work.run.y, work.start, work.end, temporary(work.stream)
+    half, per_step = 0.5 * h, 1.0 / h
     for i in range(SOLUBLES):
         feed_sum[i] = y.tank[tanks - 1][i]
     for tank in range(tanks):
-        z, f_tank, g_tank = y.tank[tank], f.tank[tank], g.tank[tank]
+        z, change, carry = y.tank[tank], work.change.tank[tank], work.run.carry[tank]
         for i in range(STIFF):
-            z[i] += where(accepted, work.predicted.tank[tank][i] - z[i] + work.stiff[tank].correction[i], 0.0)
-        for i in range(STIFF, SLOW):
-            z[i] += where(accepted, half * (f_tank[i] + g_tank[i]), 0.0)
+            carry.trend[i] += where(accepted, work.stiff[tank].unguessed[i] * per_step, 0.0)
+        for i in range(SLOW):
+            z[i] += where(accepted, change[i], 0.0)
         for i in range(SLOW, STATES):
-            _add_compensated(z, carry.tank[tank], i, half * (f_tank[i] + g_tank[i]), accepted)
+            _add_compensated(z, i, carry.dropped, change[i], accepted)
     for j in range(LAYERS):
-        y.solids[j] += where(accepted, half * (f.solids[j] + g.solids[j]), 0.0)
+        y.solids[j] += where(accepted, work.change.solids[j], 0.0)
     for i in range(SOLUBLES):
         feed_sum[i] += y.tank[tanks - 1][i]
-    up, down = where(accepted, half * (f.up + g.up), 0.0), where(accepted, half * (f.down + g.down), 0.0)
+    up, down = where(accepted, half * (start.up + end.up), 0.0), where(accepted, half * (start.down + end.down), 0.0)
     carry_solubles(y.layer, feed_sum, up, down)

@@ -5,7 +5,6 @@ from bsmsweep.engine.kernel.blocks import Named
 from bsmsweep.engine.kernel.compiler import inline, routine
 from bsmsweep.engine.kernel.lanes import Mask, Real, maximum, where
 from bsmsweep.engine.kernel.memory_map import LAYERS, SOLUBLES, STATES
-from bsmsweep.engine.kernel.plant import feed_solids
 
 MIXED_BY_AIR_KLA = 20.0  # 1/d; a tank with less is stirred
 
@@ -32,7 +31,7 @@ def _add_bypass(work: Named, h: Real, accepted: Mask) -> None:
 @inline
 def add_step(work: Named, wiring: Named, h: Real, accepted: Mask) -> None:
     """Adds a step that is about to be committed. A rejected step's end may hold anything, so it is masked out."""
-    run, f, g, half = work.run, work.slope, work.end_slope, 0.5 * h
+    run, f, g, half = work.run, work.start, work.end, 0.5 * h
     totals, y, a, u, v = run.totals, run.y, work.predicted, run.control.applied, work.trial.applied
 
     for j in range(wiring.handles):
@@ -58,7 +57,7 @@ def add_step(work: Named, wiring: Named, h: Real, accepted: Mask) -> None:
     # The solids' make-up hardly changes in a step.
     last, escaped = y.tank[wiring.tanks - 1], first * y.solids[0] + second * a.solids[0]
     totals.escaped += where(accepted, escaped, 0.0)
-    escaped /= feed_solids(last, run.plant)
+    escaped /= f.X_f
     for i in range(SOLUBLES, STATES):
         _add(totals.effluent, i, escaped * last[i], accepted)
     if wiring.bypass:

@@ -149,10 +149,12 @@ def dispatch_costs(folder: Path, runs: int, count: int) -> tuple[float, float, i
         pool.work = lambda ticket, tasks: []
         fan_out = FanOut(pool, Ticket("", ""), lambda: None, lambda _: None)
         tasks = ([Task.at(campaign.plan, layout, (0, i % layout.batch_counts[1]))] for i in range(count + 20))
-        fan_out.run([next(tasks) for _ in range(20)], lambda _: None)
+        fan_out.start([next(tasks) for _ in range(20)])
+        fan_out.finish(lambda _: None)
         processes = psutil.Process(), psutil.Process(cluster.scheduler.pid)
         before = [sum(process.cpu_times()[:2]) for process in processes]
-        fan_out.run(tasks, lambda _: None)
+        fan_out.start(tasks)
+        fan_out.finish(lambda _: None)
         spent = [(sum(p.cpu_times()[:2]) - start) / count for p, start in zip(processes, before, strict=True)]
         pool.close()
     return spent[0], spent[1], layout.batch[0] * layout.batch[1]

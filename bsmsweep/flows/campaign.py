@@ -37,6 +37,7 @@ from bsmsweep.storage.results import Contents
 from bsmsweep.storage.writer import Writer, existing_manifest, read_file, read_trials
 from bsmsweep.sweep import worker
 from bsmsweep.sweep.axes.points import Point, Trials
+from bsmsweep.sweep.batching import LARGEST_BATCH
 from bsmsweep.sweep.identity import identity_of, refuse_another
 from bsmsweep.sweep.manifest import ManifestMaker
 from bsmsweep.sweep.plan import Plan
@@ -75,6 +76,7 @@ class Campaign:
         self._compare(stored)
         self._stack = ExitStack()
         self._pool: Pool | None = None
+        self._fan_out: FanOut | None = None  # between handing batches out and collecting them
         self._ticket: worker.Ticket | None = None
         self._failures = Failures(lambda text: self.progress.note(text))
         self._cpu_seconds = 0.0  # that `counts` took
@@ -98,13 +100,17 @@ class Campaign:
 
     def __exit__(self, _: object, error: BaseException | None, *__: object) -> None:
         with self._stack, suppress(StorageError, InputError):
+            if self._fan_out:
+                self._fan_out.cancel()
             if not isinstance(error, StorageError):
                 self._save_usage()
 
     def warm(self) -> None:
         """Compile, and start or reach the workers. This may be done early, while Prefect starts."""
         if self._pool is None:
-            self._pool = self._stack.enter_context(open_pool(self.options))
+            self._pool = self._stack.enter_context(open_pool(self.options, in_rounds=bool(self.plan.trials)))
+            if self._preflight and not (self._writer.stored or self._earlier or self.plan.trials):
+                self._expect(self.plan.runs, self.plan.runs // LARGEST_BATCH)  # so processes start while Prefect does
 
     def rehearse(self) -> tuple[Preflight, Manifest]:
         """What `prepare` would find and write, without touching the store."""
@@ -181,7 +187,17 @@ class Campaign:
 
     def simulate(self) -> None:
         """Run every batch that has no result."""
-        stage("simulate", lambda: self._run(range(self._backlog.left.size), scout=not self._had + self.reused))
+
+        def run() -> None:
+            self.begin()
+            self._collect()
+
+        stage("simulate", run)
+
+    def begin(self) -> None:
+        """Hand out the first batches and return, so that another campaign can run beside them before `simulate`."""
+        if self._fan_out is None:
+            self._hand_out(range(self._backlog.left.size), scout=not self._had + self.reused)
 
     def try_out(self, generation: int, points: list[Point]) -> tuple[list[Point], xr.Dataset]:
         """Run one generation of trials, and return its points and its part of the cube.
@@ -196,7 +212,8 @@ class Campaign:
             self._add_trials(trials, points)
         per_row = self._backlog.left[0].size
         rows = start // self.layout.batch[0], -(-stop // self.layout.batch[0])
-        self._run(range(rows[0] * per_row, rows[1] * per_row), scout=False)
+        self._hand_out(range(rows[0] * per_row, rows[1] * per_row), scout=False)
+        self._collect()
         region = (slice(start, stop), *(slice(0, length) for length in self.layout.shape[1:]))
         return trials.take(start, stop), open_region(self._writer.results, self._writer.manifest, region)
 
@@ -213,15 +230,16 @@ class Campaign:
     def _add_trials(self, trials: Trials, points: list[Point]) -> None:
         trials.points = [*trials.points, *points]
         self._writer.write_trials(trials.points)
+        new = slice(len(trials.points) - len(points), len(trials.points))
         held = len(self.plan.files.contents)
         if self._needs_models:
             identify_models(self.plan)
         if len(self.plan.files.contents) > held:
             self._publish()
         along = [array for array in self._writer.manifest.coordinates if array.key in trials.paths]
-        self._writer.write_coordinates(along, self._maker.column)
+        self._writer.write_coordinates(along, self._maker.column, new)
 
-    def _run(self, numbers: range, *, scout: bool) -> None:
+    def _hand_out(self, numbers: range, *, scout: bool) -> None:
         backlog = self._backlog
         if not backlog.left.ravel()[numbers.start : numbers.stop].any():
             return
@@ -232,25 +250,31 @@ class Campaign:
         self._checked = True
         self._writer.reopen()
         self._clock().add(processors, self._pool.slots())
-        self._report()
         self._at_once = len(numbers)
-        self._expect()
+        self._expect(backlog.runs, self._at_once)
         scouts = scouts_among(len(numbers)) if scout else []
         self._failures.watch(map(backlog.index, scouts))
         order = chain(scouts, (number for number in numbers if number not in scouts))
-        fan_out = FanOut(self._pool, self._ticket, self._tick, self.progress.note)
-        for task in chain.from_iterable(fan_out.run(backlog.bundles(order), self._record)):
+        self._fan_out = FanOut(self._pool, self._ticket, self._tick, self.progress.note)
+        self._fan_out.start(backlog.bundles(order))
+
+    def _collect(self) -> None:
+        fan_out, self._fan_out = self._fan_out, None
+        if fan_out is None:
+            return
+        self._report()
+        for task in fan_out.finish(self._record):
             lacking = self._writer.results.lacking(task.batch)
             crashed = Contents(np.full(lacking.shape, Status.CRASHED, np.uint8), {}, {})
             self._writer.results.add_to_batch(task.batch, lacking, crashed)
             self._record(worker.Outcome(task.batch, {Status.CRASHED: int(lacking.sum())}, {}))
 
-    def _expect(self) -> None:
+    def _expect(self, runs: int, batches: int) -> None:
         if self._pool and self._pool.local and self._preflight:
             solved, guess = self.counts.total(), _STANDARD_SECONDS * self._preflight.cost
             # The guess keeps some weight, since a worker's first batch also pays for loading.
-            seconds = (self._cpu_seconds + guess * _GUESS_RUNS) / (solved + _GUESS_RUNS) * self._backlog.runs
-            self._pool.local.expect(seconds, self._at_once, self.plan.runs_python)
+            seconds = (self._cpu_seconds + guess * _GUESS_RUNS) / (solved + _GUESS_RUNS) * runs
+            self._pool.local.expect(seconds, batches, self.plan.runs_python)
 
     def _tick(self) -> None:
         self._writer.claim.check()
@@ -272,7 +296,7 @@ class Campaign:
         self._usage.add([outcome.processor], self._pool.slots(), outcome.cpu_seconds)
         self.counts.update(outcome.counts)
         self._cpu_seconds += outcome.cpu_seconds
-        self._expect()
+        self._expect(self._backlog.runs, self._at_once)
         self._failures.add(outcome, self.counts)
         self._report()
 

@@ -3,11 +3,12 @@
 import queue
 import time
 from collections.abc import Callable, Iterable, Iterator
+from contextlib import suppress
 from typing import Any
 
 from bsmsweep.flows.local.process import WorkerKilled
 from bsmsweep.flows.pool import Pool
-from bsmsweep.sweep.worker import Bundle, Outcome, Ticket
+from bsmsweep.sweep.worker import Bundle, Outcome, Task, Ticket
 
 _POLL_SECONDS = 0.25
 _PATIENCE_SECONDS = 5.0
@@ -20,43 +21,59 @@ class FanOut:
     def __init__(self, pool: Pool, ticket: Ticket, tick: Callable[[], None], note: Callable[[str], None]) -> None:
         self._pool, self._ticket, self._tick, self._note = pool, ticket, tick, note
         self._idle_since: float | None = None
+        self._waiting: Iterator[Bundle] = iter(())
+        self._running: dict[Any, Bundle] = {}
+        self._finished: queue.SimpleQueue[Any] = queue.SimpleQueue()
 
-    def run(self, tasks: Iterable[Bundle], done: Callable[[Outcome], None]) -> list[Bundle]:
-        """Run every task, and return those that kept killing their workers."""
-        suspects = self._stream(iter(tasks), done)
-        if suspects:
-            self._note(f"Workers died with {len(suspects)} batches. Trying each of those on its own.")
-        # Dask blames every batch that a dying worker held, so only one that also kills alone is guilty.
-        return [task for task in suspects if self._stream(iter([task]), done)]
+    def start(self, bundles: Iterable[Bundle]) -> None:
+        """Hand out the first ones. `finish` or `cancel` must follow."""
+        self._waiting = iter(bundles)
+        self._top_up()
 
-    def _stream(self, tasks: Iterator[Bundle], done: Callable[[Outcome], None]) -> list[Bundle]:
-        finished: queue.SimpleQueue[Any] = queue.SimpleQueue()
-        running: dict[Any, Bundle] = {}
-        killers: list[Bundle] = []
+    def finish(self, done: Callable[[Outcome], None]) -> list[Task]:
+        """Run them all, and return the batches that kept killing their workers."""
         try:
-            while True:
-                self._tick()
-                window = max(3 * self._slots(), _SMALLEST_WINDOW)
-                while len(running) < window and (task := next(tasks, None)):
-                    running[self._pool.submit(self._ticket, task, finished.put)] = task
-                if not running:
-                    return killers
-                try:
-                    future = finished.get(timeout=_POLL_SECONDS)
-                except queue.Empty:
-                    continue
-                task = running.pop(future)
+            suspects = [task for bundle in self._stream(done) for task in bundle]
+            if suspects:
+                self._note(f"Workers died with {len(suspects)} batches. Trying each of those on its own.")
+            # Dask blames every batch that a dying worker held, so only one that also kills alone is guilty.
+            return [task for task in suspects if self._kills_alone(task, done)]
+        finally:
+            self.cancel()
+
+    def cancel(self) -> None:
+        self._pool.cancel(list(self._running))
+        self._running.clear()
+
+    def _kills_alone(self, task: Task, done: Callable[[Outcome], None]) -> bool:
+        self.start([[task]])
+        return bool(self._stream(done))
+
+    def _submit(self, bundle: Bundle) -> None:
+        self._running[self._pool.submit(self._ticket, bundle, self._finished.put)] = bundle
+
+    def _top_up(self) -> None:
+        self._tick()
+        window = max(3 * self._slots(), _SMALLEST_WINDOW)
+        while len(self._running) < window and (bundle := next(self._waiting, None)):
+            self._submit(bundle)
+
+    def _stream(self, done: Callable[[Outcome], None]) -> list[Bundle]:
+        killers = []
+        while self._running:
+            with suppress(queue.Empty):
+                bundle = self._running.pop(future := self._finished.get(timeout=_POLL_SECONDS))
                 try:
                     outcomes = self._pool.result(future)
                 except WorkerKilled:
-                    killers.append(task)
+                    killers.append(bundle)
                 except TimeoutError:  # its worker died with the answer, and no other has taken over yet
-                    running[self._pool.submit(self._ticket, task, finished.put)] = task
+                    self._submit(bundle)
                 else:
                     for outcome in outcomes:
                         done(outcome)
-        finally:
-            self._pool.cancel(list(running))
+            self._top_up()
+        return killers
 
     def _slots(self) -> int:
         slots = self._pool.slots()

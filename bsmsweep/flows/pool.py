@@ -39,7 +39,7 @@ class DirectPool(Pool):
     local: LocalWorkers
 
     def __init__(self, local: LocalWorkers) -> None:
-        self.local, self._executor = local, ThreadPoolExecutor(local.count, "bsmsweep-worker")
+        self.local, self._executor = local, ThreadPoolExecutor(local.callers, "bsmsweep-worker")
 
     def slots(self) -> int:
         return self.local.count

@@ -42,10 +42,12 @@ def open_region(results: Results, manifest: Manifest, region: Region) -> xr.Data
     """A box of a cube that is being written, in memory. Every run in it must have a result."""
     place, table = results.place, results.read(region)
     results.refuse_pending(table)
-    cube = open_coordinates(place, manifest).isel(dict(zip(manifest.layout.dims, region, strict=True))).load()
-    held = zip(manifest.variables(), table, strict=True)
-    cube = cube.assign({array.key: (array.dims, values.astype(array.dtype), array.attrs) for array, values in held})
-    return cube.assign_attrs(manifest.cube_attrs(False))
+    spans, held = dict(zip(manifest.layout.dims, region, strict=True)), zip(manifest.variables(), table, strict=True)
+    return xr.Dataset(
+        {array.key: xr.Variable(array.dims, values.astype(array.dtype), array.attrs) for array, values in held},
+        {a.key: xr.Variable(a.dims, _read(place, a, (spans[a.dims[0]],)), a.attrs) for a in _coordinates(manifest)},
+        manifest.cube_attrs(False),
+    )
 
 
 def open_coordinates(place: Place, manifest: Manifest) -> xr.Dataset:

@@ -9,7 +9,7 @@ from typing import Any, Self
 from numpy.typing import NDArray
 
 from bsmsweep.schemas.errors import InputError
-from bsmsweep.storage.arrays import Array, Index
+from bsmsweep.storage.arrays import Array, Index, touching, within
 from bsmsweep.storage.claim import Claim
 from bsmsweep.storage.manifest import OWN, ROOT, Manifest, digest_of, json_mapping, root_attrs
 from bsmsweep.storage.place import Place, StorageError
@@ -66,6 +66,7 @@ class Writer:
         existing_manifest(place)
         self.claim = Claim(place, announce)
         self._finished = False
+        self._trials: list[bytes] = []  # as JSON
         self._compacting = ThreadPoolExecutor(_TILES_AT_ONCE, "bsmsweep-compact")
         self._compacted: set[Index] = set()
         self._root = b""  # Zarr's document for the whole store, once it is set up
@@ -125,18 +126,27 @@ class Writer:
         self.manifest.save(self.place)
         self._mark(self._finished)
 
-    def write_coordinates(self, arrays: Iterable[Array], column: Column) -> None:
+    def write_coordinates(self, arrays: Iterable[Array], column: Column, new: slice | None = None) -> None:
+        """With `new`, only that span has changed."""
         self.claim.confirm()
         for array in arrays:
-            for index in array.indices():
-                (part,) = array.region(index)
-                array.write(self.place, index, column(array, part.start, part.stop))
+            for index in touching((new,), array.chunks) if new else array.indices():
+                (part,), held = array.region(index), array.read(self.place, index) if new else None
+                if new is None or held is None:
+                    values = column(array, part.start, part.stop)
+                else:
+                    values, span = held.copy(), (max(new.start, part.start), min(new.stop, part.stop))
+                    values[within((new,), (part,))] = column(array, *span)
+                array.write(self.place, index, values)
 
     def write_trials(self, points: list[dict[str, Any]]) -> None:
-        content = json.dumps({"sha256": digest_of(json.dumps(points).encode()), "points": points})
+        """All so far. Those that were written before must be the same."""
+        self._trials += (json.dumps(point).encode() for point in points[len(self._trials) :])
+        listed = b"[%b]" % b", ".join(self._trials)
+        content = b'{"sha256": "%b", "points": %b}' % (digest_of(listed).encode(), listed)
         self.claim.confirm()
         for key in _TRIALS:
-            self.place.put(key, content.encode(), durable=True)
+            self.place.put(key, content, durable=True)
 
     def post(self, content: bytes) -> str:
         """Leave a message for the workers, and return the digest that they find it by."""

@@ -44,7 +44,7 @@ class DaskPool(Pool):
     def _connect(self, options: RunOptions) -> Client:
         self._hush()
         if self.local:
-            cluster = self._stack.enter_context(local_cluster(self.local.count))
+            cluster = self._stack.enter_context(local_cluster(self.local.callers))
             self._stack.callback(self.local.close)
             client = Client(cluster, set_as_default=False)
         else:

@@ -14,6 +14,7 @@ from bsmsweep.flows.local.process import WorkerKilled, WorkerProcess
 from bsmsweep.sweep.worker import Bundle, Outcome, Ticket, run_tasks
 
 MOST_THREADS = 4
+_ROUND = 8  # batches
 WORTH_IT_SECONDS = 6.0  # of one core's work
 _SECONDS_EACH = 1.0  # of that work, for each process that is started
 PROCESS_BYTES = 300 << 20  # allowed for each; a standard batch takes two thirds of it
@@ -21,14 +22,18 @@ _STARTS_THAT_MAY_FAIL = 2
 
 
 class LocalWorkers:
-    """`run` is called from `count` threads."""
+    """`run` is called from `callers` threads."""
 
-    def __init__(self, count: int, note: Callable[[str], None]) -> None:
+    def __init__(self, count: int, note: Callable[[str], None], *, in_rounds: bool = False) -> None:
         self.count, self._note = count, note
+        # Batches that share the cores end close together. Taken in turn, the last would leave the other cores idle.
+        shares_cores = in_rounds and 1 < count == machine.cores() <= MOST_THREADS
+        self.callers = _ROUND if shares_cores else count
+        self._usual_threads = _ROUND if shares_cores else min(count, MOST_THREADS)
         self._changed = threading.Condition()
         self._processes: set[WorkerProcess] = set()  # starting, idle or busy
         self._idle: list[WorkerProcess] = []
-        self._most_threads, self._busy_threads = min(count, MOST_THREADS), 0
+        self._most_threads, self._busy_threads = self._usual_threads, 0
         self._wanted, self._failed_starts = 0, 0
         self._room: int | None = None  # for how many processes there is memory
         self._is_closed = self._is_short = False
@@ -69,7 +74,7 @@ class LocalWorkers:
         self._failed_starts += 1
         if self._failed_starts == _STARTS_THAT_MAY_FAIL and not self._is_closed:
             self._note("Worker processes do not start. Threads do their work, on a few cores at most.")
-            self._most_threads = min(self.count, MOST_THREADS)
+            self._most_threads = self._usual_threads
 
     def _welcome(self, process: WorkerProcess) -> None:
         try:

@@ -108,8 +108,8 @@ def _collect(memory: Any, terms: Any, factors: Any, entries: Any, first_total: i
             entry, numbers, worth = entries[terms[term, 0], first:], own[terms[term, 1]], factors[term, first:]
             for lane in range(min(lanes, len(entry))):
                 entry[lane] += worth[lane] * numbers[lane]
-        for row in range(first_total, end_total):
-            for lane in range(lanes):
+        for row in terms[:, 1]:
+            for lane in range(lanes if first_total <= row < end_total else 0):
                 own[row, lane] = 0.0
 
 
@@ -121,7 +121,7 @@ def _compiled() -> Callable[..., None]:
 
 
 def collect(memory: NDArray[np.float32], terms: NDArray[np.int64], factors: Floats) -> Floats:
-    """(entry, plant) from `factors` (term, plant). The totals then start again from zero."""
+    """(entry, plant) from `factors` (term, plant). The totals that count then start again from zero."""
     entries = np.zeros((len(ENTRIES), factors.shape[1]))
     _compiled()(memory, terms, factors, entries, _TOTALS_AT, _TOTALS_AT + size(TOTALS))
     return entries

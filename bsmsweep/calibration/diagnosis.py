@@ -6,19 +6,21 @@ A finding needs both evidence and size: with enough readings, any model can be t
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from bsmsweep.calibration.error_model import noise_of, share_of
 from bsmsweep.calibration.pilot import FLOW, Runs
 from bsmsweep.calibration.prior import Prior
 from bsmsweep.calibration.record import Readings, Record
-from bsmsweep.calibration.rivals import HARMONICS, LARGE, SURE, Linearised, drift_of
+from bsmsweep.calibration.rivals import HARMONICS, LARGE, SURE, VOLUME, Linearised, drift_of
 from bsmsweep.query.contents import short_names
 from bsmsweep.schemas.signals import SERIES
 from bsmsweep.simulation.likelihood import Errors, Floats, Likelihood
 
-# Falls in chi-squared that chance gives a rival once in 200 and once in 5,000, and a daily pattern once in 25,000.
-_SUSPECT, _GUILTY, _PATTERNED = 8.0, 14.0, 30.0
+# Falls in chi-squared that chance gives a rival once in 400 and once in 5,000, and a daily pattern once in 25,000.
+_SUSPECT, _GUILTY, _PATTERNED = 9.0, 14.0, 30.0
 _SMALL = 0.02  # the share from which an error widens the intervals
+_GROSS = 0.2  # the share by which a volume may be wrong
 _BEYOND = 1.3  # how far past a rival's own fit the intervals must reach, since that fit is linear
 _MOST_OUTLIERS, _MOST_SCATTER, _LEAST_INSIDE, _FEWEST = 0.15, 0.5, 0.4, 8
 _Z = 1.645  # of a 90% band
@@ -43,7 +45,9 @@ class Scrutiny:
         self.power = min([1.0, *(2 * HARMONICS / pattern.evidence for pattern in patterns)])
         self._is_guilty = bool(self._suspects) and self._suspects[0].evidence > _GUILTY
         self.findings = (
-            [f"The readings fit far better with {self._suspicion()}. Check the base."] if self._is_guilty else []
+            [f"The readings fit far better with {self._suspicion()}. Correct the base, or fit that too."]
+            if self._is_guilty
+            else []
         )
         self.findings += [
             f"{pattern.name} is off by {pattern.size:.0%} in a pattern that comes back each day. "
@@ -54,6 +58,11 @@ class Scrutiny:
 
     def _suspicion(self) -> str:
         return ", or ".join(f"{rival.name} times about {np.exp(rival.size):.2g}" for rival in self._suspects[:2])
+
+    def on_volume(self, interval: Floats) -> NDArray[np.bool_]:
+        """Which paths a grossly wrong volume would move by a whole interval, and still not be found out."""
+        unseen = [r for r in self._rivals if r.name == VOLUME and (_GROSS / r.doubt) ** 2 < _GUILTY]
+        return abs(unseen[0].lever if unseen else 0) * _GROSS > np.ptp(interval, axis=0)
 
     def remarks(self, interval: Floats, power: float) -> list[str]:
         remarks = []

@@ -16,11 +16,11 @@ from bsmsweep.calibration.record import Readings
 from bsmsweep.simulation.likelihood import Floats, Term, surprise
 
 # The solver differs from the reference path by up to 0.15% in a signal's mean, and 0.3% in its scatter.
-LEAST_BIAS, LEAST_NOISE = 0.002, 0.005
+LEAST_BIAS, LEAST_NOISE = 0.0015, 0.005
 # A bias's prior, which is model-written: its size over the typical reading, whether it drifts, and its chance.
 _BIASES = np.array([
-    (0.0, 0, 0.74), (0.01, 0, 0.02), (0.03, 0, 0.02), (0.1, 0, 0.015), (0.3, 0, 0.005),
-    (0.01, 1, 0.06), (0.03, 1, 0.05), (0.1, 1, 0.05), (0.3, 1, 0.03), (1.0, 1, 0.01),
+    (0.0, 0, 0.78), (0.01, 0, 0.01), (0.03, 0, 0.02), (0.1, 0, 0.015), (0.3, 0, 0.005),
+    (0.01, 1, 0.03), (0.03, 1, 0.05), (0.1, 1, 0.05), (0.3, 1, 0.03), (1.0, 1, 0.01),
 ])  # fmt: skip
 _PROPORTIONAL = np.array([0, 0.5, 0.8, 0.95, 0.99, 0.999])  # shares of the variance that grow with the signal
 _SIZES, _USUAL_SIZE = np.geomspace(LEAST_NOISE, 5, 90), 0.1  # of errors, over the typical reading
@@ -113,7 +113,7 @@ def term_of(readings: Readings, series: Floats, flow: Floats) -> Term:
     elapsed = (readings.days[kept] - readings.days[0]) / max(np.ptp(readings.days), 1.0)
     shapes = np.column_stack([np.full(len(kept), typical), level[kept], typical * elapsed, level[kept] * elapsed])
     # Errors may be centred on the signal or on its logarithm, and the gain covers the difference.
-    floor = np.hypot(LEAST_BIAS, [0, noise.proportional * noise.size**2 / 2, 0, 0])
+    floor = np.hypot(LEAST_BIAS * np.array([0.5, 0.9, 0.1, 0.1]), [0, noise.proportional * noise.size**2 / 2, 0, 0])
     floor[int(isinstance(readings.given.bias, str))] += share_of(readings.given.bias, typical)
     sizes = _BIASES[:, :1] * np.where([True, True, False, False], 1, _BIASES[:, 1:2])
     return Term(

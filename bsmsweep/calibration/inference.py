@@ -12,7 +12,7 @@ from bsmsweep.calibration.error_model import term_of
 from bsmsweep.calibration.parameters import describe_parameters
 from bsmsweep.calibration.pilot import FLOW, NothingRuns, Plant, first_fit
 from bsmsweep.calibration.planning import CalibrationTrials
-from bsmsweep.calibration.rivals import Linearised
+from bsmsweep.calibration.rivals import Linearised, first_guess
 from bsmsweep.calibration.sampler import Sampler, effective_size, weighted_quantiles
 from bsmsweep.query.contents import counted
 from bsmsweep.schemas.calibration import FORMAT, Calibration
@@ -58,7 +58,7 @@ class Inference:
             position = first_fit(self._plant, self._record.fitted, self._spec.seed)
             run = {name: series[0] for name, series in self._plant.at(position[None]).items()}
             terms = {name: term_of(own, run[name], run[FLOW]) for name, own in self._record.fitted.items()}
-            guess = Linearised(self._plant, terms, position, with_rivals=False).guess()
+            guess = first_guess(self._plant, terms, position)
             files.replace(LIKELIHOOD, likelihood.to_bytes(terms))
             files.replace(_GUESS, json.dumps([part.tolist() for part in guess]).encode())
         self._likelihood = likelihood.from_bytes(files.read(LIKELIHOOD))
@@ -119,7 +119,8 @@ class Inference:
         runs = self._plant.run([{}, *prior.points(sampler.draws(_PREDICTED))])
         signals, findings = diagnosis.score(self._record, self._likelihood, self._scrutiny, runs)
         findings = [*self._scrutiny.findings, *findings]
-        parameters, remarks = describe_parameters(self._plant, sampler, trusted=self.converged and not findings)
+        on_volume, trusted = self._scrutiny.on_volume(self._quantiles()), self.converged and not findings
+        parameters, remarks = describe_parameters(self._plant, sampler, on_volume, trusted=trusted)
         remarks += self._scrutiny.remarks(self._quantiles(), sampler.power)
         if (failed := np.isinf(sampler.misfits[-self._spec.generation :]).mean()) > 0.02:
             remarks.append(f"{failed:.0%} of the last generation's runs failed, and count as impossible.")

@@ -4,6 +4,7 @@ from contextlib import suppress
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from bsmsweep.calibration.pilot import Plant
 from bsmsweep.calibration.sampler import Sampler, weighted_quantiles
@@ -13,11 +14,10 @@ from bsmsweep.schemas.errors import InputError
 from bsmsweep.schemas.paths import declaration
 from bsmsweep.simulation.likelihood import Floats
 
-DETERMINED, COMBINED, WEAK, UNDETERMINED, DOUBTFUL = (
-    "determined", "only in combination", "weakly determined", "not determined", "doubtful",
-)  # fmt: skip
+DETERMINED, WEAK, UNDETERMINED, DOUBTFUL = "determined", "weakly determined", "not determined", "doubtful"
+COMBINED, MOSTLY_COMBINED, WITH_VOLUME = "only in combination", "mostly in combination", "only with the volume"
 _NARROW, _LOOSE, _WIDE = 1 / 3, 0.45, 0.75  # the 90% interval's width, over the prior's
-_TIED, _TIGHT = 0.6, 0.3  # what is left of a parameter's spread once its partners are known
+_TIED, _TIGHT = 0.6, 0.12  # what is left of a parameter's spread once its partners are known
 _WORTH_NAMING = 0.85  # the most that one more partner may leave of it
 _EDGE, _PRESSING = 0.02, 0.12  # the share of the prior at each end, and of the posterior in it
 _CURVE = 60
@@ -50,12 +50,18 @@ def _tie(group: list[int], names: list[str], values: Floats, weights: Floats, is
         :, 0
     ]
     terms = "".join(f" {'-' if s > 0 else '+'} {abs(s):g} {names[i]}" for s, i in zip(slopes, others, strict=True))
-    how = "cannot be told apart. Only a combination is known" if is_loose else "are best known in combination"
+    how = (
+        "cannot be told apart. Only a combination is known"
+        if is_loose
+        else "are hard to tell apart. A combination is known far better"
+    )
     return f"{listed(names[i] for i in group)} {how}: {names[first]}{terms} is {low:.4g} to {high:.4g}."
 
 
-def describe_parameters(plant: Plant, sampler: Sampler, *, trusted: bool) -> tuple[list[dict[str, Any]], list[str]]:
-    """A row for each path, and sentences on ties and edges."""
+def describe_parameters(
+    plant: Plant, sampler: Sampler, on_volume: NDArray[np.bool_], *, trusted: bool
+) -> tuple[list[dict[str, Any]], list[str]]:
+    """A row for each path, and sentences on ties and edges. `on_volume` marks those that hang on the volume."""
     prior, positions, weights = plant.prior, sampler.positions, sampler.weights()
     names, interval = [*short_names(prior.paths).values()], weighted_quantiles(positions, weights, (0.05, 0.5, 0.95))
     before, edges = prior.quantiles(0.05, 0.95), prior.quantiles(_EDGE, 1 - _EDGE)
@@ -73,7 +79,8 @@ def describe_parameters(plant: Plant, sampler: Sampler, *, trusted: bool) -> tup
         if is_loose or left < _TIGHT:
             groups.append((group, is_loose))
         alone = DETERMINED if widths[i] <= _NARROW else WEAK if widths[i] <= _WIDE else UNDETERMINED
-        verdict = COMBINED if is_loose else alone
+        verdict = COMBINED if is_loose else MOSTLY_COMBINED if left < _TIGHT else alone
+        verdict = WITH_VOLUME if verdict == DETERMINED and on_volume[i] else verdict
         edge = next((side for side, shares in pressing.items() if shares[i] > _PRESSING), None)
         if edge:
             remarks.append(f"{names[i]} presses against its prior's {edge} edge. Widen the prior, or doubt the base.")

@@ -41,12 +41,11 @@ def plan_calibration(spec: CalibrationSpec, settings: Mapping[str, Any] | None =
     settings = dict(settings or {})
     if isinstance(settings.get("measurements"), str | Path):  # another file, read in the same way
         settings["measurements.file"] = settings.pop("measurements")
-    for path in [path for path in settings if path.removeprefix("fit.") in calibration.fit]:
-        if not path.startswith("fit."):
-            raise InputError(
-                f"--set {path}: this path is fitted. Change its prior with --set fit.{path}=..., "
-                f"or the uncalibrated value with --set base.{path}=..."
-            )
+    for path in settings.keys() & calibration.fit.keys():
+        raise InputError(
+            f"--set {path}: this path is fitted. Change its prior with --set fit.{path}=..., "
+            f"or the uncalibrated value with --set base.{path}=..."
+        )
     return calibration_plan(calibration.with_settings(settings), files, origin)
 
 

@@ -5,6 +5,8 @@ from collections.abc import Mapping
 import numpy as np
 
 from bsmsweep.schemas.axes import Distribution
+from bsmsweep.schemas.base import allowed_range
+from bsmsweep.schemas.errors import InputError
 from bsmsweep.schemas.paths import declaration
 from bsmsweep.simulation.likelihood import Floats
 from bsmsweep.sweep.axes.points import Point
@@ -27,6 +29,11 @@ def _bounded(path: str, prior: Distribution) -> Distribution:
         for key, ends, inside in (("ge", lows, 0), ("gt", lows, 1), ("le", highs, 0), ("lt", highs, -1)):
             if (value := getattr(bound, key, None)) is not None:
                 ends.append(value + inside * 1e-3 * deviation)
+    if max(lows) >= min(highs):
+        allowed = f" It must be {allowed_range(field)}." if field else ""
+        raise InputError(
+            f"fit.{path}: normal is {prior.normal}, which leaves no value that the path can have.{allowed}"
+        )
     return prior.model_copy(update={"min": max(lows), "max": min(highs)})
 
 

@@ -201,6 +201,10 @@ def read_record(calibration: Calibration, files: Files) -> Record:
         )
     if outside := sum(map(len, every.values())) - count:
         notes.append(f"{file}: left out {counted(outside, 'reading')} outside {span}.")
+    if max(r.ends[-1] for r in inside.values() if len(r)) > influent.duration + SAMPLE_DAYS:
+        notes.append(
+            f"{file}: it outlasts the {influent.duration:.4g} d of {source}, which is repeated to fill the run."
+        )
     return _split({name: r for name, r in inside.items() if len(r)}, calibration.holdout, limit, file, notes)
 
 

@@ -13,9 +13,11 @@ from bsmsweep.calibration.pilot import FLOW, Plant, slopes
 from bsmsweep.calibration.prior import VARIANCE
 from bsmsweep.engine.course import SAMPLE_DAYS
 from bsmsweep.schemas.scenario import Scenario, why_unused
-from bsmsweep.simulation.likelihood import Errors, Floats, Likelihood
+from bsmsweep.simulation.likelihood import Errors, Floats, Likelihood, misfits
 
 _STEP, _SPREAD = 0.05, 0.3  # of the logarithm of a rival's factor: for slopes, and before the data
+_MOST_STEPS = 6
+VOLUME = "the tanks' volume"
 HARMONICS = 3  # of a day
 SURE, LARGE = 0.98, 0.04  # the chance of an error in a signal, and its share of that, from which it is a finding
 
@@ -40,7 +42,7 @@ def _suspects(scenario: Scenario, fitted: list[str]) -> dict[str, list[str]]:
     plant = scenario.plant
     volumes = {tank: f"plant.volume.{tank}" for tank in plant.tank_names}
     suspects = {
-        "the tanks' volume": [*volumes.values()],
+        VOLUME: [*volumes.values()],
         "the aerated volume": [path for tank, path in volumes.items() if getattr(plant.kla, tank)],
         **{path: [path] for path in (*volumes.values(), "plant.settler.area", "plant.q_waste", "influent.flow_scale")},
     }
@@ -84,23 +86,22 @@ class Linearised:
         patterns = (residuals[len(points) :] - residuals[0]).T / 0.01
         self._patterns = {name: patterns * (owners == name)[:, None] for name in whitened}
 
-    def _refit(self, directions: Floats) -> tuple[Floats, Floats, float]:
+    def _refit(self, directions: Floats, margin: Floats | float = 0.0) -> tuple[Floats, Floats, float]:
         """The best moves of the position and then along `directions`, their covariance, and chi-squared."""
-        prior, more = self._prior, directions.shape[1]
-        spreads = np.append(np.full(len(self._position), VARIANCE**0.5), np.full(more, _SPREAD))
-        offsets = np.append(prior.quantiles(0.5)[0] - self._position, np.zeros(more))
+        prior, free = self._prior, np.ones(directions.shape[1])
+        spreads = np.append(np.full(len(self._position), VARIANCE**0.5), _SPREAD * free)
+        offsets = np.append(prior.quantiles(0.5)[0] - self._position, 0 * free)
         matrix = np.vstack([np.hstack([self._jacobian, directions]), np.diag(1 / spreads)])
-        bounds = [
-            np.append(end - self._position, np.full(more, side)) for end, side in ((prior.lower, -3), (prior.upper, 3))
-        ]
-        found = lsq_linear(matrix, np.append(-self._residuals, offsets / spreads), bounds, method="bvls")
+        lowest = np.append(prior.lower + margin - self._position, -3 * free)
+        highest = np.append(prior.upper - margin - self._position, 3 * free)
+        found = lsq_linear(matrix, np.append(-self._residuals, offsets / spreads), (lowest, highest), method="bvls")
         return found.x, np.linalg.inv(matrix.T @ matrix), 2 * float(found.cost)
 
     def guess(self) -> tuple[Floats, Floats]:
-        """The posterior's mean and covariance, by Laplace's approximation."""
-        move, covariance, _ = self._refit(self._jacobian[:, :0])
-        margin = np.minimum(np.sqrt(np.diag(covariance)), (self._prior.upper - self._prior.lower) / 2)
-        return (self._position + move).clip(self._prior.lower + margin, self._prior.upper - margin), covariance
+        """The posterior's mean and covariance, by Laplace's approximation. A mean is never right on an edge."""
+        covariance = self._refit(none := self._jacobian[:, :0])[1]
+        margin = np.minimum(np.sqrt(np.diag(covariance)) / 2, (self._prior.upper - self._prior.lower) / 4)
+        return self._position + self._refit(none, margin)[0], covariance
 
     def _rival(self, name: str, directions: Floats) -> Rival:
         plain, _, before = self._refit(directions[:, :0])
@@ -116,3 +117,16 @@ class Linearised:
     def daily_patterns(self) -> list[Rival]:
         """What is left of each signal that comes back at the same time of day."""
         return [self._rival(name, directions) for name, directions in self._patterns.items()]
+
+
+def first_guess(plant: Plant, likelihood: Likelihood, position: Floats) -> tuple[Floats, Floats]:
+    """Laplace's approximation at the best of a few Gauss-Newton steps."""
+    guesses = []
+    for _ in range(_MOST_STEPS):
+        around = Linearised(plant, likelihood, position, with_rivals=False)
+        mean, covariance = around.guess()
+        guesses.append((misfits(likelihood, [around.run])[0], mean, covariance))
+        is_near = (mean - position) @ np.linalg.solve(covariance, mean - position) < 2 * len(mean)
+        if is_near or np.isnan(plant.at((position := mean)[None])[FLOW]).any():
+            break
+    return min(guesses, key=lambda guess: guess[0])[1:]

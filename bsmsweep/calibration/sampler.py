@@ -14,7 +14,8 @@ from bsmsweep.calibration.prior import Prior
 from bsmsweep.simulation.likelihood import Floats
 
 _FREEDOM = 7  # tails heavier than any posterior's keep the weights bounded
-_SCOUTS, _SCOUTS_REACH = 0.1, 2.5  # the share of a generation that looks further out, and how far
+# The shares of a generation that look further out, around each part and around the whole; and how far.
+_NEAR_SCOUTS, _FAR_SCOUTS, _SCOUTS_REACH = 0.12, 0.05, 2.5
 _MOST_PARTS, _MOST_FITTED, _EM_STEPS = 10, 4000, 12
 _INSIDE = 8000  # draws within the prior's bounds, from which a mixture's share there is found
 
@@ -60,7 +61,7 @@ def _covariance(positions: Floats, weights: Floats) -> tuple[Floats, Floats]:
 
 
 def _fitted(positions: Floats, weights: Floats, random: np.random.Generator) -> Mixture:
-    """By expectation and maximisation, with as many parts as the weights can support, and one of scouts."""
+    """By expectation and maximisation, with as many parts as the weights can support, and scouts."""
     kept = np.argsort(-weights)[: min(_MOST_FITTED, int((weights > 1e-12).sum()))]
     positions, weights, size = positions[kept], weights[kept] / weights[kept].sum(), positions.shape[1]
     centre, whole = _covariance(positions, weights)
@@ -75,10 +76,11 @@ def _fitted(positions: Floats, weights: Floats, random: np.random.Generator) -> 
             doubt = 1 / (1 + worth * own.sum() / (size / 2))  # a part with few trials takes the shape of the whole
             parts.append((own.sum(), mean, np.linalg.cholesky((1 - doubt) * covariance + doubt * whole)))
         mixture = Mixture(*map(np.array, zip(*parts, strict=True)))
+    shares = np.outer([1 - _NEAR_SCOUTS - _FAR_SCOUTS, _NEAR_SCOUTS], mixture.shares / mixture.shares.sum())
     return Mixture(
-        np.append((1 - _SCOUTS) * mixture.shares / mixture.shares.sum(), _SCOUTS),
-        np.vstack([mixture.means, centre]),
-        np.vstack([mixture.factors, [_SCOUTS_REACH * factor]]),
+        np.append(shares, _FAR_SCOUTS),
+        np.vstack([mixture.means, mixture.means, centre]),
+        np.vstack([mixture.factors, _SCOUTS_REACH * mixture.factors, [_SCOUTS_REACH * factor]]),
     )
 
 

@@ -72,7 +72,9 @@ def examples(folder: Annotated[Path, typer.Argument(help="Where to put them.")] 
     """Copy the example specs into a folder."""
     package = Path(__file__).parent.parent
     source = next(path for path in (package / "examples", package.parent / "examples") if path.is_dir())
-    names = sorted(p.relative_to(source) for p in source.rglob("*") if p.suffix in (".yaml", ".csv", ".py", ".ipynb"))
+    names = sorted(
+        p.relative_to(source) for p in source.rglob("*") if p.suffix in (".yaml", ".csv", ".py", ".ipynb", ".npz")
+    )
     for name in names:
         if (folder / name).exists() and (folder / name).read_bytes() != (source / name).read_bytes():
             raise InputError(f"{folder / name} exists and differs from the example. Name another folder.")

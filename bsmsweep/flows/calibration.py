@@ -98,6 +98,7 @@ def calibrate(campaign: Campaign, out: Path | None = None) -> Calibrated:
 
     def sample() -> None:
         assert plan.trials is not None
+        campaign.progress.note("That is the most: it stops once it has converged.")
         for number, is_new in run_generations(campaign, inference):
             if inference.converged and number * plan.trials.generation >= len(plan.trials.points):
                 break

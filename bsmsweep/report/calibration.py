@@ -54,9 +54,11 @@ def _fit(row: dict[str, Any], split: float, synthetic: bool) -> style.Picture:
         panel.plot(days, base, "_", color=style.ORANGE, label="uncalibrated")
         panel.plot(days, median, "_", color=style.BLUE, label="calibrated")
     else:
-        panel.fill_between(days, low, high, color=style.SKY, alpha=0.4, linewidth=0, label="90% band")
-        panel.plot(days, base, color=style.ORANGE, linewidth=0.8, label="uncalibrated")
-        panel.plot(days, median, color=style.BLUE, linewidth=1, label="calibrated")
+        gaps = np.flatnonzero(np.diff(days) > 5 * np.median(np.diff(days))) + 1
+        at, low, high, base, median = (np.insert(x, gaps, np.nan) for x in (days, low, high, base, median))
+        panel.fill_between(at, low, high, color=style.SKY, alpha=0.4, linewidth=0, label="90% band")
+        panel.plot(at, base, color=style.ORANGE, linewidth=0.8, label="uncalibrated")
+        panel.plot(at, median, color=style.BLUE, linewidth=1, label="calibrated")
     panel.plot(days[~is_below], values[~is_below], ".", color=style.INK, markersize=3, label="measured")
     if is_below.any():
         panel.plot(days[is_below], values[is_below], "v", color=style.MUTED, markersize=3, label="below this limit")

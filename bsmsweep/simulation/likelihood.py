@@ -41,7 +41,8 @@ def surprise(errors: Floats, censored: NDArray[np.bool_]) -> Floats:
     if censored.any():
         usual[..., censored] = log_ndtr(errors[..., censored])
         outlying[..., censored] = np.log(0.5 + np.arctan(wide[..., censored]) / np.pi)
-    return -np.logaddexp(np.log1p(-_OUTLIERS) + usual, np.log(_OUTLIERS) + outlying)
+    with np.errstate(invalid="ignore"):  # a failed run is all NaN
+        return -np.logaddexp(np.log1p(-_OUTLIERS) + usual, np.log(_OUTLIERS) + outlying)
 
 
 class Errors(NamedTuple):

@@ -7,6 +7,7 @@ from bsmsweep.query.contents import listed, shown, spoken
 from bsmsweep.query.ranking import doubts
 from bsmsweep.query.ranking.comparison import Standing
 from bsmsweep.query.ranking.ranking import Ranking
+from bsmsweep.schemas.shell import quote
 from bsmsweep.schemas.status import Status
 
 _MOST_SETTINGS_NAMED = 8
@@ -114,6 +115,8 @@ def alternatives(ranking: Ranking) -> list[str]:
     if edges:
         name = contents.name_of(ranking.comparison.labels(winner))
         found.append(f"Since {name} lies on the edge of the grid, try {listed(edges)} next.")
+        if store := cube.attrs.get("store"):
+            found[-1] += f" With a new --store and --reuse {quote(store)}, only the new runs are solved."
     return found
 
 

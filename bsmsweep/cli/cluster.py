@@ -7,7 +7,7 @@ import typer
 
 from bsmsweep.cli.options import Json, Settings
 from bsmsweep.cli.output import BAD_INPUT, INTERRUPTED, SOME_RUNS_FAILED, note, print_json, say
-from bsmsweep.cli.run import Scheduler, Spec, Workers
+from bsmsweep.cli.run import Reuse, Scheduler, Spec, Workers
 from bsmsweep.cli.tune import study_settings
 
 app = typer.Typer()
@@ -56,6 +56,7 @@ def submit(
         str | None, typer.Option(metavar="NAME", help="A name below the runner's results. Default: the spec's.")
     ] = None,
     set_: Settings = None,
+    reuse: Reuse = None,
     deployment: Deployment = "default",
     wait: Annotated[bool, typer.Option("--wait", help="Follow the run, and show how it ended.")] = False,
     as_json: Json = False,
@@ -64,7 +65,7 @@ def submit(
     from bsmsweep.flows.prefect.connection import connected
     from bsmsweep.flows.serving import submission
 
-    prepared = submission.prepare(spec, store, study_settings(set_))
+    prepared = submission.prepare(spec, store, study_settings(set_), reuse or ())
     with connected() as client:
         for text in prepared.notes:
             note(text)

@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Mapping
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -37,7 +37,7 @@ from bsmsweep.tuning.planning import TuningSpec, plan_tuning, tuning_plan
 from bsmsweep.tuning.result import Finalist, Tuned
 from bsmsweep.tuning.scenario_file import FORMATS, write_scenario
 from bsmsweep.tuning.space import Space
-from bsmsweep.tuning.unseen import sensed_plan, unseen_by
+from bsmsweep.tuning.unseen import Unseen, sensed_plan, unseen_by
 from bsmsweep.tuning.verdict import Checked
 
 __all__ = ["FLOW", "estimate_search", "plan_tuning", "run_tuning", "scenario_path", "tune", "tuning_plan"]
@@ -182,27 +182,26 @@ class _Search:
 
     def _checked(self, finalists: dict[str, Point]) -> Checked:
         unseen = unseen_by(self.tuning, self.plan)
-        cube = self._check(unseen.plan(self.plan, finalists))
-        try:
-            plan = sensed_plan(self.tuning, self.plan, finalists)
-            return Checked(cube, self.goal, unseen.novelties, self._check(plan) if plan else None)
-        except InputError as error:
-            return Checked(cube, self.goal, unseen.novelties, str(error))
+        return stage("check", lambda: self._run_checks(unseen, finalists))
 
-    def _check(self, plan: Plan) -> xr.Dataset:
+    def _run_checks(self, unseen: Unseen, finalists: dict[str, Point]) -> Checked:
+        """The one with realistic sensors is a few long batches, so the other runs beside it."""
+        with ExitStack() as stack:
+            plain = self._prepared(unseen.plan(self.plan, finalists), stack)
+            try:
+                if plan := sensed_plan(self.tuning, self.plan, finalists):
+                    (sensed := self._prepared(plan, stack)).begin()
+            except InputError as error:
+                return Checked(_filled(plain), self.goal, unseen.novelties, str(error))
+            return Checked(_filled(plain), self.goal, unseen.novelties, _filled(sensed) if plan else None)
+
+    def _prepared(self, plan: Plan, stack: ExitStack) -> Campaign:
         """Each different check has its own store, so a longer search never overwrites an earlier one's."""
         mark = digest_of(json.dumps(identity_of(plan), sort_keys=True).encode())[:6]
         campaign = Campaign(plan, beside(self.campaign.store, f"-check-{mark}.zarr"), self.campaign.options)
         campaign.watchers = self.campaign.watchers
-
-        def fill(campaign: Campaign) -> xr.Dataset:
-            campaign.prepare()
-            with suppress(AllRunsFailed):  # the verdict says so
-                campaign.simulate()
-                return campaign.finish()
-            return open_cube(campaign.store)
-
-        return stage("check", lambda: conduct(campaign, None, fill))
+        stack.enter_context(campaign).prepare()
+        return campaign
 
     def _scenario(self, settings: Point) -> Scenario:
         """The base with these settings. A base that cannot run without its axes gets the first point of each."""
@@ -212,6 +211,13 @@ class _Search:
             check_scenario(scenario, self.plan.files)
             return scenario
         return self.plan.base.with_values(combined([settings, *(axis.take(0, 1)[0] for axis in self.plan.axes[1:])]))
+
+
+def _filled(check: Campaign) -> xr.Dataset:
+    with check.progress, suppress(AllRunsFailed):  # the verdict says so
+        check.simulate()
+        return check.finish()
+    return open_cube(check.store)
 
 
 def _claims(ranking: Ranking, row: int) -> list[str]:

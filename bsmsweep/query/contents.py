@@ -40,7 +40,7 @@ def metric_names(cube: xr.Dataset) -> list[str]:
 
 def paths_along(cube: xr.Dataset, axis: str) -> list[str]:
     """The swept paths of an axis, in the spec's order."""
-    held = [str(name) for name, coord in cube.coords.items() if name != axis and coord.dims == (axis,)]
+    held = [str(name) for name, coord in cube.coords.variables.items() if name != axis and coord.dims == (axis,)]
     declared = [path for path in json.loads(cube[axis].attrs.get("paths", "[]")) if path in held]
     return declared + [path for path in held if path not in declared]
 

@@ -35,13 +35,13 @@ def test_the_written_scenario_and_a_replay_give_the_stored_result(tuned):
     assert again.metrics["eqi"] == replayed.metrics["eqi"] == run["eqi"].item()
 
 
-@pytest.mark.parametrize("step", ["_run", "_record"])
+@pytest.mark.parametrize("step", ["_hand_out", "_record"])
 def test_an_interrupted_search_resumes_to_the_same_cube(tuned, tune, monkeypatch, tmp_path, step):
     real, calls = getattr(Campaign, step), []
 
     def interrupted(*arguments, **options):
         calls.append(1)
-        if len(calls) == {"_run": 3, "_record": 8}[step]:
+        if len(calls) == {"_hand_out": 3, "_record": 8}[step]:
             raise KeyboardInterrupt
         return real(*arguments, **options)
 

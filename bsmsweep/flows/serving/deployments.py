@@ -1,7 +1,7 @@
 """The flows that `bsmsweep serve` registers, and the runner that carries them out."""
 
 import asyncio
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from typing import Any
 
@@ -38,15 +38,18 @@ _POLL_SECONDS = 2
 
 # The spec is text, not a mapping: PostgreSQL reorders a mapping's keys, and their order is that of the cube's axes.
 @flow(name=SWEEP.flow, version=__version__, persist_result=False)
-def sweep(spec: str, store: str | None = None, files: Attachments | None = None) -> State[Any]:
+def sweep(
+    spec: str, store: str | None = None, files: Attachments | None = None, reuse: list[str] | None = None
+) -> State[Any]:
     """Run a sweep, or resume it.
 
     Args:
         spec: The sweep, as YAML or JSON.
         store: A name below the runner's results. If not given, the sweep's name.
         files: The files that the spec names. `bsmsweep submit` fills this in.
+        reuse: Earlier stores below the runner's results, whose runs are copied instead of solved.
     """
-    return _conclude(SWEEP, spec, store, files)
+    return _conclude(SWEEP, spec, store, files, reuse or ())
 
 
 @flow(name=TUNE.flow, version=__version__, persist_result=False)
@@ -73,10 +76,12 @@ def calibrate(spec: str, store: str | None = None, files: Attachments | None = N
     return _conclude(CALIBRATE, spec, store, files)
 
 
-def _conclude(spec_type: SpecType, spec: str, store: str | None, attached: Attachments | None) -> State[Any]:
+def _conclude(
+    spec_type: SpecType, spec: str, store: str | None, attached: Attachments | None, reuse: Sequence[str] = ()
+) -> State[Any]:
     """What users can mend ends the run with a message, and no traceback."""
     try:
-        cube, is_answered = _carry_out(spec_type, spec, store, attached)
+        cube, is_answered = _carry_out(spec_type, spec, store, attached, reuse)
     except InputError as error:
         return Failed(name=REFUSED, message=str(error))
     except CancelledRun as error:
@@ -97,7 +102,9 @@ def _conclude(spec_type: SpecType, spec: str, store: str | None, attached: Attac
     return Completed(name=NO_CHOICE if not is_answered else SOME_FAILED if failed else "Completed", message=message)
 
 
-def _carry_out(spec_type: SpecType, spec: str, store: str | None, attached: Attachments | None) -> Ending:
+def _carry_out(
+    spec_type: SpecType, spec: str, store: str | None, attached: Attachments | None, reuse: Sequence[str]
+) -> Ending:
     policy = Policy.current()
     with get_client(sync_client=True) as client:
         contents = receive(client, attached) if attached else {}
@@ -107,7 +114,7 @@ def _carry_out(spec_type: SpecType, spec: str, store: str | None, attached: Atta
     study = spec_type.model.parse(document, "spec")
     files = Files(None, contents)  # with no root, so no name reaches this machine's disk or buckets
     policy.check_code(spec_type.plans(study, files, "spec"))
-    options = RunOptions(policy.workers, policy.scheduler)
+    options = RunOptions(policy.workers, policy.scheduler, reuse=tuple(map(policy.store, reuse)))
     return spec_type.run(study, files, policy.store(store_for(study.name, store)), options)
 
 

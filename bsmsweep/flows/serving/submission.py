@@ -2,7 +2,7 @@
 
 import json
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 from uuid import UUID
@@ -20,7 +20,7 @@ from bsmsweep.flows.prefect.connection import api_url, ui_url
 from bsmsweep.flows.serving import attachments
 from bsmsweep.flows.serving.deployments import LONG_SPEC
 from bsmsweep.flows.serving.policy import Policy, store_name
-from bsmsweep.flows.serving.spec_types import SpecType, spec_type_of
+from bsmsweep.flows.serving.spec_types import SWEEP, SpecType, spec_type_of
 from bsmsweep.flows.sweep import store_for
 from bsmsweep.schemas.documents import LARGEST_DOCUMENT_BYTES, parse_document
 from bsmsweep.schemas.errors import InputError, suggest
@@ -44,6 +44,7 @@ class Submission(NamedTuple):
     store: str  # below the runner's results
     plans: list[Plan]
     notes: list[str]
+    reuse: list[str]  # earlier stores, likewise
 
 
 class Receipt(NamedTuple):
@@ -52,9 +53,11 @@ class Receipt(NamedTuple):
     store: str
 
 
-def prepare(path: str, store: str | None, settings: Mapping[str, Any]) -> Submission:
+def prepare(path: str, store: str | None, settings: Mapping[str, Any], reuse: Sequence[str] = ()) -> Submission:
     """Check a spec as a run would, and gather every file that it names."""
     spec_type = spec_type_of(parse_document(Files(Path.cwd()).read(path), path))
+    if reuse and spec_type is not SWEEP:
+        raise InputError(f"--reuse is for sweeps, and {path} is not one.")
     loaded = spec_type.load(path, settings)
     study, files = loaded.study, loaded.files
     below = store_name(store_for(study.name, store))
@@ -67,7 +70,9 @@ def prepare(path: str, store: str | None, settings: Mapping[str, Any]) -> Submis
         raise loaded.error(f"written out as JSON, the spec is over the limit of {limit}. Use a table axis.")
     if len(spec) > _LONGEST_PARAMETER:
         sent[LONG_SPEC], spec = spec.encode(), "# This spec is long, so it was sent with the files."
-    return Submission(spec_type, study.name, spec, sent, below, plans, list(dict.fromkeys(notes)))
+    return Submission(
+        spec_type, study.name, spec, sent, below, plans, list(dict.fromkeys(notes)), [*map(store_name, reuse)]
+    )
 
 
 def _check(plan: Plan) -> list[str]:
@@ -91,6 +96,8 @@ def submit(client: SyncPrefectClient, submission: Submission, name: str, note: C
     if deployment.status == "NOT_READY":
         note("No runner has asked for work lately. The run waits until `bsmsweep serve` does.")
     parameters: dict[str, Any] = {"spec": submission.spec, "store": submission.store}
+    if submission.reuse:
+        parameters["reuse"] = submission.reuse
     sent = attachments.send(client, attachments.pack(submission.files)) if submission.files else None
     if sent:
         parameters["files"] = sent.model_dump(mode="json")

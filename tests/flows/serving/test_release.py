@@ -226,7 +226,7 @@ def test_a_submitted_search_equals_a_local_one(release, cli, tmp_path, monkeypat
 def test_the_deployments_have_typed_parameters(client):
     for name in ("bsmsweep-sweep/default", "bsmsweep-tune/default"):
         deployment = client.read_deployment_by_name(name)
-        assert deployment.parameter_openapi_schema["properties"].keys() == {"spec", "store", "files"}
+        assert deployment.parameter_openapi_schema["properties"].keys() - {"reuse"} == {"spec", "store", "files"}
         with pytest.raises(httpx.HTTPStatusError, match="is not of type 'string'"):
             client.create_flow_run_from_deployment(deployment.id, parameters={"spec": 3})
 

@@ -4,6 +4,7 @@ import json
 import random
 import shutil
 import zlib
+from contextlib import nullcontext
 from pathlib import Path
 
 import pytest
@@ -11,9 +12,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 from prefect.settings import PREFECT_API_URL, temporary_settings
 
-from bsmsweep import InputError
+from bsmsweep import InputError, open_cube, run_sweep
 from bsmsweep.cli.cluster import _plain
-from bsmsweep.flows.serving import attachments
+from bsmsweep.flows.serving import attachments, deployments
 from bsmsweep.flows.serving.policy import Policy, store_name
 from bsmsweep.flows.serving.spec_types import spec_type_of
 from bsmsweep.flows.serving.submission import prepare
@@ -143,3 +144,15 @@ def test_without_a_server_both_commands_say_what_to_do(cli):
 def test_a_summary_is_shown_as_plain_text():
     markdown = "# a\\_b\n\n| case | eqi |\n| --- | --: |\n| x \\| y | 7 |\n|  | 10.5 |\n\n    bsmsweep rank 'a\\_b'\n"
     assert _plain(markdown) == "a_b\n\ncase    eqi\nx | y     7\n       10.5\n\n    bsmsweep rank 'a\\_b'"
+
+
+def test_a_runner_reuses_only_stores_below_its_results(tmp_path, monkeypatch):
+    monkeypatch.setenv("BSMSWEEP_SERVICE", Policy(results=str(tmp_path), workers=1).model_dump_json())
+    monkeypatch.setattr(deployments, "get_client", lambda **_: nullcontext())
+    sent = prepare(str(EXAMPLES / "setpoints.yaml"), "new", {"protocol.days": 1}, ["old"])
+    run_sweep(json.loads(sent.spec), tmp_path / "old.zarr", direct=True, progress=False)
+    assert deployments.sweep.fn(sent.spec, sent.store, None, sent.reuse).is_completed()
+    assert open_cube(tmp_path / "new.zarr").attrs["reused"] == 24
+    assert deployments.sweep.fn(sent.spec, "other", None, ["../old"]).name == deployments.REFUSED
+    with pytest.raises(InputError, match="--reuse is for sweeps"):
+        prepare(str(EXAMPLES / "tune-pi.yaml"), None, {}, ["old"])

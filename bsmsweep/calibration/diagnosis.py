@@ -62,7 +62,8 @@ class Scrutiny:
     def on_volume(self, interval: Floats) -> NDArray[np.bool_]:
         """Which paths a grossly wrong volume would move by a whole interval, and still not be found out."""
         unseen = [r for r in self._rivals if r.name == VOLUME and (_GROSS / r.doubt) ** 2 < _GUILTY]
-        return abs(unseen[0].lever if unseen else 0) * _GROSS > np.ptp(interval, axis=0)
+        lever = unseen[0].lever if unseen else np.zeros(interval.shape[1])
+        return abs(lever) * _GROSS > np.ptp(interval, axis=0)
 
     def remarks(self, interval: Floats, power: float) -> list[str]:
         remarks = []

@@ -223,8 +223,21 @@ def test_a_submitted_search_equals_a_local_one(release, cli, tmp_path, monkeypat
     assert cli("simulate best.yaml --json").json == cli("simulate search-recommended.yaml --json").json
 
 
+@pytest.mark.long
+def test_a_calibration_is_submitted_and_its_draws_fetched(release, cli, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    Path("plant.csv").write_text("day,s_nh_effluent\n0.2,1.1\n0.7,3.9\n1.2,1.3\n1.7,3.1\n")
+    Path("fit.yaml").write_text("measurements: plant.csv\nfit: {kinetics.mu_A: {uniform: [0.4, 0.7]}}")
+    sent = cli("submit fit.yaml --wait --json")
+    assert (sent.status, sent.json["state"]) == (0, "Completed"), sent.err
+    assert "Converged" in sent.json["summary"]
+    assert cli("calibrate fit.yaml --direct --json --out sent.csv --store", sent.json["store"]).json["solved_now"] == 0
+    assert cli("calibrate fit.yaml --direct --out local.csv").status == 0
+    assert Path("sent.csv").read_text() == Path("local.csv").read_text()
+
+
 def test_the_deployments_have_typed_parameters(client):
-    for name in ("bsmsweep-sweep/default", "bsmsweep-tune/default"):
+    for name in ("bsmsweep-sweep/default", "bsmsweep-tune/default", "bsmsweep-calibrate/default"):
         deployment = client.read_deployment_by_name(name)
         assert deployment.parameter_openapi_schema["properties"].keys() - {"reuse"} == {"spec", "store", "files"}
         with pytest.raises(httpx.HTTPStatusError, match="is not of type 'string'"):

@@ -1,6 +1,7 @@
 """`bsmsweep:BSM1-v0`, for `gymnasium.make` and `gymnasium.make_vec`. `Episodes` declares their keywords."""
 
 from collections.abc import Sequence
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -103,6 +104,11 @@ class VectorEnvironment(VectorEnv):
         return self._episodes.observations(), rewards, failed, finished, info
 
 
+@cache
+def _mask_names(*names: str) -> list[str]:
+    return [f"_{name}" for name in names]
+
+
 def _masked(info: dict[str, NDArray], mask: NDArray[np.bool_]) -> dict[str, NDArray]:
     """Gymnasium's `_name` says which plants have an entry."""
-    return info | {f"_{name}": mask for name in info}
+    return info | dict.fromkeys(_mask_names(*info), mask)

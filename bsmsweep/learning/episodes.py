@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from bsmsweep.engine.kernel.blocks import offset
 from bsmsweep.engine.kernel.memory_map import RUN
+from bsmsweep.learning.bookkeeping import ENDING, NOW, RUNNING
 from bsmsweep.learning.ledger import OVERFLOW, Floats
 from bsmsweep.learning.plants import Plants
 from bsmsweep.learning.reward import Reward
@@ -23,6 +24,7 @@ from bsmsweep.schemas.sweep import Sweep, load_spec
 from bsmsweep.sweep.plan import Plan
 
 LARGEST_OBSERVATION = 1e9
+_OK = float(Status.OK)
 _DRAWS = 20  # in a row that give no plant, before it is an error
 _KEPT_BYTES = 256 << 20  # of settled plants
 
@@ -70,9 +72,9 @@ class Episodes:
         base = self._plan.base if self._has_every_loop(self._plan.base) else first.scenario
         self.ranges = {name: _range(base, name, given.get(name)) for name in self._ports.actions}
         low, high = np.transpose([*self.ranges.values()])
-        self._middle, self._half = (low + high) / 2, (high - low) / 2
+        self._middle, self._half = (np.tile(x / 2, (count, 1)) for x in (low + high, high - low))
         self._reward = Reward(weights, dict(zip(self.ranges, high.tolist(), strict=True)))
-        self._windows = np.zeros((2, count), np.int64)
+        self._windows = np.zeros((2, count))
 
     def _has_every_loop(self, scenario: Scenario) -> bool:
         setpoints = [name + SETPOINT for name in scenario.controller.active_loops()]
@@ -123,17 +125,15 @@ class Episodes:
 
     def step(self, actions: ArrayLike) -> tuple[Floats, NDArray[np.bool_], NDArray[np.bool_], dict[str, NDArray]]:
         """The rewards, which episodes have just failed, which have just finished, and the rewards' parts."""
-        plants, scaled = self.plants, np.maximum(np.minimum(self.plants._checked(actions), 1.0), -1.0)
-        running, began = plants._running, plants._seconds.copy()
-        plants.step(self._middle + self._half * scaled)
-        ended, parts = running & ~plants._running, plants.amounts
-        failed = ended & (plants._status != 1)
-        penalty = self._reward.sludge_price * np.maximum(plants._entries[OVERFLOW], 0)
+        plants, (running, began) = self.plants, self.plants._book[RUNNING : NOW + 1].copy()
+        plants._step(self._middle + self._half * np.maximum(np.minimum(plants._checked(actions), 1.0), -1.0))
+        ended, parts = running > plants._book[RUNNING], plants.amounts
+        failed = ended & (plants._book[ENDING] != _OK)
+        penalty = self._reward.sludge_price * np.maximum(plants._entries[OVERFLOW], 0.0)
         for i in failed.nonzero()[0].tolist():
             penalty[i] = self._reward.failure_penalty(plants._starts[i])
-        rewards = -(self._reward.cost(parts) + penalty)
-        scored = running & (began >= self._windows[0]) & (began < self._windows[1])
-        return rewards, failed, ended & ~failed, parts | {"penalty": penalty, "scored": scored}
+        parts |= {"penalty": penalty, "scored": (began >= self._windows[0]) & (began < running * self._windows[1])}
+        return -penalty - self._reward.cost(parts), failed, ended ^ failed, parts
 
     def observations(self) -> NDArray[np.float32]:
         bound = LARGEST_OBSERVATION

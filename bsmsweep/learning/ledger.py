@@ -5,20 +5,16 @@ what a unit of each is worth to a plant, and a step needs only a sum of products
 """
 
 from collections import defaultdict
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from functools import cache
-from pathlib import Path
 from typing import Any
 
-import numba
 import numpy as np
-from numba import float32, float64, int64, types
 from numpy.typing import NDArray
 
 from bsmsweep.engine import costs
 from bsmsweep.engine.kernel.blocks import offset, size
-from bsmsweep.engine.kernel.compiler import OPTIONS, cached
-from bsmsweep.engine.kernel.memory_map import RECORD, RUN, STATE, TOTALS
+from bsmsweep.engine.kernel.memory_map import RECORD, RUN, STATE
 from bsmsweep.engine.resident import RUN_AT
 from bsmsweep.engine.scoring import balances
 from bsmsweep.engine.trace import RECORDED_ROWS, TOTAL, Trace
@@ -98,30 +94,3 @@ def factors(scenarios: Sequence[Scenario]) -> Floats:
     every = _factors(scenarios)
     listed = (every[entry, row] for entry, row in terms(scenarios[0].plant.tanks).tolist())
     return np.column_stack([np.broadcast_to(factor, len(scenarios)) for factor in listed])
-
-
-def _collect(memory: Any, terms: Any, factors: Any, entries: Any, first_total: int, end_total: int) -> None:
-    lanes = memory.shape[2]
-    for vector in range(len(memory)):
-        first, own = vector * lanes, memory[vector]
-        for term in range(len(terms)):
-            entry, numbers, worth = entries[terms[term, 0], first:], own[terms[term, 1]], factors[term, first:]
-            for lane in range(min(lanes, len(entry))):
-                entry[lane] += worth[lane] * numbers[lane]
-        for row in terms[:, 1]:
-            for lane in range(lanes if first_total <= row < end_total else 0):
-                own[row, lane] = 0.0
-
-
-@cache
-def _compiled() -> Callable[..., None]:
-    signature = types.void(float32[:, :, ::1], int64[:, ::1], float64[:, ::1], float64[:, ::1], int64, int64)
-    with cached([Path(__file__)]):
-        return numba.njit(signature, cache=True, **OPTIONS)(_collect)
-
-
-def collect(memory: NDArray[np.float32], terms: NDArray[np.int64], factors: Floats) -> Floats:
-    """(entry, plant) from `factors` (term, plant). The totals that count then start again from zero."""
-    entries = np.zeros((len(ENTRIES), factors.shape[1]))
-    _compiled()(memory, terms, factors, entries, _TOTALS_AT, _TOTALS_AT + size(TOTALS))
-    return entries

@@ -10,21 +10,19 @@ from numpy.typing import ArrayLike, NDArray
 from bsmsweep.engine import costs
 from bsmsweep.engine.course import DAY
 from bsmsweep.engine.kernel.clocks import ROW
-from bsmsweep.engine.kernel.pausing import ANSWER, STAY
+from bsmsweep.engine.kernel.pausing import STAY
 from bsmsweep.engine.kernel.timeline import LANES
 from bsmsweep.engine.resident import Resident
-from bsmsweep.engine.scoring.tally import LOWEST_AMMONIUM
 from bsmsweep.learning import ledger
-from bsmsweep.learning.ledger import AMMONIUM, EFFLUENT, HELD, PARTS, STATUS, Floats
+from bsmsweep.learning.bookkeeping import BOOK, ENDING, LAST_START, NOW, RUNNING, compiled
+from bsmsweep.learning.ledger import PARTS, Floats
 from bsmsweep.learning.starts import Handover, Ports, Start, check_alike, ports_of, settled
 from bsmsweep.learning.supplies import Supplies
 from bsmsweep.schemas.errors import InputError, shorten
 from bsmsweep.schemas.scenario import Scenario
-from bsmsweep.schemas.status import Status
 from bsmsweep.simulation.result import ScenarioLike, load_scenario
 
 MOST_PLANTS = 65_536  # each takes about 20 kB
-_OK, _SLUDGE = int(Status.OK), PARTS.index("sludge_production")
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,9 +76,8 @@ class Plants:
         self._resident = Resident(np.frombuffer(starts[0].wires, np.int32).copy(), np.array([starts[-1].run] * count))
         self._terms = ledger.terms(starts[0].scenario.plant.tanks)
         self._factors, self._entries = np.zeros((len(self._terms), count)), np.zeros((len(ledger.ENTRIES), count))
-        self._status, self._running = np.zeros(count, np.uint8), np.zeros(count, bool)
-        self._measured, self._held = np.zeros((count, len(ports.measurements))), np.zeros(count)
-        self._first_rows, self._seconds, self._last_start, self._discharged = np.zeros((4, count), np.int64)
+        self._book, self._measured = np.zeros((len(BOOK), count)), np.zeros((count, len(ports.measurements)))
+        self._first_rows = np.zeros(count, np.int64)
         self._begin(np.arange(count), starts)
 
     def __len__(self) -> int:
@@ -107,17 +104,17 @@ class Plants:
 
     @property
     def day(self) -> Floats:
-        return self._seconds / DAY
+        return self._book[NOW] / DAY
 
     @property
     def status(self) -> NDArray[np.uint8]:
         """As in a cube: 1 is ok."""
-        return self._status.copy()
+        return self._book[ENDING].astype(np.uint8)
 
     @property
     def running(self) -> NDArray[np.bool_]:
         """Whether each has neither failed nor finished."""
-        return self._running.copy()
+        return self._book[RUNNING] > 0
 
     @property
     def amounts(self) -> dict[str, Floats]:
@@ -148,26 +145,21 @@ class Plants:
 
         One row serves all plants. A plant that is not running stays as it is, with its last sound measurements.
         """
-        exchange, running = self._resident.exchange, self._running
-        np.copyto(exchange.outputs, self._checked(actions), where=running[:, None])
-        exchange.orders[:] = ANSWER * running
-        self._resident.resume(self._inputs)
-        entries = ledger.collect(self._resident.memory, self._terms, self._factors)
-
-        self._seconds += running * (60 * self._ports.step_minutes)
-        np.copyto(self._discharged, self._seconds, where=entries[EFFLUENT] > 0)
-        physical = (entries[AMMONIUM] > LOWEST_AMMONIUM) & (self._seconds - self._discharged < DAY)
-        sound = running & physical & (entries[STATUS] == _OK)
-        entries[_SLUDGE] += entries[HELD] - self._held
-        self._held = entries[HELD].copy()
-        if sound.all():
-            self._measured[:] = exchange.measured
-        else:
-            failed = running & ~sound
-            self._status[failed] = np.where(entries[STATUS, failed] == _OK, Status.UNPHYSICAL, entries[STATUS, failed])
-            self._measured[sound], entries[:, ~sound] = exchange.measured[sound], 0
-        self._entries, self._running = entries, sound & (self._seconds <= self._last_start)
+        self._step(self._checked(actions))
         return self._measured.copy()
+
+    def _step(self, actions: Floats) -> None:
+        resident = self._resident
+        compiled().open(resident.memory, self._book, actions, resident.exchange.outputs, resident.exchange.orders)
+        self._entries = self._follow_orders(60 * self._ports.step_minutes)
+
+    def _follow_orders(self, seconds: int) -> Floats:
+        """Returns the ledger's entries."""
+        resident, entries = self._resident, np.zeros(self._entries.shape)
+        resident.resume(self._inputs)
+        sums, seen = (self._terms, self._factors, entries), (resident.exchange.measured, self._measured)
+        compiled().close(resident.memory, self._book, *sums, *seen, resident.exchange.orders, seconds)
+        return entries
 
     def snapshot(self) -> Snapshot:
         """A copy of every plant as it is now."""
@@ -199,8 +191,7 @@ class Plants:
 
     def _columns(self) -> list[NDArray]:
         """All else that is known of each plant."""
-        own = self._status, self._running, self._measured, self._held, self._seconds, self._last_start, self._discharged
-        return [*self._resident.exchange, *own, self._factors.T, self._entries.T]
+        return [*self._resident.exchange, self._measured, self._book.T, self._factors.T, self._entries.T]
 
     def _supply(self) -> None:
         self._inputs, first_rows = self._supplies.inputs(self._starts)
@@ -217,14 +208,10 @@ class Plants:
         self._supply()
         resident, self._factors[:, which] = self._resident, np.transpose([start.factors for start in starts])
         resident.exchange.orders[:] = STAY
-        resident.exchange.measured[which] = resident.exchange.outputs[which] = 0  # if it has failed already
+        self._book[:, which] = self._measured[which] = self._entries[:, which] = resident.exchange.outputs[which] = 0
+        self._book[LAST_START, which] = [start.end - 60 * self._ports.step_minutes for start in starts]
         resident.begin(which, np.array([start.run for start in starts]), 0, self._first_rows[which])
-        resident.resume(self._inputs)
-        entries = ledger.collect(resident.memory, self._terms, self._factors)[:, which]
-        self._status[which], self._running[which] = entries[STATUS], entries[STATUS] == _OK
-        self._measured[which], self._held[which] = resident.exchange.measured[which], entries[HELD]
-        self._seconds[which] = self._discharged[which] = self._entries[:, which] = 0
-        self._last_start[which] = [start.end - 60 * self._ports.step_minutes for start in starts]
+        self._follow_orders(0)
 
     def _checked(self, actions: ArrayLike) -> Floats:
         shape = self._resident.exchange.outputs.shape
@@ -237,7 +224,7 @@ class Plants:
                 f"The actions have the shape {values.shape}; it must be {shape} or {shape[1:]}, "
                 f"with a column for each of {', '.join(self.actions)}."
             )
-        return values
+        return values if values.ndim == 2 else np.tile(values, (len(self), 1))
 
     @staticmethod
     def _indices(chosen: ArrayLike | None, name: str, count: int) -> NDArray[np.intp]:

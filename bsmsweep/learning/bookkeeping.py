@@ -1,0 +1,97 @@
+"""What is done for each plant around the kernel's step. It is compiled, as NumPy would take a fifth of the time."""
+
+from collections.abc import Callable
+from functools import cache
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numba
+from numba import float32, float64, int64, types
+
+from bsmsweep.engine.course import DAY
+from bsmsweep.engine.kernel import entry
+from bsmsweep.engine.kernel.blocks import offset, size
+from bsmsweep.engine.kernel.compiler import OPTIONS, cached, inline
+from bsmsweep.engine.kernel.memory_map import RUN, TOTALS
+from bsmsweep.engine.kernel.pausing import ANSWER, STAY
+from bsmsweep.engine.kernel.timeline import LANES
+from bsmsweep.engine.resident import RUN_AT
+from bsmsweep.engine.scoring import tally
+from bsmsweep.engine.scoring.tally import LOWEST_AMMONIUM
+from bsmsweep.learning import ledger
+from bsmsweep.learning.ledger import AMMONIUM, EFFLUENT, HELD, PARTS, STATUS
+from bsmsweep.schemas.status import Status
+
+# The rows of the book, which has a column for each plant. Its times are in seconds.
+BOOK = ENDING, RUNNING, NOW, LAST_START, LAST_EFFLUENT, SOLIDS = range(6)  # ENDING is its Status
+
+_OK, _UNPHYSICAL, _SLUDGE = float(Status.OK), float(Status.UNPHYSICAL), PARTS.index("sludge_production")
+_STEP_AT, _TOTALS_AT = RUN_AT + offset(RUN, "step"), RUN_AT + offset(RUN, "totals")
+_TOTALS_END = _TOTALS_AT + size(TOTALS)
+# After an action has moved by this share, the solver would lose two long steps before it tried one of this length.
+_JUMP, _AFTER_A_JUMP = 0.2, 25 / DAY
+
+
+def _open_step(memory: Any, book: Any, actions: Any, outputs: Any, orders: Any) -> None:
+    for plant in range(len(orders)):
+        orders[plant] = ANSWER if book[RUNNING, plant] else STAY
+        for i in range(outputs.shape[1] if book[RUNNING, plant] else 0):
+            old, new = outputs[plant, i], actions[plant, i]
+            outputs[plant, i] = new
+            if abs(new - old) > _JUMP * max(abs(new), abs(old)):
+                step = memory[plant // LANES, _STEP_AT]
+                step[plant % LANES] = min(step[plant % LANES], _AFTER_A_JUMP)
+
+
+@inline
+def _collect(memory: Any, terms: Any, factors: Any, entries: Any) -> None:
+    """Fills the ledger's entries. The totals that count then start again from zero."""
+    for vector in range(len(memory)):
+        first, own = vector * LANES, memory[vector]
+        for term in range(len(terms)):
+            sums, numbers, worth = entries[terms[term, 0], first:], own[terms[term, 1]], factors[term, first:]
+            for lane in range(min(LANES, len(sums))):
+                sums[lane] += worth[lane] * numbers[lane]
+        for row in terms[:, 1]:
+            for lane in range(LANES if _TOTALS_AT <= row < _TOTALS_END else 0):
+                own[row, lane] = 0.0
+
+
+def _close_step(
+    memory: Any, book: Any, terms: Any, factors: Any, entries: Any, read: Any, measured: Any, orders: Any, seconds: int
+) -> None:
+    """For the plants that had an order, and have been on for these seconds. `entries` come zeroed."""
+    _collect(memory, terms, factors, entries)
+    for plant in range(len(orders)):
+        own, found, sound = book[:, plant], entries[:, plant], False
+        if orders[plant] != STAY:
+            own[NOW] += seconds
+            if found[EFFLUENT] > 0:
+                own[LAST_EFFLUENT] = own[NOW]
+            physical = found[AMMONIUM] > LOWEST_AMMONIUM and own[NOW] - own[LAST_EFFLUENT] < DAY
+            own[ENDING] = found[STATUS] if physical or found[STATUS] != _OK else _UNPHYSICAL
+            sound = own[ENDING] == _OK
+            own[RUNNING] = sound and own[NOW] <= own[LAST_START]
+        if sound:
+            found[_SLUDGE] += found[HELD] - own[SOLIDS]
+            own[SOLIDS] = found[HELD]
+            for i in range(measured.shape[1]):
+                measured[plant, i] = read[plant, i]
+        else:
+            for i in range(len(found)):
+                found[i] = 0.0
+
+
+class Steps(NamedTuple):
+    open: Callable[..., None]
+    close: Callable[..., None]
+
+
+@cache
+def compiled() -> Steps:
+    memory, table, orders = float32[:, :, ::1], float64[:, ::1], int64[::1]
+    opening = types.void(memory, table, types.Array(float64, 2, "A", readonly=True), table, orders)
+    closing = types.void(memory, table, int64[:, ::1], table, table, table, table, orders, int64)
+    with cached([Path(__file__), Path(ledger.__file__), Path(tally.__file__), *entry.sources()]):
+        options = {"cache": True, **OPTIONS}
+        return Steps(numba.njit(opening, **options)(_open_step), numba.njit(closing, **options)(_close_step))

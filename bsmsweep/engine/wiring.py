@@ -102,6 +102,13 @@ def shares_in_use(scenario: Scenario) -> list[str]:
     return sorted({*fixed, *(name for name in scenario.controller.driven_handles() if name.startswith((*ROUTED,)))})
 
 
+@cache
+def _handles_of(tanks: int, inlets: tuple[int, ...]) -> list[int]:
+    handles = [f"{name}_tank{number}" for name in ("kla", "carbon") for number in range(1, tanks + 1)]
+    handles += [*FLOWS, *(f"{name}_tank{number}" for name in ROUTED for number in inlets)]
+    return [_HANDLE_INDEX[name] for name in handles]
+
+
 class Wiring:
     """A scenario's structure, and its controller's settings. Runs with equal `structure` can share the lanes."""
 
@@ -161,9 +168,7 @@ class Wiring:
         self._wires["tanks"], self._wires["recycled_from"] = plant.tanks, plant.recycled_from - 1
         self._wires["bypass"], self._wires["routed"] = plant.bypass_above is not None, bool(inlets)
         self._wires["has_inlet"][[number - 1 for number in inlets]] = 1
-        handles = [f"{name}_{tank}" for name in ("kla", "carbon") for tank in plant.tank_names]
-        handles += [*FLOWS, *(f"{name}_tank{number}" for name in ROUTED for number in inlets)]
-        self._fill("handles", "handle", [_HANDLE_INDEX[name] for name in handles])
+        self._fill("handles", "handle", _handles_of(plant.tanks, tuple(inlets)))
 
     def _add_changes(self, scenario: Scenario, measurements: tuple[str, ...]) -> None:
         commands, faults = offset(memory_map.RUN, "control", "command"), failing(scenario)

@@ -45,6 +45,8 @@ class Nmpc(Model):
 class Controller(Model):
     """The kinds after `pi` run on top of the PI loops, and replace any loop whose handle they drive."""
 
+    __slots__ = ("_loops",)  # a cache that pydantic neither copies, compares nor pickles
+
     kind: Literal["open_loop", "pi", "mpc", "nmpc", "custom", "python"] = Field(
         "pi", description="the control strategy"
     )
@@ -105,6 +107,13 @@ class Controller(Model):
 
     def active_loops(self) -> dict[str, Loop]:
         """The loops that run, each before any loop whose set point it drives."""
+        try:
+            return dict(_LOOPS.__get__(self))
+        except AttributeError:
+            _LOOPS.__set__(self, loops := self._find_loops())
+            return dict(loops)
+
+    def _find_loops(self) -> dict[str, Loop]:
         if self.kind == "open_loop":
             return {}
         taken = set(self.sampled.drives()) if self.sampled else set()
@@ -179,6 +188,9 @@ class Controller(Model):
             raise ValueError(f"mpc.sample_minutes is {self.mpc.sample_minutes}; for nmpc it must be a multiple of 15.")
         self.active_loops()
         return self
+
+
+_LOOPS = vars(Controller)["_loops"]
 
 
 def check_wiring(controller: Controller) -> None:

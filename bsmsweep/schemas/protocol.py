@@ -51,7 +51,7 @@ class Protocol(Model):
     settle_days: float | None = quantity(
         None,
         "d",
-        "time on the mean influent before the warm-up; if not set, 100 for a custom controller, else 0",
+        "time on the mean influent before the warm-up; if not set, 100 for a controller of your own, else 0",
         ge=0,
         le=LONGEST_RUN_DAYS,
     )

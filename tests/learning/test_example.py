@@ -41,3 +41,7 @@ def test_a_policy_that_learns_in_the_environment_scores_the_same_as_a_controller
     metrics = simulate(folder / "policy.yaml", set=same).metrics
     # The controller has a settled sludge of its own making, and the episode had that of the PI loops.
     assert metrics["eqi"] + metrics["oci"] == pytest.approx(-means[-1], rel=0.005)
+
+
+def test_the_docs_show_the_example_as_it_is():
+    assert (EXAMPLE / "policy.yaml").read_text() in (EXAMPLE.parents[1] / "docs" / "learning.md").read_text()

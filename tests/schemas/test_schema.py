@@ -17,7 +17,7 @@ LOOP = {"measurement": "s_o_tank3", "handle": "kla_tank3", "setpoint": 2, "gain"
         ({"kinetics.mu_A": True}, ["mu_A is true", "number"]),
         ({"kinetics.mu_A": "fast"}, ["kinetics.mu_A", "'fast'", "number"]),
         ({"kinetics": 3}, ["kinetics", "mapping"]),
-        ({"controller.kind": "pid"}, ["'pid'", "'open_loop', 'pi', 'mpc', 'nmpc' or 'custom'"]),
+        ({"controller.kind": "pid"}, ["'pid'", "'open_loop', 'pi', 'mpc', 'nmpc', 'custom' or 'python'"]),
         ({"controller.oxygen.min": 400}, ["oxygen.min is 400", "360"]),
         ({"controller.oxygen.measurement": "so_tank5"}, ["Did you mean 's_o_tank5'"]),
         ({"controller.loops.air": LOOP | {"handle": "kla_tank5"}}, ["oxygen and air both drive kla_tank5"]),

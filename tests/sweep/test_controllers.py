@@ -90,6 +90,6 @@ def test_each_sample_time_gets_one_model_of_the_nominal_plant(tmp_path):
     assert replay(tmp_path / "s.zarr", {"kinetics": 0, "minutes": 1}).metrics["eqi"] == cube["eqi"][0, 1]
 
 
-@pytest.mark.parametrize("name", ["ammonium.py", "custom.yaml"])
+@pytest.mark.parametrize("name", ["ammonium.py", "ammonium_numpy.py", "custom.yaml"])
 def test_the_docs_show_the_example_as_it_is(name):
     assert (EXAMPLES / name).read_text() in (EXAMPLES.parent / "docs/custom-controllers.md").read_text()

@@ -6,6 +6,7 @@ import sys
 
 
 def main() -> None:
+    gc.set_threshold(100_000)  # imports make many objects and little garbage, and took a tenth longer for the search
     from bsmsweep.cli.app import run
 
     for stream in (sys.stdout, sys.stderr):  # a name that the terminal cannot show must not end the command

@@ -1,6 +1,6 @@
 """The runs that a store still lacks, and how they are handed out."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 
 import numpy as np
 
@@ -11,6 +11,8 @@ from bsmsweep.sweep.plan import Plan
 from bsmsweep.sweep.worker import Bundle, Task
 
 _MOST_BUNDLED = 64  # batches
+_MOST_WHOLE = 4
+_WORKERS_FED = 16  # with ease, by one batch at a time
 _FULL_ENOUGH = 0.95  # of a bundle's lanes
 
 
@@ -31,24 +33,34 @@ class Backlog:
     def is_partial(self, index: Index) -> bool:
         return bool(self.left[index] < self._sizes[index])
 
-    def bundles(self, numbers: Iterable[int]) -> Iterator[Bundle]:
-        """A whole batch goes alone. Partial ones go together, until they lack a batch's worth that fills its lanes."""
+    def bundles(self, numbers: Iterable[int], workers: Callable[[], int]) -> Iterator[Bundle]:
+        """Whole batches go a few at a time only to many workers, whom the submitter could not otherwise keep up with.
+
+        Partial ones go together, until they lack a batch's worth of runs that fills its lanes.
+        """
         gathered: list[Task] = []
-        runs, usual = 0, int(self._sizes.flat[0])
+        runs, usual, to_go = 0, int(self._sizes.flat[0]), self.runs
         for index in map(self.index, numbers):
             if not self.left[index]:
                 continue
             task = Task.at(self._plan, self._results.layout, index)
-            if not self.is_partial(index):
-                yield [task]
-                continue
-            gathered.append(task._replace(is_partial=True))
+            gathered.append(task._replace(is_partial=self.is_partial(index)))
             runs += int(self.left[index])
-            if len(gathered) == _MOST_BUNDLED or (runs >= usual and runs >= _FULL_ENOUGH * (runs + -runs % LANES)):
+            if any(task.is_partial for task in gathered):
+                is_full = runs >= usual and runs >= _FULL_ENOUGH * (runs + -runs % LANES)
+            else:
+                is_full = len(gathered) >= self._at_a_time(to_go // usual, workers())
+            if is_full or len(gathered) == _MOST_BUNDLED:
                 yield gathered
-                gathered, runs = [], 0
+                gathered, runs, to_go = [], 0, to_go - runs
         if gathered:
             yield gathered
+
+    def _at_a_time(self, batches: int, workers: int) -> int:
+        """Fewer towards the end, so that the workers finish together."""
+        if self._plan.series or self._plan.trials or not workers:
+            return 1
+        return min(_MOST_WHOLE, workers // _WORKERS_FED, batches // (_MOST_WHOLE * workers))
 
     def cross_off(self, index: Index, runs: int | None = None) -> Index | None:
         """Some of a batch's runs, or the rest. Returns its tile if that now lacks nothing."""

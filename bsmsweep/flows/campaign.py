@@ -256,7 +256,7 @@ class Campaign:
         self._failures.watch(map(backlog.index, scouts))
         order = chain(scouts, (number for number in numbers if number not in scouts))
         self._fan_out = FanOut(self._pool, self._ticket, self._tick, self.progress.note)
-        self._fan_out.start(backlog.bundles(order))
+        self._fan_out.start(backlog.bundles(order, self._pool.slots))
 
     def _collect(self) -> None:
         fan_out, self._fan_out = self._fan_out, None

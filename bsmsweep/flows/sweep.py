@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable, Iterable, Mapping
+from importlib import import_module
 from pathlib import Path, PurePath
 from typing import Any, TypeVar
 
@@ -91,9 +92,14 @@ def conduct(campaign: Campaign, flow_name: str | None, stages: Callable[[Campaig
             lambda: _on_its_page(campaign, stages),
             spec=campaign.plan.origin or campaign.plan.study.name,
             store=campaign.place.url,
-            meanwhile=campaign.warm,
+            meanwhile=lambda: _load_early(campaign),
             note=campaign.progress.note,
         )
+
+
+def _load_early(campaign: Campaign) -> None:
+    campaign.warm()
+    import_module("bsmsweep.storage.metadata")
 
 
 def _on_its_page(campaign: Campaign, stages: Callable[[Campaign], T]) -> T:

@@ -14,6 +14,7 @@ import tempfile
 import threading
 from contextlib import suppress
 from functools import cache
+from importlib import import_module
 from pathlib import Path
 from typing import Any
 
@@ -22,6 +23,7 @@ _SETTINGS = {
     "PREFECT_SERVER_REGISTER_BLOCKS_ON_START": "false",
     "PREFECT_SERVER_DATABASE_TIMEOUT": "60",
 }
+_ROUTERS = ("/flows", "/flow_runs", "/artifacts", "/logs", "/events", "/admin", "/csrf-token", "")
 
 
 class Server:
@@ -83,6 +85,47 @@ def start_early() -> None:
         server()
 
 
+def _remember_settings(settings: Any) -> None:
+    """Prefect writes its settings out eight times as it starts, which is slow. In this process they never change."""
+    write_out, known = settings.to_environment_variables, {}
+
+    def remembered(self: Any, *arguments: Any, **options: Any) -> dict[str, str]:
+        if (key := (id(self), arguments, *options.items())) not in known:
+            known[key] = self, write_out(self, *arguments, **options)
+        return dict(known[key][1])
+
+    settings.to_environment_variables = remembered
+    settings.hash_key = lambda self: str(hash((*remembered(self, include_aliases=True).items(),)))
+
+
+def _ours_first(api: Any) -> None:
+    """FastAPI builds each router that a request passes on its way, and a sweep needs few of them."""
+    api.API_ROUTERS = tuple(sorted(api.API_ROUTERS, key=lambda router: router.prefix not in _ROUTERS))
+
+
+async def _migrate_quickly() -> None:
+    """Prefect's own migrations of a new database, without handing each of their 34,000 calls to a thread and back.
+
+    The server's start runs them in any case, and so finishes or reports whatever fails here.
+    """
+
+    async def at_once(_: Any, call: Any, *arguments: Any, **options: Any) -> Any:
+        return call(*arguments, **options)
+
+    with suppress(Exception):
+        from aiosqlite import Connection
+        from prefect.server.database import provide_database_interface
+        from prefect.settings import get_current_settings
+
+        settings, by_thread = get_current_settings(), Connection._execute
+        if settings.server.database.migrate_on_start and not (settings.home / "prefect.db").exists():
+            Connection._execute = at_once  # type: ignore[method-assign, assignment]
+            try:
+                await provide_database_interface().create_db()
+            finally:
+                Connection._execute = by_thread  # type: ignore[method-assign]
+
+
 def _serve() -> None:
     listener = socket.create_server(("127.0.0.1", 0))
     announcement, sys.stdout = sys.stdout, sys.stderr
@@ -99,8 +142,13 @@ def _serve() -> None:
 
     gc.disable()  # until it has started: collecting would take a good part of that time
     import uvicorn
-    from prefect.server.api.server import create_app
     from prefect.settings import get_current_settings
+
+    with suppress(AttributeError):
+        _remember_settings(type(get_current_settings()))
+    api = import_module("prefect.server.api.server")
+    with suppress(AttributeError):
+        _ours_first(api)
 
     class Announcing(uvicorn.Server):
         async def startup(self, sockets: Any = None) -> None:
@@ -111,6 +159,7 @@ def _serve() -> None:
                     import fcntl
 
                     fcntl.flock(lock, fcntl.LOCK_EX)
+                await _migrate_quickly()
                 await super().startup(sockets)
             if self.started:
                 gc.freeze()
@@ -118,7 +167,7 @@ def _serve() -> None:
                 running.append(self)
                 print(f"http://127.0.0.1:{listener.getsockname()[1]}/api", file=announcement, flush=True)
 
-    config = uvicorn.Config(create_app(ephemeral=True, final=True), log_level="error", lifespan="on")
+    config = uvicorn.Config(api.create_app(ephemeral=True, final=True), log_level="error", lifespan="on")
     Announcing(config).run([listener])
     os._exit(0)
 

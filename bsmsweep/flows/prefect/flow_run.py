@@ -51,7 +51,9 @@ def as_flow(
 
     with _connected(meanwhile):
         try:
-            flow(name=name, version=__version__, persist_result=False)(body)(spec, store)
+            run = flow(name=name, version=__version__, persist_result=False)(body)
+            run.serialize_parameters = dict  # type: ignore[method-assign, assignment]  # texts; its own imports FastAPI
+            run(spec, store)
         except CancelledRun:
             pass
         except httpx.HTTPError as error:

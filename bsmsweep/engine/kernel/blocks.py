@@ -13,10 +13,9 @@ from typing import Any
 import numpy as np
 from llvmlite import ir
 from numba import types
-from numba.core import cgutils
 from numba.core.imputils import lower_getattr_generic, lower_setattr_generic
 from numba.core.typing.templates import AbstractTemplate, AttributeTemplate, infer_getattr, infer_global
-from numba.extending import lower_builtin, models, register_model, type_callable
+from numba.extending import lower_builtin, models, register_model
 
 from bsmsweep.engine.kernel.compiler import instruction
 
@@ -137,40 +136,6 @@ def viewer(part: np.dtype, element: types.Type) -> Callable[..., Named]:
         return block(array), emit
 
     return view
-
-
-def indexable(values: tuple[Any, ...]) -> Named:
-    """A tuple for a loop to index. Numba's own indexing makes a jump table, which stops the loop being unrolled."""
-    return values
-
-
-@type_callable(indexable)
-def _type_indexable(context: Any) -> Any:
-    return lambda values: Block(layout("first"), values.dtype)
-
-
-@lower_builtin(indexable, types.UniTuple)
-def _lower_indexable(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-    items = cgutils.unpack_tuple(builder, values[0])
-    pointer = cgutils.alloca_once(builder, items[0].type, len(items))
-    for i, item in enumerate(items):
-        builder.store(item, _at(builder, pointer, i))
-    return pointer
-
-
-def temporary(like: Named) -> Named:
-    """A block like another that no other pointer can reach, so the compiler may keep it in registers."""
-    return like
-
-
-@type_callable(temporary)
-def _type_temporary(context: Any) -> Any:
-    return lambda like: like
-
-
-@lower_builtin(temporary, Block)
-def _lower_temporary(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-    return cgutils.alloca_once(builder, values[0].type.pointee, size(signature.args[0].part))
 
 
 def _lane_pointer(context: Any, builder: Any, block: Block, values: Any) -> Any:

@@ -11,13 +11,14 @@ from numpy import float32, uint64
 
 from bsmsweep.engine.kernel.blocks import Named, get_lane, offset, set_lane
 from bsmsweep.engine.kernel.compiler import inline, routine
-from bsmsweep.engine.kernel.lanes import Mask, minimum, where
+from bsmsweep.engine.kernel.lanes import Mask, any_lane, minimum, where
 from bsmsweep.engine.kernel.masks import lanes_of
-from bsmsweep.engine.kernel.memory_map import CLOCK, INFLOW_SIZE
+from bsmsweep.engine.kernel.memory_map import CLOCK, INFLOW_SIZE, SINGLE
 from bsmsweep.schemas.signals import NOISE_MINUTES
 
 DAY, HOUR, QUARTER_HOUR, MINUTE = 86400, 3600, 900, 60
 NEVER = 1 << 62
+LANES = SINGLE.count
 
 # The rows of `places`, which has a column for each lane: its span's end, influent row, next sample, next change
 # and noise.
@@ -141,12 +142,43 @@ def end_intervals(clock: Named, lanes: Mask) -> None:
 
 
 @inline
+def _abreast(inputs: Inputs, places: Any, first: int) -> bool:
+    """Whether a full vector's lanes are at one time on one influent, as they mostly are in a sweep."""
+    if first + LANES > len(inputs.influent_of):
+        return False
+    same, influent = True, inputs.influent_of[first:]
+    for lane in range(LANES):
+        same &= influent[lane] == influent[0]
+        same &= (places[END, lane] == places[END, 0]) & (places[ROW, lane] == places[ROW, 0])
+    return same
+
+
+@inline
+def _follow_first_lane(work: Named, places: Any) -> None:
+    for place in (END, ROW, NEXT_SAMPLE):
+        for lane in range(LANES):
+            places[place, lane] = places[place, 0]
+    for i in (_SPAN, _IN_ROW, _IN_MINUTE, _IN_QUARTER, _TO_SAMPLE, _PAST_HOUR, _QUARTER):
+        work.clock[i] = get_lane(work.clock, i, 0)
+    for i in range(INFLOW_SIZE):
+        work.inflow_start[i], work.inflow_slope[i] = (
+            get_lane(work.inflow_start, i, 0),
+            get_lane(work.inflow_slope, i, 0),
+        )
+
+
+@inline
 def begin_intervals(work: Named, wiring: Named, inputs: Inputs, places: Any, first: int, end: int, lanes: Mask) -> Mask:
     """Gives each of the lanes its next interval, and returns those that have not reached `end`."""
     clock = work.clock
-    for lane in lanes_of(lanes & (clock.span <= 0.0)):
+    due = lanes & (clock.span <= 0.0)
+    abreast = not any_lane(~due) and not wiring.changing and _abreast(inputs, places, first)
+    for lane in lanes_of(due):
         if places[END, lane] < end:
             begin_span(work, wiring, inputs, places, first + lane, lane, end)
+            if abreast:
+                _follow_first_lane(work, places)
+                break
     starting, length = lanes & (clock.span > 0.0), clock.span
     if wiring.sensor_seconds:
         length = minimum(length, MINUTE - clock.in_minute)

@@ -39,11 +39,13 @@ def longest_step(work: Named) -> Real:
 
     Settling is stable up to 4.5 over the rate at which a wave of solids crosses a layer, and that wave is up to
     1.3 times as fast as the solids. Well short of that limit, ripples between layers last long enough for a storm to
-    magnify them. A blanket above the feed meets the threshold's switch, and needs half the step.
+    magnify them, which matters only after the warm-up. A blanket above the feed meets the threshold's switch, and
+    needs half the step.
     """
     run, c, settler = work.run, work.conditions, work.run.plant.settler
     bulk = (treated(work.inflow, run.plant) + run.control.applied.q_return) * c.per_layer_volume
-    longest = 2.8 * sqrt(run.tolerance) / (1.3 * settler.v0_max * c.per_layer_height + bulk)
+    reach = where(work.clock.quarter < 0.0, filled(bulk, 3.4), 2.8)
+    longest = reach * sqrt(run.tolerance) / (1.3 * settler.v0_max * c.per_layer_height + bulk)
     return where(run.y.solids[FEED_LAYER] > 0.8 * settler.x_threshold, 0.5 * longest, longest)
 
 

@@ -1,9 +1,10 @@
 """The BSM1 plant (Alex et al. 2008): stirred tanks in series, two recycles and the settler. Flows are in m3/d."""
 
 from bsmsweep.engine.kernel import asm1, temperature
-from bsmsweep.engine.kernel.blocks import Named, indexable
+from bsmsweep.engine.kernel.blocks import Named
 from bsmsweep.engine.kernel.compiler import inline, routine
-from bsmsweep.engine.kernel.lanes import Real, filled, maximum, minimum, where
+from bsmsweep.engine.kernel.hints import indexable, reread
+from bsmsweep.engine.kernel.lanes import Real, any_lane, filled, maximum, minimum, where
 from bsmsweep.engine.kernel.memory_map import KINETICS_SIZE, LAYERS, SOLUBLES, STATES
 from bsmsweep.engine.kernel.settler import bulk_rate, set_velocities, settling_rates
 
@@ -133,14 +134,19 @@ def route(work: Named, wiring: Named, y: Named, u: Named, flows: Named) -> None:
 @inline
 def tank_rates(work: Named, wiring: Named, y: Named, u: Named, tank: int, dz: Named) -> tuple[Real, Real, Real, Real]:
     """After `route`, fills in a tank's rates of change. Returns how fast each stiff one falls with its own state."""
+    reread()
     c, z, through = work.conditions, y.tank[tank], work.through[tank]
     inlet = work.inlet[tank] if tank == 0 or wiring.has_inlet[tank] else y.tank[tank - 1]
-    dosed, KLa = u.carbon[tank] * c.per_volume[tank], u.kla[tank] * c.kla_factor
+    KLa = u.kla[tank] * c.kla_factor
     p = asm1.processes(z, c.kinetics)
     r = indexable(asm1.conversion_rates(p, c.kinetics, c.yields))
     for i in range(STATES):
-        dz[i] = r[i] + (through * (inlet[i] - z[i]) - dosed * z[i])
-    dz.S_S += dosed * work.run.plant.carbon_cod
+        dz[i] = r[i] + through * (inlet[i] - z[i])
+    if any_lane(abs(u.carbon[tank]) > 0.0):
+        dosed = u.carbon[tank] * c.per_volume[tank]
+        for i in range(STATES):
+            dz[i] -= dosed * z[i]
+        dz.S_S += dosed * work.run.plant.carbon_cod
     dz.S_O += KLa * (c.oxygen_saturation - z.S_O)
     d_S_S, d_S_O, d_S_NO, d_S_NH = asm1.damping(p, c.kinetics, c.yields)
     return through + d_S_S, through + KLa + d_S_O, through + d_S_NO, through + d_S_NH

@@ -19,8 +19,9 @@ follows Heun's rule, as in the tanks, so that none are lost between the two.
 `a` is less accurate than y', so their difference bounds the error of the step.
 """
 
-from bsmsweep.engine.kernel.blocks import Named, indexable, temporary
+from bsmsweep.engine.kernel.blocks import Named
 from bsmsweep.engine.kernel.compiler import inline
+from bsmsweep.engine.kernel.hints import indexable, temporary
 from bsmsweep.engine.kernel.lanes import Mask, Real, filled, where
 from bsmsweep.engine.kernel.memory_map import LAYERS, SLOW, SOLUBLES, STATES, STIFF
 from bsmsweep.engine.kernel.plant import feed_solids, route, tank_rates

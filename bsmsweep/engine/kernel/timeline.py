@@ -9,6 +9,7 @@ from typing import Any
 from bsmsweep.engine.kernel.blocks import Named, get_lane, set_lane
 from bsmsweep.engine.kernel.clocks import (
     DAY,
+    LANES,
     QUARTER_HOUR,
     Inputs,
     begin_intervals,
@@ -26,7 +27,6 @@ from bsmsweep.engine.kernel.masks import lanes_of
 from bsmsweep.engine.kernel.memory_map import (
     HANDLES,
     RUN_SIZE,
-    SINGLE,
     SOLIDS_START,
     STATE_SIZE,
     STATES,
@@ -37,8 +37,6 @@ from bsmsweep.engine.kernel.plant import set_conditions, water_temperature
 from bsmsweep.engine.kernel.recording import record
 from bsmsweep.engine.kernel.sampling import Programs, call_program
 from bsmsweep.engine.kernel.stepping import set_weights
-
-LANES = SINGLE.count
 
 
 @routine

@@ -14,7 +14,7 @@ from bsmsweep.query.ranking.results import results_of
 from bsmsweep.query.sensitivity.drivers import MEANINGS
 from bsmsweep.schemas.metrics import LIMITED
 
-_MOST_BRIEF_SETTINGS = 6
+_MOST_SETTINGS, _MOST_BRIEF_SETTINGS = 12, 6
 
 
 class Column(NamedTuple):
@@ -131,7 +131,9 @@ def ranking_columns(ranking: Ranking, rows: Rows, *, places: Rows | None = None,
     ranks = (1 + (np.arange(len(rows)) if places is None else places)).tolist()
     rank = Column("#", "rank", ranks, [*map(str, ranks)])
     settings = setting_columns(ranking, rows)
-    if brief and len(settings) > _MOST_BRIEF_SETTINGS:  # a case's name then stands for its settings
+    if len(settings) > (
+        _MOST_BRIEF_SETTINGS if brief else _MOST_SETTINGS
+    ):  # a case's name then stands for its settings
         cube, decision = ranking.cube, ranking.comparison.decision
         settings = [c for c in settings if c.meaning in decision or cube[cube[c.meaning].dims[0]].dtype.kind in "fiu"]
     return [rank, *settings, *result_columns(ranking, rows, brief=brief)]

@@ -14,13 +14,13 @@ from bsmsweep.query.export.cubes import with_window
 from bsmsweep.schemas.errors import InputError, shorten, suggest
 from bsmsweep.schemas.status import Status
 from bsmsweep.storage.cube import open_store
+from bsmsweep.sweep.usage import ran_as_here
 
 if TYPE_CHECKING:
     from bsmsweep.simulation.result import Result
 
-# On one machine a replay is exact. Another processor rounds differently, within the solver's tolerance.
-_SAME_EQI = 1e-6
-_SAME_BUT_FOR_ROUNDING = 1e-3  # a library's matrix products round differently for another number of rows
+_SAME_EQI = 1e-6  # one build on one machine repeats a run exactly
+_SOLVERS_ERROR = 2e-3  # the bound in docs/validation.md
 DIFFERS = "The replay DIFFERS from the store"
 
 
@@ -69,8 +69,12 @@ def _agreement(result: "Result", stored: xr.Dataset) -> str:
     eqi, stored_eqi = result.metrics["eqi"], stored["eqi"].item()
     if math.isclose(eqi, stored_eqi, rel_tol=_SAME_EQI):
         return "The replay's EQI equals the stored one."
-    if result.scenario.controller.kind == "python" and math.isclose(eqi, stored_eqi, rel_tol=_SAME_BUT_FOR_ROUNDING):
-        return f"The replay's EQI is {eqi:.8g} and the stored one {stored_eqi:.8g}: the controller rounds differently."
+    if math.isclose(eqi, stored_eqi, rel_tol=_SOLVERS_ERROR):
+        close = f"The replay's EQI is {eqi:.8g} and the stored one {stored_eqi:.8g}"
+        if not ran_as_here(stored.attrs):
+            return f"{close}, within the solver's error: another release or processor solved it."
+        if result.scenario.controller.kind == "python":  # a library's products depend on the number of rows
+            return f"{close}: the controller rounds differently."
     version = json.loads(stored.attrs.get("versions", "{}")).get("bsmsweep", __version__)
     cause = f" The store was made by bsmsweep {version}, and this is {__version__}." * (version != __version__)
     if status != result.status:

@@ -170,12 +170,18 @@ def test_runs_are_found_by_what_is_said_of_them(cli, store, tmp_path):
     assert part.bsm.replay(tuning=4, kinetics=2).metrics["oc"] == pytest.approx(part["oc"].values[1, 2])
 
 
-def test_a_replay_says_if_it_differs_from_the_store(store, tmp_path):
+@pytest.mark.parametrize(
+    ("factor", "build", "said"),
+    [(1.001, None, "DIFFERS"), (1.001, "0.1.0", "within the solver's error"), (1.003, "0.1.0", "DIFFERS")],
+)
+def test_a_replay_says_if_it_differs_from_the_store(store, tmp_path, monkeypatch, factor, build, said):
+    if build:
+        monkeypatch.setattr("bsmsweep.sweep.usage.build", lambda: build)
     place = place_at(copy := shutil.copytree(store, tmp_path / "copy.zarr"))
     eqi = required_manifest(place).layout.variable("eqi")
     for index in eqi.indices():
-        eqi.write(place, index, eqi.read(place, index) * 1.001)
-    assert "DIFFERS" in open_cube(copy).bsm.replay().notes[-1]
+        eqi.write(place, index, eqi.read(place, index) * factor)
+    assert said in open_cube(copy).bsm.replay().notes[-1]
 
 
 def test_code_in_a_store_runs_only_when_allowed(cli, swept, tmp_path, monkeypatch):

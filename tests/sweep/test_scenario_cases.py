@@ -1,8 +1,9 @@
+import json
 import shutil
 
 import pytest
 
-from bsmsweep import InputError, open_cube, run_sweep, simulate
+from bsmsweep import InputError, Scenario, open_cube, run_sweep, simulate
 from bsmsweep.flows.serving.submission import prepare
 from bsmsweep.flows.sweep import plan_sweep
 
@@ -76,3 +77,12 @@ def test_a_file_that_is_set_on_the_command_line_is_in_the_shells_folder(folder, 
     monkeypatch.chdir(tmp_path)
     assert cli("run --direct --set axes.choice.cases.mine=mine.yaml", spec_in(folder)).status == 0
     assert open_cube("s.zarr")["controller.oxygen.setpoint"].sel(choice="mine") == 0.7
+
+
+def test_a_case_with_many_settings_is_ranked_by_its_name(cli, tmp_path):
+    settings = {f"kinetics.{name}": value * 1.01 for name, value in Scenario().kinetics}
+    (tmp_path / "many.yaml").write_text(json.dumps(settings))
+    run_sweep(spec_in(tmp_path, case="many.yaml"), tmp_path / "s.zarr", direct=True, progress=False)
+    table = cli("rank --axis choice", tmp_path / "s.zarr").out
+    headings = next(line for line in table.splitlines() if line.startswith("#")).split()
+    assert headings[:3] == ["#", "choice", "eqi"]

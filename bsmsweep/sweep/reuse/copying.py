@@ -9,24 +9,20 @@ from numpy.typing import NDArray
 
 from bsmsweep.schemas.errors import InputError
 from bsmsweep.schemas.status import Status
-from bsmsweep.simulation.batch import run_batch
 from bsmsweep.storage.arrays import Index, shape_of
 from bsmsweep.storage.manifest import Layout
 from bsmsweep.storage.place import Place
 from bsmsweep.storage.results import Contents
-from bsmsweep.sweep.batching import LANES
 from bsmsweep.sweep.plan import Plan
-from bsmsweep.sweep.reuse.earlier import Earlier, Unusable
+from bsmsweep.sweep.reuse.earlier import NO_RESULTS, Earlier, Unusable
 from bsmsweep.sweep.reuse.keys import Positions, Runs
 from bsmsweep.sweep.reuse.matching import Matcher
+from bsmsweep.sweep.reuse.spot_check import spot_check
 from bsmsweep.sweep.usage import ran_as_here
 
 _SLAB_BYTES = 48 << 20  # of results in memory
 # Failures that the scenario and the solver decide. The others may be a machine's, or cost nothing to find again.
 _LASTING = (Status.NO_STEADY_STATE, Status.DIVERGED, Status.TOO_STIFF, Status.UNPHYSICAL, Status.INACCURATE)
-_INDICES = ("eqi", "oci", "oc")
-_AGREEMENT = 0.1  # percent, between two builds of the solver
-_NO_RESULTS = "the runs in both are unfinished, failed or damaged there"
 
 Lacking = Callable[[Index], NDArray[np.bool_]]  # which runs of a batch are wanted
 
@@ -56,7 +52,7 @@ class Source:
     def why_none(self) -> str:
         if self.matcher is None:
             return self.refusal
-        return _NO_RESULTS if self.matched else self.matcher.why_none()
+        return NO_RESULTS if self.matched else self.matcher.why_none()
 
 
 class Copier:
@@ -68,8 +64,9 @@ class Copier:
                 if _address(source.earlier.place) == _address(place):
                     raise Unusable("it is this sweep's own store, which is resumed anyway")
                 source.matcher = Matcher(self._runs, layout, source.earlier)
-                if not source.is_alike:
-                    self._try_a_few(source.matcher)
+                if not source.is_alike or plan.runs_python:
+                    slabs = (positions for _, positions in self._slabs(np.ndindex(layout.batch_counts)))
+                    spot_check(source.matcher, self._runs, slabs, is_alike=source.is_alike)
             except Unusable as error:
                 source.matcher, source.refusal = None, str(error)
 
@@ -80,27 +77,6 @@ class Copier:
         step = max(1, _SLAB_BYTES // (run_bytes * prod(layout.batch)))
         for slab in (waiting[start : start + step] for start in range(0, len(waiting), step)):
             yield slab, np.hstack([np.mgrid[layout.batch_region(i)].reshape(len(i), -1) for i in slab])
-
-    def _try_a_few(self, matcher: Matcher) -> None:
-        """Another release or processor solved that store's runs, so a vector of them is solved here too."""
-        pairs = []
-        for _, positions in self._slabs(np.ndindex(self._layout.batch_counts)):
-            for runs, places in matcher.matches(positions, np.ones(positions.shape[1], bool)):
-                pairs.append(_spread(np.vstack([positions[:, runs], places]), 4 * LANES))
-        if not pairs:
-            return
-        positions, places = np.split(_spread(np.hstack(pairs), 16 * LANES), [len(self._layout.shape)])
-        status, scatter, *theirs = matcher.earlier.table(places, ("status", "scatter_percent", *_INDICES))
-        chosen = _spread(np.flatnonzero(status == Status.OK), LANES)
-        if not len(chosen):
-            raise Unusable(_NO_RESULTS)
-        batch = run_batch([self._runs.scenario(p) for p in positions[:, chosen].T.tolist()], self._runs.files)
-        for name, old in zip(_INDICES, np.array(theirs)[:, chosen], strict=True):
-            gaps = 100 * np.abs(batch.metrics.get(name, np.nan) - old) / np.abs(old)
-            # A chaotic run's scatter is a standard deviation, and both results have it.
-            if not (gaps <= _AGREEMENT + 6 * np.nan_to_num(scatter[chosen])).all():
-                how = "fails" if np.isnan(gaps).any() else f"differs by {gaps.max():.2g}% in {name}"
-                raise Unusable(f"another release or processor solved it, and a run that was tried again here {how}")
 
     def copies(self, batches: Iterable[Index], lacking: Lacking) -> Iterator[tuple[Index, NDArray[np.bool_], Contents]]:
         """For each batch, which of its runs were found, and their results. The first store that has one gives it."""
@@ -134,9 +110,3 @@ class Copier:
                         {name: values[own].reshape(*shape, -1) for name, values in series.items()},
                     ),
                 )
-
-
-def _spread(values: NDArray[np.intp], most: int) -> NDArray[np.intp]:
-    """Some from all along the last axis. They are drawn, since even steps could fall in with an axis of the cube."""
-    count = values.shape[-1]
-    return values[..., np.sort(np.random.default_rng(0).choice(count, min(most, count), replace=False))]

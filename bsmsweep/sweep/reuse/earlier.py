@@ -21,6 +21,8 @@ from bsmsweep.sweep.plan import Plan
 from bsmsweep.sweep.reuse.keys import Positions, Runs
 from bsmsweep.sweep.stored_runs import restored
 
+NO_RESULTS = "the runs in both are unfinished, failed or damaged there"
+
 
 class Unusable(Exception):
     """Why nothing can be copied from a store."""

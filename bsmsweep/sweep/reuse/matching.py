@@ -33,6 +33,9 @@ class Matcher:
         self._sorted.sort()
         self._differences: dict[int, str | None] = {}  # by pair of forms
 
+    def forms(self, positions: Positions) -> NDArray[np.uint64]:
+        return self._our_keys.at(positions)[FORM]
+
     def matches(self, positions: Positions, wanted: NDArray[np.bool_]) -> Iterator[tuple[NDArray[np.intp], Positions]]:
         """Which of the wanted runs the store has a place for, and those places.
 

@@ -2,7 +2,9 @@
 
 import random
 import shutil
+import sys
 from itertools import product
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -121,6 +123,23 @@ def test_code_counts_by_content_and_a_stores_own_is_never_run(run, reusing, tmp_
     source.write_text(control.replace("p.air", "p.air + 9"))
     assert "the contents of controller.custom.file differ" in reusing([first], {}, base).said
     assert not mark.exists()
+
+
+def test_a_python_controller_counts_with_its_files_and_what_it_imports(run, reusing, tmp_path, monkeypatch):
+    monkeypatch.setitem(sys.modules, "air_table", table := SimpleNamespace(air=84.0))
+    (tmp_path / "own.py").write_text(
+        "import air_table\ndef control(measured, p, memory, out):\n    out.kla_tank5 = air_table.air"
+    )
+    (tmp_path / "weights").write_text("1")
+    own = {"file": str(tmp_path / "own.py"), "outputs": ["kla_tank5"], "files": {"weights": str(tmp_path / "weights")}}
+    cases = {f"pi{i}": {OXYGEN: 1 + i / 40} for i in range(40)} | {"own": {"controller.kind": "python"}}
+    axes, base = {"c": {"cases": cases}}, {"controller.python": own, "protocol.settle_days": 0}
+    first = run(axes, base)
+    assert reusing([first], axes, base).copied == 41
+    table.air = 85.0
+    assert "the Python controller now acts otherwise" in reusing([first], axes, base).said
+    (tmp_path / "weights").write_text("2")
+    assert "the contents of controller.python.files.weights differ" in run(axes, base, reuse=[first]).said
 
 
 @pytest.mark.long

@@ -1,6 +1,7 @@
 """Carrying out sweeps and searches, with or without Prefect and Dask. No other package knows those two.
 
-Start at `sweep` or `tuning`. Both are made of the stages in `campaign`, whose `fanout` keeps a `pool` of workers busy.
+Start at `sweep` or `tuning`. Both are made of the stages in `campaign`, whose `dispatch` hands a
+`backlog` of batches through `fanout` to a `pool` of workers: `local` ones, or Dask's.
 """
 
 import os

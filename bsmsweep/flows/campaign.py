@@ -9,16 +9,14 @@ with Campaign(plan, store, options) as campaign:   # quick checks; claims the st
 from collections import Counter
 from collections.abc import Callable
 from contextlib import ExitStack, suppress
-from itertools import chain
 from typing import Self
 
-import numpy as np
 import xarray as xr
 
 from bsmsweep.accessor import open_cube
 from bsmsweep.flows.backlog import Backlog
-from bsmsweep.flows.failures import AllRunsFailed, Failures, scouts_among
-from bsmsweep.flows.fanout import FanOut
+from bsmsweep.flows.dispatch import STANDARD_SECONDS, Dispatch
+from bsmsweep.flows.failures import AllRunsFailed
 from bsmsweep.flows.opening import open_pool
 from bsmsweep.flows.options import RunOptions
 from bsmsweep.flows.pool import Pool
@@ -27,13 +25,11 @@ from bsmsweep.flows.reusing import copy_runs, told
 from bsmsweep.query.contents import counted
 from bsmsweep.schemas.errors import InputError
 from bsmsweep.schemas.influent import SYNTHETIC
-from bsmsweep.schemas.status import Status
 from bsmsweep.simulation.batch import warm_up
 from bsmsweep.simulation.models import IDENTIFIED
 from bsmsweep.storage.cube import open_region
 from bsmsweep.storage.manifest import Layout, Manifest
 from bsmsweep.storage.place import StorageError, place_at
-from bsmsweep.storage.results import Contents
 from bsmsweep.storage.writer import Writer, existing_manifest, read_file, read_trials
 from bsmsweep.sweep import worker
 from bsmsweep.sweep.axes.points import Point, Trials
@@ -47,9 +43,6 @@ from bsmsweep.sweep.reuse.copying import Copier, open_earlier
 from bsmsweep.sweep.usage import Usage
 
 __all__ = ["AllRunsFailed", "Campaign"]
-
-_STANDARD_SECONDS = 0.002  # of CPU for a standard run, until some have been timed
-_GUESS_RUNS = 64
 
 
 class Campaign:
@@ -76,10 +69,7 @@ class Campaign:
         self._compare(stored)
         self._stack = ExitStack()
         self._pool: Pool | None = None
-        self._fan_out: FanOut | None = None  # between handing batches out and collecting them
         self._ticket: worker.Ticket | None = None
-        self._failures = Failures(lambda text: self.progress.note(text))
-        self._cpu_seconds = 0.0  # that `counts` took
         self._usage: Usage | None = None  # while there is some to save
 
     def _compare(self, stored: Manifest | None) -> None:
@@ -100,8 +90,6 @@ class Campaign:
 
     def __exit__(self, _: object, error: BaseException | None, *__: object) -> None:
         with self._stack, suppress(StorageError, InputError):
-            if self._fan_out:
-                self._fan_out.cancel()
             if not isinstance(error, StorageError):
                 self._save_usage()
 
@@ -109,8 +97,10 @@ class Campaign:
         """Compile, and start or reach the workers. This may be done early, while Prefect starts."""
         if self._pool is None:
             self._pool = self._stack.enter_context(open_pool(self.options, in_rounds=bool(self.plan.trials)))
-            if self._preflight and not (self._writer.stored or self._earlier or self.plan.trials):
-                self._expect(self.plan.runs, self.plan.runs // LARGEST_BATCH)  # so processes start while Prefect does
+            is_all_new = not (self._writer.stored or self._earlier or self.plan.trials)
+            if self._pool.local and self._preflight and is_all_new:  # so processes start while Prefect does
+                seconds = STANDARD_SECONDS * self._preflight.cost * self.plan.runs
+                self._pool.local.expect(seconds, self.plan.runs // LARGEST_BATCH, self.plan.runs_python)
 
     def rehearse(self) -> tuple[Preflight, Manifest]:
         """What `prepare` would find and write, without touching the store."""
@@ -166,6 +156,9 @@ class Campaign:
         self._publish()
         self._backlog = Backlog(self.plan, self._writer.results, is_new=self._writer.stored is None)
         self._had = self.plan.runs - self._backlog.runs
+        cost = self._preflight.cost
+        self._dispatch = Dispatch(self.plan, cost, self._writer, self._backlog, self.counts, self.progress)
+        self._stack.callback(self._dispatch.cancel)
         axes = " x ".join(f"{axis.length:,} {axis.name}" for axis in self.plan.axes)
         resumed = f" {self._had:,} are there already." if self._had else ""
         self.progress.note(
@@ -190,13 +183,13 @@ class Campaign:
 
         def run() -> None:
             self.begin()
-            self._collect()
+            self._dispatch.collect()
 
         stage("simulate", run)
 
     def begin(self) -> None:
         """Hand out the first batches and return, so that another campaign can run beside them before `simulate`."""
-        if self._fan_out is None:
+        if not self._dispatch.has_started:
             self._hand_out(range(self._backlog.left.size), scout=not self._had + self.reused)
 
     def try_out(self, generation: int, points: list[Point]) -> tuple[list[Point], xr.Dataset]:
@@ -213,7 +206,7 @@ class Campaign:
         per_row = self._backlog.left[0].size
         rows = start // self.layout.batch[0], -(-stop // self.layout.batch[0])
         self._hand_out(range(rows[0] * per_row, rows[1] * per_row), scout=False)
-        self._collect()
+        self._dispatch.collect()
         region = (slice(start, stop), *(slice(0, length) for length in self.layout.shape[1:]))
         return trials.take(start, stop), open_region(self._writer.results, self._writer.manifest, region)
 
@@ -240,8 +233,7 @@ class Campaign:
         self._writer.write_coordinates(along, self._maker.column, new)
 
     def _hand_out(self, numbers: range, *, scout: bool) -> None:
-        backlog = self._backlog
-        if not backlog.left.ravel()[numbers.start : numbers.stop].any():
+        if not self._backlog.left.ravel()[numbers.start : numbers.stop].any():
             return
         self.warm()
         assert self._pool is not None
@@ -250,31 +242,7 @@ class Campaign:
         self._checked = True
         self._writer.reopen()
         self._clock().add(processors, self._pool.slots())
-        self._at_once = len(numbers)
-        self._expect(backlog.runs, self._at_once)
-        scouts = scouts_among(len(numbers)) if scout else []
-        self._failures.watch(map(backlog.index, scouts))
-        order = chain(scouts, (number for number in numbers if number not in scouts))
-        self._fan_out = FanOut(self._pool, self._ticket, self._tick, self.progress.note)
-        self._fan_out.start(backlog.bundles(order, self._pool.slots))
-
-    def _collect(self) -> None:
-        fan_out, self._fan_out = self._fan_out, None
-        if fan_out is None:
-            return
-        self._report()
-        for task in fan_out.finish(self._record):
-            lacking = self._writer.results.lacking(task.batch)
-            crashed = Contents(np.full(lacking.shape, Status.CRASHED, np.uint8), {}, {})
-            self._writer.results.add_to_batch(task.batch, lacking, crashed)
-            self._record(worker.Outcome(task.batch, {Status.CRASHED: int(lacking.sum())}, {}))
-
-    def _expect(self, runs: int, batches: int) -> None:
-        if self._pool and self._pool.local and self._preflight:
-            solved, guess = self.counts.total(), _STANDARD_SECONDS * self._preflight.cost
-            # The guess keeps some weight, since a worker's first batch also pays for loading.
-            seconds = (self._cpu_seconds + guess * _GUESS_RUNS) / (solved + _GUESS_RUNS) * runs
-            self._pool.local.expect(seconds, batches, self.plan.runs_python)
+        self._dispatch.start(numbers, self._pool, self._ticket, self._clock(), self._tick, scout=scout)
 
     def _tick(self) -> None:
         self._writer.claim.check()
@@ -286,23 +254,6 @@ class Campaign:
     def _save_usage(self) -> None:
         if self._usage:
             self._writer.annotate(self._maker.attrs(self._writer.manifest.attrs | self._usage.to_save()))
-
-    def _record(self, outcome: worker.Outcome) -> None:
-        assert self._usage is not None
-        assert self._pool is not None
-        self._writer.results.reported.add(outcome.batch)
-        if (tile := self._backlog.cross_off(outcome.batch)) and self._backlog.runs and not self.plan.trials:
-            self._writer.compact_soon(tile)
-        self._usage.add([outcome.processor], self._pool.slots(), outcome.cpu_seconds)
-        self.counts.update(outcome.counts)
-        self._cpu_seconds += outcome.cpu_seconds
-        self._expect(self._backlog.runs, self._at_once)
-        self._failures.add(outcome, self.counts)
-        self._report()
-
-    def _report(self) -> None:
-        solved = self.counts.total()
-        self.progress.count(self.plan.runs - self._backlog.runs, solved - self.counts[Status.OK], self.plan.runs)
 
     def finish(self) -> xr.Dataset:
         """Compact the batches into the cube. Every run must have a result.

@@ -1,0 +1,85 @@
+"""Handing a backlog's batches to a pool, and keeping account of what comes back."""
+
+from collections import Counter
+from collections.abc import Callable
+from itertools import chain
+
+import numpy as np
+
+from bsmsweep.flows.backlog import Backlog
+from bsmsweep.flows.failures import Failures, scouts_among
+from bsmsweep.flows.fanout import FanOut
+from bsmsweep.flows.pool import Pool
+from bsmsweep.flows.progress import Progress
+from bsmsweep.schemas.status import Status
+from bsmsweep.storage.results import Contents
+from bsmsweep.storage.writer import Writer
+from bsmsweep.sweep.plan import Plan
+from bsmsweep.sweep.usage import Usage
+from bsmsweep.sweep.worker import Outcome, Ticket
+
+STANDARD_SECONDS = 0.002  # of CPU for a standard run, until some have been timed
+_GUESS_RUNS = 64  # that guess keeps some weight, since a worker's first batch also pays for loading
+
+
+class Dispatch:
+    """`cost` is of a run, in standard runs. `counts` gets the runs that are solved, by status."""
+
+    def __init__(
+        self, plan: Plan, cost: float, writer: Writer, backlog: Backlog, counts: Counter[int], progress: Progress
+    ) -> None:
+        self._plan, self._writer, self._backlog, self._counts, self._progress = plan, writer, backlog, counts, progress
+        self._failures = Failures(progress.note)
+        self._cpu_seconds = STANDARD_SECONDS * cost * _GUESS_RUNS
+        self._fan_out: FanOut | None = None  # from `start` to `collect`
+
+    @property
+    def has_started(self) -> bool:
+        return self._fan_out is not None
+
+    def start(
+        self, numbers: range, pool: Pool, ticket: Ticket, usage: Usage, tick: Callable[[], None], *, scout: bool
+    ) -> None:
+        """With `scout`, some of these batches go first, and the work stops if all their runs fail."""
+        self._pool, self._usage, self._at_once = pool, usage, len(numbers)
+        self._expect()
+        scouts = scouts_among(len(numbers)) if scout else []
+        self._failures.watch(map(self._backlog.index, scouts))
+        order = chain(scouts, (number for number in numbers if number not in scouts))
+        self._fan_out = FanOut(pool, ticket, tick, self._progress.note)
+        self._fan_out.start(self._backlog.bundles(order, pool.slots))
+
+    def collect(self) -> None:
+        if self._fan_out is None:
+            return
+        self._report()
+        killers, self._fan_out = self._fan_out.finish(self._record), None
+        for task in killers:
+            lacking = self._writer.results.lacking(task.batch)
+            crashed = Contents(np.full(lacking.shape, Status.CRASHED, np.uint8), {}, {})
+            self._writer.results.add_to_batch(task.batch, lacking, crashed)
+            self._record(Outcome(task.batch, {Status.CRASHED: int(lacking.sum())}, {}))
+
+    def cancel(self) -> None:
+        if self._fan_out:
+            self._fan_out.cancel()
+
+    def _expect(self) -> None:
+        if self._pool.local:
+            seconds = self._cpu_seconds / (self._counts.total() + _GUESS_RUNS) * self._backlog.runs
+            self._pool.local.expect(seconds, self._at_once, self._plan.runs_python)
+
+    def _record(self, outcome: Outcome) -> None:
+        self._writer.results.reported.add(outcome.batch)
+        if (tile := self._backlog.cross_off(outcome.batch)) and self._backlog.runs and not self._plan.trials:
+            self._writer.compact_soon(tile)
+        self._usage.add([outcome.processor], self._pool.slots(), outcome.cpu_seconds)
+        self._counts.update(outcome.counts)
+        self._cpu_seconds += outcome.cpu_seconds
+        self._expect()
+        self._failures.add(outcome, self._counts)
+        self._report()
+
+    def _report(self) -> None:
+        failed = self._counts.total() - self._counts[Status.OK]
+        self._progress.count(self._plan.runs - self._backlog.runs, failed, self._plan.runs)

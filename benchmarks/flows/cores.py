@@ -1,6 +1,6 @@
 """Would 16 and 64 cores be kept busy? A projection from what holds the interpreter lock, and a search's real use.
 
-python -m benchmarks.flows.cores             the projection, from CPU times; about a minute and a half
+python -m benchmarks.flows.cores             the projection, from CPU times; about a minute
 python -m benchmarks.flows.cores --search    tune-mpc.yaml on this machine's cores, which must be idle
 """
 
@@ -116,7 +116,7 @@ def project(folder: Path) -> None:
         window = submitter_of(folder, direct)
         seconds, share = window.spent
         print(f"{label}: a batch of {LARGEST_BATCH} takes the submitter {seconds * 1e3:.1f} ms, {share:.0%} locked")
-        for speed in (1, 1.5):
+        for speed in (1, 1.5, 3):
             shares = (f"{efficiency(n, batch / speed, seconds * share, seconds):.0%} on {n}" for n in CORES)
             print(f"  Projection, while batches run, for runs {speed:g} times as fast as here: {', '.join(shares)}")
     print(f"A worker process has {window.process_bytes / 1e6:.0f} MB of its own")
@@ -126,7 +126,9 @@ def search(folder: Path, options: list[str]) -> None:
     """The whole command, with its imports, identification and checks."""
     command = [sys.executable, "-m", "bsmsweep", "tune", SEARCH, "--store", folder / "s.zarr", *options]
     before, started = sum(os.times()[2:4]), time.perf_counter()
-    subprocess.run(command, check=True, capture_output=True)
+    ended = subprocess.run(command, capture_output=True, text=True)
+    assert ended.returncode in (0, 1), ended.stderr  # 1 if some trial failed
+    assert "Traceback" not in ended.stderr, ended.stderr
     busy, seconds, cores = sum(os.times()[2:4]) - before, time.perf_counter() - started, machine.cores()
     print(f"{SEARCH.name}: {busy:.0f} s of CPU in {seconds:.0f} s; {cores} cores {busy / seconds / cores:.1%} busy")
 

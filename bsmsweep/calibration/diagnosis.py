@@ -57,7 +57,7 @@ class Scrutiny:
         ]
 
     def _suspicion(self) -> str:
-        return ", or ".join(f"{rival.name} times about {np.exp(rival.size):.2g}" for rival in self._suspects[:2])
+        return ", or ".join(f"{rival.name} times about {np.exp(rival.size):.2f}" for rival in self._suspects[:2])
 
     def on_volume(self, interval: Floats) -> NDArray[np.bool_]:
         """Which paths a grossly wrong volume would move by a whole interval, and still not be found out."""

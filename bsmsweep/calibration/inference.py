@@ -28,7 +28,7 @@ _GUESS = f"{LIKELIHOOD} guess"
 _ENOUGH_TO_JUDGE, _ENOUGH = 200, 600
 _MOST_WEIGHT, _MOST_MOVEMENT = 0.01, 0.06  # of one trial; of an interval's ends and middle, over its width
 _WIDENING, _LEAST_POWER = 0.7, 1e-6
-_PREDICTED = 64  # draws behind the predictive bands
+_PREDICTED, _SHOWN = 64, 500  # draws behind the report's bands and histograms, however few are asked for
 _SHARES = (0.05, 0.5, 0.95)
 
 
@@ -138,5 +138,6 @@ class Inference:
             "remarks": remarks,
             "parameters": parameters,
             "signals": signals,
+            "shown": prior.points(sampler.draws(_SHOWN)),
             "draws": prior.points(sampler.draws(self._spec.draws)),
         }

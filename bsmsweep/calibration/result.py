@@ -113,7 +113,7 @@ class Calibrated:
 
     def as_dict(self) -> dict[str, Any]:
         """What `--json` prints."""
-        answer, attrs = self._answer, self.cube.attrs
+        answer, attrs = {key: part for key, part in self._answer.items() if key != "shown"}, self.cube.attrs
         tables = {
             table: [
                 {key: value for key, value in row.items() if key not in ("curve", "chart")} for row in answer[table]

@@ -83,7 +83,7 @@ def _panels(count: int) -> tuple[style.Picture, list[Any]]:
 def _marginals(answer: Answer) -> style.Picture:
     figure, panels = _panels(len(answer["parameters"]))
     for panel, row in zip(panels, answer["parameters"], strict=True):
-        draws = [draw[row["path"]] for draw in answer["draws"]]
+        draws = [draw[row["path"]] for draw in answer["shown"]]
         panel.fill_between(row["curve"]["values"], row["curve"]["prior"], color=style.FAINT, alpha=0.6, label="prior")
         heights, edges = np.histogram(draws, 15, (min(*draws, row["low"]), max(*draws, row["high"])), density=True)
         # A narrow posterior would flatten its prior to nothing.
@@ -101,9 +101,9 @@ def _pairs(answer: Answer) -> style.Picture | None:
     tied = ((row["path"], other) for row in answer["parameters"] for other in row["tied_to"])
     if not (pairs := list(dict.fromkeys(tuple(sorted(pair)) for pair in tied))[:_MOST_PAIRS]):
         return None
-    names, (figure, panels) = short_names(answer["draws"][0]), _panels(len(pairs))
+    names, (figure, panels) = short_names(answer["shown"][0]), _panels(len(pairs))
     for panel, (x, y) in zip(panels, pairs, strict=True):
-        panel.plot(*([draw[path] for draw in answer["draws"][:500]] for path in (x, y)), ".", color=style.BLUE, ms=2)
+        panel.plot(*([draw[path] for draw in answer["shown"]] for path in (x, y)), ".", color=style.BLUE, ms=2)
         panel.set_xlabel(style.literal(names[x]), fontsize=9)
         panel.set_ylabel(style.literal(names[y]), fontsize=9)
     return figure

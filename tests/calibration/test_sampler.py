@@ -47,7 +47,8 @@ def test_a_curved_ridge_with_failed_runs_agrees_with_a_grid(guess):
     grid = np.stack(np.meshgrid(np.linspace(0.5, 3, 1000), np.geomspace(0.5, 3, 1000)), axis=-1).reshape(-1, 2)
     weights = np.nan_to_num(np.exp(-misfit(grid)))
     exact = np.quantile(grid, SHARES, axis=0, weights=weights, method="inverted_cdf")
-    assert np.quantile(draws, SHARES, axis=0) == pytest.approx(exact, abs=0.05)
+    shares = (draws[:, None] < exact).mean(axis=0).transpose()
+    assert shares == pytest.approx(np.array([SHARES] * 2), abs=0.025)  # three standard errors of the median's share
     assert draws[:, 0].max() < 2.5
 
 

@@ -6,6 +6,7 @@ import xarray as xr
 
 from bsmsweep import InputError, open_cube, simulate
 from bsmsweep.flows.campaign import AllRunsFailed, Campaign
+from bsmsweep.flows.dispatch import Dispatch
 from bsmsweep.schemas.cautions import loses_sludge
 from bsmsweep.tuning.optimiser import Optimiser
 
@@ -37,7 +38,8 @@ def test_the_written_scenario_and_a_replay_give_the_stored_result(tuned):
 
 @pytest.mark.parametrize("step", ["_hand_out", "_record"])
 def test_an_interrupted_search_resumes_to_the_same_cube(tuned, tune, monkeypatch, tmp_path, step):
-    real, calls = getattr(Campaign, step), []
+    owner = Dispatch if step == "_record" else Campaign
+    real, calls = getattr(owner, step), []
 
     def interrupted(*arguments, **options):
         calls.append(1)
@@ -46,7 +48,7 @@ def test_an_interrupted_search_resumes_to_the_same_cube(tuned, tune, monkeypatch
         return real(*arguments, **options)
 
     with monkeypatch.context() as patch:
-        patch.setattr(Campaign, step, interrupted)
+        patch.setattr(owner, step, interrupted)
         with pytest.raises(KeyboardInterrupt):
             tune()
     partial = open_cube(tmp_path / "b.zarr")

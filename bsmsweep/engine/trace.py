@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from bsmsweep.engine.course import DAY, SAMPLE_SECONDS
 from bsmsweep.engine.kernel import asm1, memory_map, temperature
 from bsmsweep.engine.kernel.blocks import offset
+from bsmsweep.engine.kernel.entry import kernels
 from bsmsweep.engine.kernel.instruments import sludge_age
 from bsmsweep.engine.kernel.plant import outflows
 from bsmsweep.schemas.control import Controller
@@ -156,6 +157,14 @@ class Trace:
         if name not in self._series:
             self._series[name] = self._read(self._rows[name]) if name in self._rows else self._derive(name)
         return self._series[name]
+
+    def total(self, name: str, weight: str | None = None) -> NDArray[np.float64]:
+        """The sum over the samples of a recorded signal, times another if given. It is faster than making a series."""
+        if self._records.dtype == np.float64:  # the reference path's
+            return (self[name] * (self[weight] if weight else 1)).sum(axis=1)
+        sums, rows = np.zeros(self._records.shape[::3]), (self._rows[name], self._rows[weight] if weight else -1)
+        kernels().add_up(self._records, *rows, self._span.start, self._span.stop, sums)
+        return sums.ravel()[: len(self.scenarios)]
 
     def _read(self, row: int) -> Series:
         by_lane = self._records[:, row, self._span, : len(self.scenarios)].transpose(0, 2, 1)

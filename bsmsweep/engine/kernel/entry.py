@@ -13,7 +13,7 @@ from numba import float32, float64, int32, int64, types
 from numba.core import event
 
 from bsmsweep.engine import program
-from bsmsweep.engine.kernel import memory_map, pausing, steady, timeline
+from bsmsweep.engine.kernel import memory_map, pausing, recording, steady, timeline
 from bsmsweep.engine.kernel.blocks import size
 from bsmsweep.engine.kernel.clocks import PLACES, Inputs
 from bsmsweep.engine.kernel.compiler import OPTIONS, SelfContained, cached
@@ -26,6 +26,7 @@ _loading = threading.Lock()
 class Kernels(NamedTuple):
     start: Callable[..., None]
     advance: Callable[..., None]
+    add_up: Callable[..., None]
 
 
 def sources() -> list[Path]:
@@ -35,7 +36,7 @@ def sources() -> list[Path]:
     return [*Path(__file__).parent.glob("*.py"), Path(program.__file__), *declared]
 
 
-def _signatures() -> tuple[Any, Any, Any]:
+def _signatures() -> tuple[Any, ...]:
     runs, wires, records = float32[:, ::1], int32[::1], float32[:, :, :, ::1]
     changes = int64[::1], float32[::1], int64[:, :, ::1], int64[::1]
     inputs = types.NamedTuple((int64[::1], float32[:, :, ::1], int64[::1], runs, int64[:, ::1], *changes), Inputs)
@@ -44,6 +45,7 @@ def _signatures() -> tuple[Any, Any, Any]:
     return (
         types.void(runs, wires, float64[:, ::1], float64, int64[::1], float64[:, ::1], float64[::1]),
         types.void(runs, wires, inputs, programs, int64, int64, records, int64, float32[::1], int64[:, ::1]),
+        types.void(records, int64, int64, int64, int64, float64[:, ::1]),
         types.void(float32[:, :, ::1], int64[:, :, ::1], wires, inputs, exchange, int64, records, int64),
     )
 
@@ -70,8 +72,8 @@ def _compiled(signature: Any, body: Callable[..., None]) -> Any:
 
 @cache
 def _load() -> Kernels:
-    start, advance, _ = _signatures()
-    return Kernels(_compiled(start, steady.start), _compiled(advance, timeline.advance))
+    bodies: tuple[Any, ...] = steady.start, timeline.advance, recording.add_up
+    return Kernels(*map(_compiled, _signatures(), bodies))
 
 
 def kernels(announce: Callable[[str], None] | None = None) -> Kernels:
@@ -87,7 +89,7 @@ def kernels(announce: Callable[[str], None] | None = None) -> Kernels:
 def pausing_kernel() -> Callable[..., None]:
     """`pausing.resume`, which only runs under Python's control need. It does not check its arguments' types."""
     with _loading, event.install_listener("numba:compile", _Announcer(partial(print, file=sys.stderr))):
-        (only,) = _compiled(_signatures()[2], pausing.resume).overloads.values()
+        (only,) = _compiled(_signatures()[-1], pausing.resume).overloads.values()
     return only.entry_point
 
 

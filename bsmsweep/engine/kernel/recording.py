@@ -1,10 +1,12 @@
-"""Writing the runs' quarter-hourly samples."""
+"""Writing the runs' quarter-hourly samples, and summing them."""
 
 from typing import Any
 
 from bsmsweep.engine.kernel.blocks import Named, get_lane, offset
+from bsmsweep.engine.kernel.clocks import LANES
 from bsmsweep.engine.kernel.compiler import inline, routine
-from bsmsweep.engine.kernel.lanes import Mask, any_lane, where
+from bsmsweep.engine.kernel.hints import temporary
+from bsmsweep.engine.kernel.lanes import Mask, any_lane, filled, where
 from bsmsweep.engine.kernel.masks import first_lane
 from bsmsweep.engine.kernel.memory_map import (
     CLOCK,
@@ -19,6 +21,7 @@ from bsmsweep.engine.kernel.memory_map import (
     single_rows,
 )
 
+_PART = 8  # samples
 _QUARTER = offset(CLOCK, "quarter")
 _SOLIDS, _BOTTOM, _APPLIED, _INFLOW, _TOTALS = (
     offset(RECORD, name) for name in ("solids", "bottom", "applied", "inflow", "totals")
@@ -70,3 +73,20 @@ def record(work: Named, wiring: Named, records: Any, first_quarter: int, lanes: 
         if 0 <= sample < records.shape[1]:
             _write(single_rows(records[0, sample]), records.shape[1], work, wiring, together)
         lanes = lanes & ~together
+
+
+def add_up(records: Any, signal: int, weight: int, first: int, end: int, sums: Any) -> None:
+    """Adds to `sums` (vector, lane) a signal's samples, each times that of `weight` unless this is negative.
+
+    Short parts are summed first, so that single precision does for each.
+    """
+    for vector in range(len(records)):
+        x, w = single_rows(records[vector, signal]), single_rows(records[vector, max(weight, 0)])
+        held = temporary(x)
+        for start in range(first, end, _PART):
+            part = filled(x[start], 0.0)
+            for sample in range(start, min(start + _PART, end)):
+                part += x[sample] if weight < 0 else x[sample] * w[sample]
+            held[0] = part
+            for lane in range(LANES):
+                sums[vector, lane] += get_lane(held, 0, lane)

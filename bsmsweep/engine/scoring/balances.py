@@ -4,6 +4,9 @@ Each is first summed over every stretch of a record, as an integral over time in
 """
 
 from collections.abc import Callable
+from functools import cache
+from types import SimpleNamespace
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -18,10 +21,16 @@ from bsmsweep.schemas.plant import FLOWS
 from bsmsweep.schemas.signals import ASM1_STATES, COMPOSITES, LAYERS
 
 Scores = dict[str, NDArray[np.float64]]
-Quarters = Callable[[str], Series]  # one of `memory_map.TOTALS` over each quarter hour, as (run, quarter)
 
 _STATES = [name.lower() for name in ASM1_STATES]
 _TOTALS = ("q_effluent", "wasted", "stirred", "kla_squared", "escaped", *(f"{state}_load" for state in _STATES))
+
+
+class Quarters(NamedTuple):
+    """By the name of one of `memory_map.TOTALS`."""
+
+    each: Callable[[str], Series]  # over each quarter hour, as (run, quarter)
+    total: Callable[[str], NDArray[np.float64]]
 
 
 def total(x: NDArray) -> NDArray[np.float64]:
@@ -30,7 +39,7 @@ def total(x: NDArray) -> NDArray[np.float64]:
 
 def integrated(trace: Trace) -> Quarters:
     """As the solver summed them, from the samples that end each quarter hour."""
-    return lambda name: trace[TOTAL + name]
+    return Quarters(lambda name: trace[TOTAL + name], lambda name: trace.total(TOTAL + name))
 
 
 def snapshots(trace: Trace) -> Quarters:
@@ -53,7 +62,10 @@ def snapshots(trace: Trace) -> Quarters:
             return trace["q_effluent"] * trace[name.replace("_load", "_effluent")]
         return trace[name]
 
-    return lambda name: rate(name).astype(np.float64) * SAMPLE_DAYS
+    def each(name: str) -> Series:
+        return rate(name).astype(np.float64) * SAMPLE_DAYS
+
+    return Quarters(each, lambda name: total(each(name)))
 
 
 def _active(trace: Trace) -> Series:
@@ -67,11 +79,11 @@ def _handles(trace: Trace) -> list[str]:
 
 def paid_for(quarters: Quarters, trace: Trace) -> Scores:
     sums = {
-        name: total(quarters(name))
+        name: quarters.total(name)
         for name in (*_TOTALS, *_handles(trace), *["q_bypass", "bypassed_bod5"] * trace.bypass)
     }
-    Q_e, loads = quarters("q_effluent"), Lookup(lambda state: quarters(f"{state.lower()}_load"))
-    sums["biomass_leaving"] = total(_active(trace) * (quarters("wasted") + quarters("escaped")))
+    Q_e, loads = quarters.each("q_effluent"), Lookup(lambda state: quarters.each(f"{state.lower()}_load"))
+    sums["biomass_leaving"] = total(_active(trace) * (quarters.each("wasted") + quarters.each("escaped")))
     for name, load in (("s_nh", loads.S_NH), ("tn", asm1.tkn(loads, trace.plant.kinetics) + loads.S_NO)):
         excess = np.maximum(load - Q_e * trace.parameter(f"evaluation.fines.{name}.limit"), 0)
         sums[f"{name}_excess_load"], sums[f"{name}_excess_flow"] = total(excess) / 1000, total(Q_e * (excess > 0))
@@ -90,16 +102,20 @@ def solids_held(trace: Trace) -> Series:
 
 def sampled(trace: Trace) -> Scores:
     """What no controller can switch: the influent, and the sludge that the plant holds."""
-    Q_0 = trace["q_influent"]
-    biomass = [trace[f"x_bh_{tank}"] + trace[f"x_ba_{tank}"] for tank in trace.tanks]
-    held = sum(V * X for V, X in zip(trace.plant.volume, biomass, strict=True)) + _active(trace) * _in_settler(trace)
-    series = {f"{state}_influent": Q_0 * trace[f"{state}_influent"] for state in _STATES}
-    series |= {
-        "q_influent": Q_0,
-        "in_tanks": tank_solids(trace.state, trace.plant, len(trace.tanks)),
-        "mlss": trace[f"tss_{trace.last}"],
+
+    def summed(tank: str) -> Lookup:
+        return Lookup(cache(lambda state: trace.total(f"{state.lower()}_{tank}")[:, None]))
+
+    plant, tanks = trace.plant, [*map(summed, trace.tanks)]
+    in_tanks = sum(V * (z.X_BH + z.X_BA) for V, z in zip(plant.volume, tanks, strict=True))
+    sums = {f"{state}_influent": trace.total(f"{state}_influent", "q_influent") for state in _STATES}
+    sums |= {
+        "q_influent": trace.total("q_influent"),
+        "in_tanks": tank_solids(SimpleNamespace(tank=tanks), plant, len(tanks))[:, 0],
+        "mlss": total(trace[f"tss_{trace.last}"]),
+        "biomass": in_tanks[:, 0] + total(_active(trace) * _in_settler(trace)),
     }
-    return {name: SAMPLE_DAYS * total(x) for name, x in (series | {"biomass": held}).items()}
+    return {name: SAMPLE_DAYS * x for name, x in sums.items()}
 
 
 def _with_composites(loads: Scores, trace: Trace, of_influent: bool) -> Scores:
@@ -138,7 +154,7 @@ def _energy(mean: Scores, trace: Trace) -> Scores:
 
 def bought(quarters: Quarters, prices: NDArray[np.float64], trace: Trace) -> Scores:
     """The cost of each formula's energy, in EUR, at `prices` (run, quarter)."""
-    energy = _energy({name: quarters(name).T for name in (*_handles(trace), "stirred", "kla_squared")}, trace)
+    energy = _energy({name: quarters.each(name).T for name in (*_handles(trace), "stirred", "kla_squared")}, trace)
     used = {
         "bought": energy["aeration_energy"] + energy["pumping_energy"],
         "bought_2002": energy["aeration_energy_2002"],

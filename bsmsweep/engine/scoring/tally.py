@@ -74,8 +74,8 @@ class Tally:
                 self._risks.add(opening)
         if len(ending := closed.between(start + SAMPLE_SECONDS, end + SAMPLE_SECONDS)):
             moves = [f"{handle}_travel" for handle in trace.scenarios[0].controller.driven_handles()]
-            self._sum({name: balances.total(ending[TOTAL + name]) for name in moves})
-            self._sum({"waste_asked": balances.total(ending[TOTAL + "q_waste"])})
+            self._sum({name: ending.total(TOTAL + name) for name in moves})
+            self._sum({"waste_asked": ending.total(TOTAL + "q_waste")})
             if not by_snapshots:
                 self._pay(balances.integrated(ending), ending, ending.first_second - SAMPLE_SECONDS)
         for second in (start, end - SAMPLE_SECONDS * by_snapshots):

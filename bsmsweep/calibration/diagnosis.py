@@ -20,6 +20,7 @@ from bsmsweep.simulation.likelihood import Errors, Floats, Likelihood
 # Falls in chi-squared that chance gives a rival once in 400 and once in 5,000, and a daily pattern once in 25,000.
 _SUSPECT, _GUILTY, _PATTERNED = 9.0, 14.0, 30.0
 _SMALL = 0.02  # the share from which an error widens the intervals
+_DRIFTING = 0.25  # the likelihood's power beside a drift, whose straight line is itself only a guess
 _GROSS = 0.2  # the share by which a volume may be wrong
 _BEYOND = 1.3  # how far past a rival's own fit the intervals must reach, since that fit is linear
 _MOST_OUTLIERS, _MOST_SCATTER, _LEAST_INSIDE, _FEWEST = 0.15, 0.5, 0.4, 8
@@ -43,6 +44,8 @@ class Scrutiny:
         self.reach = (fits.min(axis=0), fits.max(axis=0)) if self._suspects else None
         # Birge's ratio: the model is taken to be as wrong where a fit hides that as where it does not.
         self.power = min([1.0, *(2 * HARMONICS / pattern.evidence for pattern in patterns)])
+        if any(map(drift_of, self.errors.values())):
+            self.power = min(self.power, _DRIFTING)
         self._is_guilty = bool(self._suspects) and self._suspects[0].evidence > _GUILTY
         self.findings = (
             [f"The readings fit far better with {self._suspicion()}. Correct the base, or fit that too."]

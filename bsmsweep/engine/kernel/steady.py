@@ -102,15 +102,25 @@ def linearise(work: Named, wiring: Named, x: Any, n: int, dt: float, system: Any
         system[i, n] = f
 
 
+@inline
+def _pivot_row(system: Any, k: Any, size: Any) -> Any:
+    """A reluctant pivot keeps the zeros. It seldom moves, and finding that out is quicker than a search."""
+    best, bar, beaten = k, 100.0 * abs(system[k, k]), False
+    for i in range(k + uint64(1), size):
+        beaten |= abs(system[i, k]) > bar
+    if beaten:
+        for i in range(k + uint64(1), size):
+            if abs(system[i, k]) > bar:
+                best, bar = i, 100.0 * abs(system[i, k])
+    return best
+
+
 @routine
 def solve(system: Any, n: int, dx: Any) -> bool:
     """Gaussian elimination that skips zeros, which most entries are. Returns whether the determinant is positive."""
     positive, vectors, size = True, n // LANES + 1, uint64(n)
     for k in range(size):
-        best, bar = k, 100.0 * abs(system[k, k])  # a reluctant pivot keeps the zeros
-        for i in range(k + uint64(1), size):
-            if abs(system[i, k]) > bar:
-                best, bar = i, 100.0 * abs(system[i, k])
+        best = _pivot_row(system, k, size)
         # Whole vectors take in a few finished columns, which are never read again.
         pivot, first = double_rows(system[k]), int64(k) // LANES
         if best != k:

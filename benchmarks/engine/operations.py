@@ -49,7 +49,7 @@ def operations_per_step():
     totals.add_step(x, wiring, x, x)
     stepping.commit(x, 5, x, x)
     control.advance_control(x, wiring, x, x, x, x)
-    control.ringing(x, wiring, x)
+    control.ringing(x, wiring, x, x)
     return Tally.count
 
 

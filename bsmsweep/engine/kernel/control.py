@@ -26,7 +26,7 @@ from bsmsweep.engine.kernel.lanes import Mask, Real, filled, maximum, minimum, w
 from bsmsweep.engine.kernel.memory_map import HANDLES
 
 # Allowed change of a loop's output from a step's predicted end to its true one: shares of its pace and of its size.
-OF_PACE, OF_SIZE = 0.15, 1e-4
+OF_PACE, OF_SIZE = 0.12, 8e-5
 PACE_KEPT = 0.95  # from one step to the next
 
 
@@ -103,7 +103,7 @@ def advance_control(work: Named, wiring: Named, new: Named, y: Named, h: Real, m
 
 
 @inline
-def ringing(work: Named, wiring: Named, accepted: Mask) -> Real:
+def ringing(work: Named, wiring: Named, leniency: Real, accepted: Mask) -> Real:
     """After a step: above 1 where it was too long for a loop, as a square like the plant's error.
 
     Such a step makes a tight loop swing by less than the plant's allowed error, but enough to spoil the loop's own
@@ -116,7 +116,7 @@ def ringing(work: Named, wiring: Named, accepted: Mask) -> Real:
         pace = maximum(abs(u - seen.last), PACE_KEPT * seen.pace)
         seen.last, seen.pace = where(accepted, u, seen.last), where(accepted, pace + 1e-20, seen.pace)
         allowed = OF_PACE * pace + OF_SIZE * (abs(u) + 0.01 * (loop.high - loop.low)) + 1e-20
-        worst = maximum(worst, abs(u - work.trial.loop[j].output) / allowed)
+        worst = maximum(worst, abs(u - work.trial.loop[j].output) / (leniency * allowed))
     return where(accepted, minimum(worst * worst, 16.0), 0.0)
 
 

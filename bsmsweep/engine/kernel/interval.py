@@ -8,7 +8,7 @@ from bsmsweep.engine.kernel.instruments import clip
 from bsmsweep.engine.kernel.lanes import Mask, Real, any_lane, ceil, filled, maximum, minimum, sqrt, where
 from bsmsweep.engine.kernel.memory_map import FEED_LAYER, INFLOW_SIZE
 from bsmsweep.engine.kernel.plant import treated
-from bsmsweep.engine.kernel.stepping import commit, correct, predict
+from bsmsweep.engine.kernel.stepping import commit, correct, leniency, predict
 from bsmsweep.engine.kernel.totals import add_step
 from bsmsweep.schemas.status import Status
 
@@ -91,9 +91,9 @@ def take_steps(work: Named, wiring: Named) -> None:
         advance_control(work, wiring, run.control, run.y, taken, accepted)
 
         # The estimate grows with h^2 or faster, so steps are cut by that rule and raised more warily.
-        error = maximum(error, ringing(work, wiring, accepted))
+        error = maximum(error, ringing(work, wiring, leniency(work), accepted))
         excess = sqrt(sqrt(error))
-        growth = where(error >= 0.0, clip(0.9 / maximum(excess, sqrt(excess)), 0.2, 3.0), 0.2)
+        growth = where(error >= 0.0, clip(0.96 / maximum(excess, sqrt(excess)), 0.2, 3.0), 0.2)
         # A step that the interval cut short says nothing against a longer one.
         proposed = where(growth >= 1.0, maximum(run.step, h * growth), h * growth)
         run.step = where(moving, proposed, run.step)

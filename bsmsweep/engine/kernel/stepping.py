@@ -31,18 +31,18 @@ from bsmsweep.engine.kernel.settler import bulk_rate, carry_solubles, predict_ou
 RELATIVE, RELATIVE_SOLIDS = 0.02, 0.1
 FLOORS = (0.5, 0.05, 0.1, 0.05)  # S_S, S_O, S_NO, S_NH
 FLOOR, FLOOR_SOLIDS = 0.5, 5.0
-IN_WARM_UP = 2.5  # times as much, because only its slow states last
+IN_WARM_UP = 4.0  # times as much, because only its slow states last
 
 
 @inline
-def _tolerance(work: Named) -> Real:
-    return work.run.tolerance * where(work.clock.quarter < 0.0, filled(work.run.step, IN_WARM_UP), 1.0)
+def leniency(work: Named) -> Real:
+    return where(work.clock.quarter < 0.0, filled(work.run.step, IN_WARM_UP), 1.0)
 
 
 @inline
 def set_weights(work: Named, tanks: int, lanes: Mask) -> None:
     """One over the error allowed in the other states that can be fast. Stiff ones are weighed anew in each step."""
-    y, weight, tolerance = work.run.y, work.weight, _tolerance(work)
+    y, weight, tolerance = work.run.y, work.weight, work.run.tolerance * leniency(work)
     relative, relative_solids = RELATIVE * tolerance, RELATIVE_SOLIDS * tolerance
     for tank in range(tanks):
         z, w = y.tank[tank], weight.tank[tank]
@@ -120,7 +120,7 @@ def _correct_tanks(work: Named, wiring: Named, h: Real) -> Real:
             correction = stiff.h_phi2[i] * unguessed
             change[i] += correction
             stiff_part += _squared(correction / (abs(a[i]) + FLOORS[i]))
-    return stiff_part / _squared(RELATIVE * _tolerance(work)) + heun_part
+    return stiff_part / _squared(RELATIVE * work.run.tolerance * leniency(work)) + heun_part
 
 
 @inline

@@ -113,9 +113,9 @@ class Group:
         """About how many of a record's rows are used."""
         return memory_map.STATES * int(self.wiring["tanks"]) + 2 * int(self.wiring["handles"]) + 70
 
-    def records(self, runs: int, samples: int) -> NDArray[np.float32]:
+    def record_shape(self, runs: int, samples: int) -> tuple[int, ...]:
         signals = memory_map.RECORD_SIZE + 2 * int(self.wiring["loops"])
-        return np.empty((-(-runs // LANES), signals, samples, LANES), np.float32)
+        return -(-runs // LANES), signals, samples, LANES
 
     def advance(
         self, runs: Runs, start: int, end: int, records: NDArray | None = None, days_ahead: NDArray | float = 0.0
@@ -126,7 +126,8 @@ class Group:
         influent = self.course.seconds, self._influents, self._influent_of[job]
         changes = self._change_seconds, self._change_values, self._changes_of[job]
         inputs = Inputs(*influent, self._noises, self._noise_of[job], *changes, ahead)
-        records, state = self.records(len(runs), 0) if records is None else records, numbers(runs.state)
+        records = np.empty(self.record_shape(len(runs), 0), np.float32) if records is None else records
+        state = numbers(runs.state)
         if not self._batched:
             programs = Programs(self._addresses[job], self._constants[job], runs.memory, self._exchange)
             kernels().advance(state, self.wires, inputs, programs, start, end, records, start, *self._workspace)

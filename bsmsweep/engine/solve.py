@@ -1,9 +1,11 @@
 """Running jobs through the kernels: grouped so that they fit the lanes, and with common beginnings run once."""
 
-from collections import defaultdict
+from collections import defaultdict, deque
 from collections.abc import Hashable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 from itertools import pairwise
+from math import prod
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,6 +13,7 @@ from numpy.typing import NDArray
 from bsmsweep.engine.course import DAY, SAMPLE_SECONDS
 from bsmsweep.engine.group import Group, Indices, Runs, classes
 from bsmsweep.engine.job import Job
+from bsmsweep.engine.kernel.entry import aligned
 from bsmsweep.engine.kernel.timeline import LANES
 from bsmsweep.engine.packing import INFLOW_COLUMNS
 from bsmsweep.engine.starting import find_steady_states, rest_controllers
@@ -21,6 +24,8 @@ from bsmsweep.engine.wiring import Wiring
 _RECORD_BYTES = 24 << 20  # recorded at a time, so that scoring works in the CPU's cache
 _STRETCH = 28 * DAY  # of a long record, likewise
 _GROUP_BYTES = 256 << 20  # of influent and noise that one group may hold
+_SPARE_BYTES = 64 << 20
+_spare: deque[NDArray[np.float32]] = deque(maxlen=4)  # for as many threads
 
 
 @dataclass(frozen=True)
@@ -74,11 +79,24 @@ class _Branches:
         self.split(range(len(group.jobs)))
 
 
+@contextmanager
+def _borrowed(length: int) -> Iterator[NDArray[np.float32]]:
+    """Room for records. It is used over and over, because new memory costs more to map than to fill."""
+    try:
+        space = _spare.pop()
+    except IndexError:
+        space = np.zeros(0, np.float32)
+    space = space if len(space) >= length else aligned(length, np.float32)
+    yield space
+    if space.nbytes <= _SPARE_BYTES:
+        _spare.append(space)
+
+
 def _stretches(group: Group, runs: Runs, edges: list[int], space: NDArray[np.float32]) -> Iterator[Trace]:
     scenarios = [group.jobs[i].scenario for i in runs.job]
     for start, end in pairwise(edges):
-        shape = (-(-len(runs) // LANES), space.shape[1], -((start - end) // SAMPLE_SECONDS), LANES)
-        records = space.reshape(-1)[: np.prod(shape)].reshape(shape)
+        shape = group.record_shape(len(runs), -((start - end) // SAMPLE_SECONDS))
+        records = space[: prod(shape)].reshape(shape)
         group.advance(runs, start, end, records)
         yield Trace(records, scenarios, start)
 
@@ -95,12 +113,11 @@ def _solve_group(group: Group, whole: bool) -> Iterator[tuple[Indices, Runs, Ite
     edges = [first, *(second for second in inner if second > first), last + 1]
     samples = int(np.diff(edges).max()) // SAMPLE_SECONDS + 1
     at_a_time = LANES * max(1, _RECORD_BYTES // (4 * LANES * samples * group.signals))
-    # Used over and over, because new memory costs more to map than to fill.
-    space = group.records(min(at_a_time, len(group.jobs)), samples)
     order = branches.runs.by_effort()
-    for chosen in np.split(order, range(at_a_time, len(order), at_a_time)):
-        runs = branches.runs[chosen]
-        yield runs.job, runs, _stretches(group, runs, edges, space), branches.findings[chosen]
+    with _borrowed(prod(group.record_shape(min(at_a_time, len(group.jobs)), samples))) as space:
+        for chosen in np.split(order, range(at_a_time, len(order), at_a_time)):
+            runs = branches.runs[chosen]
+            yield runs.job, runs, _stretches(group, runs, edges, space), branches.findings[chosen]
 
 
 def solve(jobs: Sequence[Job], whole: bool = False) -> Iterator[Solving]:

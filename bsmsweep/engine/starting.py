@@ -6,7 +6,7 @@ from numpy.typing import NDArray
 from bsmsweep.engine.course import DAY
 from bsmsweep.engine.kernel import memory_map, steady
 from bsmsweep.engine.kernel.clocks import Inputs
-from bsmsweep.engine.kernel.entry import dynamic_memory, kernels, workspace
+from bsmsweep.engine.kernel.entry import aligned, dynamic_memory, kernels, workspace
 from bsmsweep.engine.kernel.sampling import Programs
 from bsmsweep.schemas.status import Status
 
@@ -22,7 +22,8 @@ def numbers(runs: np.ndarray) -> NDArray[np.float32]:
 
 def _newton(runs: np.ndarray, wires: NDArray[np.int32], inflows: NDArray[np.float64], dt: float) -> NDArray[np.bool_]:
     iterations = np.zeros(len(runs), np.int64)
-    system = np.zeros(steady.system_shape(wires.view(memory_map.WIRING).view(np.recarray)[0]))
+    rows, columns = steady.system_shape(wires.view(memory_map.WIRING).view(np.recarray)[0])
+    system = aligned(rows * columns, np.float64).reshape(rows, columns)
     kernels().start(numbers(runs), wires, inflows, dt, iterations, system, workspace(memory_map.DOUBLE))
     return iterations > 0
 

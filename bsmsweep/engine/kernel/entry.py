@@ -93,13 +93,16 @@ def pausing_kernel() -> Callable[..., None]:
     return only.entry_point
 
 
-def workspace(lanes: Any, count: int = 1) -> np.ndarray:
-    """Zeroed memory for `memory_map.WORKSPACE`, starting on a cache line so that no vector straddles two."""
-    kind = np.dtype(lanes.scalar.name)
-    length = count * size(memory_map.WORKSPACE) * lanes.count
+def aligned(length: int, kind: Any) -> np.ndarray:
+    """Zeroed numbers that start on a cache line, so that no vector straddles two."""
     memory = np.zeros(length + _CACHE_LINE, kind)
-    skip = -memory.ctypes.data % _CACHE_LINE // kind.itemsize
+    skip = -memory.ctypes.data % _CACHE_LINE // memory.itemsize
     return memory[skip : skip + length]
+
+
+def workspace(lanes: Any, count: int = 1) -> np.ndarray:
+    """Memory for so many of `memory_map.WORKSPACE`."""
+    return aligned(count * size(memory_map.WORKSPACE) * lanes.count, lanes.scalar.name)
 
 
 def dynamic_memory() -> tuple[np.ndarray, np.ndarray]:

@@ -6,7 +6,7 @@ from bsmsweep.engine.kernel.blocks import Named, get_lane, offset
 from bsmsweep.engine.kernel.clocks import LANES
 from bsmsweep.engine.kernel.compiler import inline, routine
 from bsmsweep.engine.kernel.hints import temporary
-from bsmsweep.engine.kernel.lanes import Mask, any_lane, filled, where
+from bsmsweep.engine.kernel.lanes import Mask, Real, any_lane, filled, where
 from bsmsweep.engine.kernel.masks import first_lane
 from bsmsweep.engine.kernel.memory_map import (
     CLOCK,
@@ -30,16 +30,21 @@ _SUMS, _TRAVEL = offset(TOTALS, "applied"), offset(TOTALS, "travel")
 
 
 @inline
+def _set(out: Named, row: int, value: Real, lanes: Mask) -> None:
+    """A whole vector is written without waiting for what was there."""
+    out[row] = where(lanes, value, out[row]) if any_lane(~lanes) else value
+
+
+@inline
 def _put(out: Named, samples: int, start: int, source: Named, count: int, lanes: Mask) -> None:
     for i in range(count):
-        row = (start + i) * samples
-        out[row] = where(lanes, source[i], out[row])
+        _set(out, (start + i) * samples, source[i], lanes)
 
 
 @inline
 def _take(out: Named, samples: int, totals: Named, i: int, lanes: Mask) -> None:
-    row = (_TOTALS + i) * samples
-    out[row], totals[i] = where(lanes, totals[i], out[row]), where(lanes, 0.0, totals[i])
+    _set(out, (_TOTALS + i) * samples, totals[i], lanes)
+    totals[i] = where(lanes, 0.0, totals[i])
 
 
 @routine
@@ -54,14 +59,13 @@ def _write(out: Named, samples: int, work: Named, wiring: Named, lanes: Mask) ->
         _take(out, samples, totals, i, lanes)
     for j in range(wiring.handles):
         i = wiring.handle[j]
-        out[(_APPLIED + i) * samples] = where(lanes, control.applied[i], out[(_APPLIED + i) * samples])
+        _set(out, (_APPLIED + i) * samples, control.applied[i], lanes)
         _take(out, samples, totals, _SUMS + i, lanes)
     for j in range(wiring.actuators):
         _take(out, samples, totals, _TRAVEL + wiring.actuator[j].handle, lanes)
     for j in range(wiring.loops):
-        setpoint, output = (RECORD_SIZE + 2 * j) * samples, (RECORD_SIZE + 2 * j + 1) * samples
-        out[setpoint] = where(lanes, control.command[HANDLES + j], out[setpoint])
-        out[output] = where(lanes, control.loop[j].output, out[output])
+        _set(out, (RECORD_SIZE + 2 * j) * samples, control.command[HANDLES + j], lanes)
+        _set(out, (RECORD_SIZE + 2 * j + 1) * samples, control.loop[j].output, lanes)
 
 
 @inline

@@ -92,6 +92,8 @@ def page():
             ),
             "These come with a bypass, a timetable of the energy price, and `evaluation.risks`.\n",
             metric_table(metrics.BYPASS_METRICS | metrics.TARIFF_METRICS | metrics.RISK_METRICS),
+            "Each trial of a [calibration](calibration.md) has this.\n",
+            metric_table(metrics.CALIBRATION_METRICS),
             "## Statuses\n",
             table(("Number", "Name", "Meaning"), statuses),
         ]

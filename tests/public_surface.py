@@ -81,7 +81,7 @@ def python_names():
 
 def offered():
     lines = {*commands(typer.main.get_command(build()), "bsmsweep"), *python_names()}
-    for model in (bsmsweep.Scenario, bsmsweep.Sweep, bsmsweep.Tuning):
+    for model in (bsmsweep.Scenario, bsmsweep.Sweep, bsmsweep.Tuning, bsmsweep.Calibration):
         schema = model.model_json_schema()
         lines.update(fields(schema, model.__name__.lower(), schema["$defs"]))
     lines.update(f"metric {name}" for name in (*PLANT_METRICS, *SAMPLED_METRICS, *bsmsweep.simulate().metrics))

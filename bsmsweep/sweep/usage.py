@@ -50,8 +50,8 @@ def mix_notes(attrs: Mapping[str, Any]) -> list[str]:
     if len(kinds := sorted(_listed(attrs, "processors"))) > 1:
         listed = ", ".join(kinds)
         return [f"The workers had different processors, so like runs may differ in their last digits: {listed}."]
-    is_mixed = attrs.get("reused") and len(_listed(attrs, "builds")) > 1
-    return ["Some runs were copied from another release's store, so like runs may differ by 0.1%."] * bool(is_mixed)
+    is_mixed = len(_listed(attrs, "builds")) > 1
+    return ["Another release solved some of the runs, so like runs may differ by 0.1%."] * is_mixed
 
 
 class Usage:

@@ -18,12 +18,20 @@ _SHOWN = 3
 _COLDEST_SEWAGE, _WIDEST_DAY, _USUAL_JUMP = 3.0, 6.0, 1.5  # degC
 
 
+def _at_a_crest(levels: NDArray, lengths: NDArray) -> NDArray[np.bool_]:
+    """Runs that a rounded, smooth curve slows into and out of, by the column's smallest step."""
+    steps = np.abs(np.diff(levels))
+    small = steps < 1.5 * steps.min(initial=np.inf)
+    return np.append(True, small & (lengths[:-1] > 1)) & np.append(small & (lengths[1:] > 1), True)
+
+
 def _stuck(seconds: NDArray, values: NDArray) -> NDArray[np.bool_]:
     """Long runs of one value, in a column that otherwise changes too often for that to be chance."""
     starts = np.flatnonzero(np.diff(values, prepend=np.nan) != 0)
     lengths = np.diff(starts, append=len(values))
     long = (lengths >= _STUCK_READINGS) & (seconds[starts + lengths - 1] - seconds[starts] >= _STUCK_SECONDS)
     others = lengths[~long]
+    long &= ~_at_a_crest(values[starts], lengths)
     if others.sum() < max(_STUCK_READINGS, 0.2 * len(values)) or (staying := 1 - len(others) / others.sum()) > 0.5:
         return np.zeros(len(values), bool)
     return np.repeat(long & (lengths > 1 + math.log(0.01 / len(values), max(staying, 0.01))), lengths)

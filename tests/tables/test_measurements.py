@@ -189,3 +189,9 @@ def test_one_message_asks_everything_and_its_settings_answer_it():
 def test_an_answer_keeps_what_was_set_for_its_quantity():
     with pytest.raises(InputError, match=r"columns.temperature=\{column: TT1, unit: degF\}"):
         read(daily("TT1", lambda d: [59]), columns={"temperature": "TT1"})
+
+
+def test_the_flat_crest_of_a_smooth_curve_is_not_stuck(cli, tmp_path):
+    assert cli("influent generate --days 100 --out", tmp_path / "long.csv").status == 0
+    checked = cli("influent check", tmp_path / "long.csv")
+    assert (checked.status, "stuck" in checked.out + checked.err) == (0, False)

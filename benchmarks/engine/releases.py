@@ -1,6 +1,6 @@
 """CPU time of a run here, over that in another checkout, and of slow loops over a standard run.
 
-python -m benchmarks.engine.releases OTHER_CHECKOUT [--rounds 7]
+python -m benchmarks.engine.releases OTHER_CHECKOUT [--data DIR] [--rounds 7]
 
 Both run whole sweeps without Prefect, in turns, each in a process of its own.
 """
@@ -13,6 +13,10 @@ import subprocess
 import sys
 from pathlib import Path
 
+from benchmarks.engine.accuracy import HALF_SATURATIONS, RATES
+from bsmsweep import Scenario
+from bsmsweep.simulation.verify import weather_file
+
 RUNS = 256
 TIMING = """
 import json, sys, tempfile, time, bsmsweep
@@ -24,6 +28,10 @@ def seconds(spec):
 for line in sys.stdin:
     print(seconds(json.loads(line)), flush=True)
 """
+KINETICS = {
+    f"kinetics.{name}": [share * getattr(Scenario().kinetics, name) for share in (0.8, 1.2)]
+    for name in (*RATES, *HALF_SATURATIONS)
+}
 NEAR = {"kinetics.mu_A": [0.45, 0.55], "kinetics.b_A": [0.04, 0.06], "controller.oxygen.setpoint": [1, 3]}
 ALIKE = {"kinetics.mu_A": [0.4999, 0.5001]}
 TRIM = {"measurement": "s_nh_effluent", "handle": "q_waste", "setpoint": 2, "gain": 5, "integral_time": 5}
@@ -50,13 +58,20 @@ class Checkout:
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("other", type=Path)
+    parser.add_argument("--data", type=Path, help="folder of the official files")
     parser.add_argument("--rounds", type=int, default=7)
     options = parser.parse_args()
     ours, other = Checkout(Path(__file__).parents[2]), Checkout(options.other.resolve())
-    standard = sweep(NEAR, 16 * RUNS)
-    times = [(ours.per_run(standard), other.per_run(standard)) for _ in range(options.rounds)]
-    here = statistics.median(a for a, _ in times)
-    print(f"A standard run: {1000 * here:.2f} ms, {statistics.median(a / b for a, b in times):.2f} of the other's.")
+    sweeps = {"Standard runs, synthetic influent": sweep(KINETICS, 16 * RUNS)}
+    if options.data:
+        dry = {"influent.source": str(weather_file(options.data.resolve(), "dry"))}
+        sweeps["Standard runs, the official dry file"] = sweep(KINETICS, 16 * RUNS, dry)
+    sweeps["A set point each, synthetic influent"] = sweep(NEAR, 16 * RUNS)
+    for title, spec in sweeps.items():
+        times = [(ours.per_run(spec), other.per_run(spec)) for _ in range(options.rounds)]
+        here, ratios = statistics.median(a for a, _ in times), sorted(b / a for a, b in times)
+        spread = f"{ratios[0]:.2f} to {ratios[-1]:.2f}"
+        print(f"{title}: {1000 * here:.2f} ms, {statistics.median(ratios):.2f} times as fast ({spread})", flush=True)
 
     # Lanes wait for each other, so only a sweep of runs that are alike shows what one run costs.
     for title, ranges in (("Slow loops, runs alike", ALIKE), ("Slow loops, runs spread", NEAR)):

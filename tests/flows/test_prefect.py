@@ -130,9 +130,13 @@ def test_cancel_stops_a_sweep_that_no_runner_started(api, url, tmp_path):
 def test_a_runner_whose_server_stays_away_says_so(url, tmp_path):
     with closing(Relay(url)) as relay:
         env = os.environ | {"PREFECT_API_URL": relay.url, "PREFECT_CLIENT_MAX_RETRIES": "0"}
-        runner = start("-m", "bsmsweep", "serve", cwd=tmp_path, env=env)
+        for _ in range(8):  # without retries, a busy SQLite database may turn the runner away
+            runner = start("-m", "bsmsweep", "serve", cwd=tmp_path, env=env)
+            if "answered 503" not in (first := runner.stderr.readline()):
+                break
+            end(runner)
         try:
-            assert runner.stderr.readline().startswith("Serving")
+            assert first.startswith("Serving")
             relay.close()
             errors = runner.communicate(timeout=120)[1]
         finally:

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from prefect import flow
 from prefect.client.orchestration import get_client
+from prefect.deployments.runner import DeploymentApplyError
 from prefect.exceptions import CancelledRun, TerminationSignal
 from prefect.runner import Runner
 from prefect.settings import get_current_settings
@@ -118,6 +119,17 @@ def _carry_out(
     return spec_type.run(study, files, policy.store(store_for(study.name, store)), options)
 
 
+def _register(runner: Runner, served: Any, name: str, policy: Policy) -> None:
+    """Given the flow itself, the runner never loads code from where the server's record points."""
+    description = f"{served.description.splitlines()[0]}\n\n{policy.description()}"
+    try:
+        runner.add_flow(
+            served, name=name, description=description, version=__version__, entrypoint_type=EntrypointType.MODULE_PATH
+        )
+    except DeploymentApplyError as error:
+        raise error.__cause__ or error from None  # the server's own answer, which `connected` explains
+
+
 def serve(policy: Policy, name: str, limit: int, announce: Callable[[str], None]) -> None:
     """Register the flows as deployments called `name`, and run up to `limit` at once until stopped."""
     RunOptions(policy.workers, policy.scheduler)
@@ -126,15 +138,9 @@ def serve(policy: Policy, name: str, limit: int, announce: Callable[[str], None]
     policy.publish()
     seconds = min(_POLL_SECONDS, get_current_settings().runner.poll_frequency)
     runner = Runner(name=name, limit=limit, query_seconds=seconds, pause_on_shutdown=False)
-    for served in (sweep, tune, calibrate):
-        # Given the flow itself, the runner never loads code from where the server's record points.
-        runner.add_flow(
-            served,
-            name=name,
-            description=f"{served.description.splitlines()[0]}\n\n{policy.description()}",  # type: ignore[union-attr]
-            version=__version__,
-            entrypoint_type=EntrypointType.MODULE_PATH,
-        )
+    with connected():
+        for served in (sweep, tune, calibrate):
+            _register(runner, served, name, policy)
     names = f"{sweep.name}/{name}, {tune.name}/{name} and {calibrate.name}/{name}"
     announce(f"Serving {names} at {ui_url()}. Results go to {policy.results}.")
     try:

@@ -103,7 +103,8 @@ def test_processes_start_only_for_work_that_pays_for_them(monkeypatch, count, se
 def test_no_process_outlives_a_script_without_a_main_guard(tmp_path, number):
     settings = {"axes.kinetics.sample.n": 10**6}
     call = f"bsmsweep.run_sweep({json.dumps(SPEC)}, 's.zarr', set={settings}, workers=2, direct=True)"
-    (tmp_path / "script.py").write_text(f"import bsmsweep\nprint('once', flush=True)\n{call}")
+    heeds = "import signal; signal.signal(signal.SIGINT, signal.default_int_handler)"  # a background job ignores it
+    (tmp_path / "script.py").write_text(f"{heeds}\nimport bsmsweep\nprint('once', flush=True)\n{call}")
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
     script = subprocess.Popen([sys.executable, "script.py"], cwd=tmp_path, text=True, **pipes)
     try:

@@ -1,6 +1,6 @@
 """CPU time of a run here, over that in another checkout, and of slow loops over a standard run.
 
-python -m benchmarks.engine.releases OTHER_CHECKOUT [--data DIR] [--rounds 7]
+python -m benchmarks.engine.releases OTHER_CHECKOUT [--data DIR] [--rounds 7] [--no-slow-loops]
 
 Both run whole sweeps without Prefect, in turns, each in a process of its own.
 """
@@ -59,6 +59,7 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("other", type=Path)
     parser.add_argument("--data", type=Path, help="folder of the official files")
+    parser.add_argument("--no-slow-loops", action="store_true")
     parser.add_argument("--rounds", type=int, default=7)
     options = parser.parse_args()
     ours, other = Checkout(Path(__file__).parents[2]), Checkout(options.other.resolve())
@@ -74,7 +75,8 @@ def main():
         print(f"{title}: {1000 * here:.2f} ms, {statistics.median(ratios):.2f} times as fast ({spread})", flush=True)
 
     # Lanes wait for each other, so only a sweep of runs that are alike shows what one run costs.
-    for title, ranges in (("Slow loops, runs alike", ALIKE), ("Slow loops, runs spread", NEAR)):
+    slow = (("Slow loops, runs alike", ALIKE), ("Slow loops, runs spread", NEAR))
+    for title, ranges in () if options.no_slow_loops else slow:
         costs = {}
         for setpoint in (0.5, 0.75, 1, 1.25, 1.5, 2, 3):
             base = SLOW | {"controller.loops.trim.setpoint": setpoint}

@@ -120,7 +120,7 @@ class Group:
     def advance(
         self, runs: Runs, start: int, end: int, records: NDArray | None = None, days_ahead: NDArray | float = 0.0
     ) -> None:
-        """Takes the runs from one second to another, in place. `records` takes samples from `start` on."""
+        """Takes the runs from one second to another, in place. `records`, from `aligned`, takes samples from then."""
         job = runs.job
         ahead = np.round(np.zeros(len(runs)) + DAY * days_ahead).astype(np.int64)
         influent = self.course.seconds, self._influents, self._influent_of[job]

@@ -55,3 +55,18 @@ type_callable(reread)(lambda _: lambda: types.none)
 def _lower_reread(context: Any, builder: Any, signature: Any, values: Any) -> Any:
     builder.asm(ir.FunctionType(ir.VoidType(), []), "", "~{memory}", [], True)
     return context.get_dummy_value()
+
+
+def stream(block: Named, index: int, value: Any) -> None:
+    """Sets `block[index]`, which must be aligned, without taking it into the caches."""
+    block[index] = value
+
+
+type_callable(stream)(lambda _: lambda block, index, value: types.none)
+
+
+@lower_builtin(stream, Block, types.Integer, types.Any)
+def _lower_stream(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    store = builder.store(values[2], builder.gep(values[0], [values[1]]))
+    store.set_metadata("nontemporal", builder.module.add_metadata([ir.IntType(32)(1)]))
+    return context.get_dummy_value()

@@ -5,7 +5,7 @@ from typing import Any
 from bsmsweep.engine.kernel.blocks import Named, get_lane, offset
 from bsmsweep.engine.kernel.clocks import LANES
 from bsmsweep.engine.kernel.compiler import inline, routine
-from bsmsweep.engine.kernel.hints import temporary
+from bsmsweep.engine.kernel.hints import stream, temporary
 from bsmsweep.engine.kernel.lanes import Mask, Real, any_lane, filled, where
 from bsmsweep.engine.kernel.masks import first_lane
 from bsmsweep.engine.kernel.memory_map import (
@@ -31,8 +31,11 @@ _SUMS, _TRAVEL = offset(TOTALS, "applied"), offset(TOTALS, "travel")
 
 @inline
 def _set(out: Named, row: int, value: Real, lanes: Mask) -> None:
-    """A whole vector is written without waiting for what was there."""
-    out[row] = where(lanes, value, out[row]) if any_lane(~lanes) else value
+    """A record outgrows the caches, so a whole vector goes past them, without waiting for what was there."""
+    if any_lane(~lanes):
+        out[row] = where(lanes, value, out[row])
+    else:
+        stream(out, row, value)
 
 
 @inline

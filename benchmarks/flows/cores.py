@@ -6,7 +6,6 @@ python -m benchmarks.flows.cores --search    tune-mpc.yaml on this machine's cor
 
 import argparse
 import hashlib
-import os
 import subprocess
 import sys
 import tempfile
@@ -122,15 +121,25 @@ def project(folder: Path) -> None:
     print(f"A worker process has {window.process_bytes / 1e6:.0f} MB of its own")
 
 
+def _busy(before: Any, after: Any) -> str:
+    spent = {name: getattr(after, name) - getattr(before, name) for name in before._fields}
+    working = sum(spent.get(name, 0) for name in ("user", "nice", "system", "irq", "softirq"))
+    return f"{working / (working + spent['idle'] + spent.get('iowait', 0)):.1%} busy"
+
+
 def search(folder: Path, options: list[str]) -> None:
-    """The whole command, with its imports, identification and checks."""
+    """By the machine's own count, because Prefect's server outlives the command, and so is not in its CPU time."""
     command = [sys.executable, "-m", "bsmsweep", "tune", SEARCH, "--store", folder / "s.zarr", *options]
-    before, started = sum(os.times()[2:4]), time.perf_counter()
-    ended = subprocess.run(command, capture_output=True, text=True)
-    assert ended.returncode in (0, 1), ended.stderr  # 1 if some trial failed
-    assert "Traceback" not in ended.stderr, ended.stderr
-    busy, seconds, cores = sum(os.times()[2:4]) - before, time.perf_counter() - started, machine.cores()
-    print(f"{SEARCH.name}: {busy:.0f} s of CPU in {seconds:.0f} s; {cores} cores {busy / seconds / cores:.1%} busy")
+    started, marks, said = time.perf_counter(), {"start": psutil.cpu_times()}, ""
+    with subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE, text=True) as running:
+        for line in running.stderr:
+            said += line
+            marks[line.split(" ")[0]] = psutil.cpu_times()
+    assert running.returncode in (0, 1), said  # 1 if some trial failed
+    assert "Traceback" not in said, said
+    whole, generations = _busy(marks["start"], psutil.cpu_times()), _busy(marks["Trial"], marks["Generation"])
+    print(f"{SEARCH.name} on {machine.cores()} cores, {time.perf_counter() - started:.0f} s: {whole}")
+    print(f"From its first generation to its last, without the start and the checks: {generations}")
 
 
 def main() -> None:

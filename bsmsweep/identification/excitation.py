@@ -6,13 +6,14 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from bsmsweep.engine.kernel.stepping import IN_WARM_UP
 from bsmsweep.engine.sampled.playback import Playback
 from bsmsweep.schemas.control import SETPOINT
 from bsmsweep.schemas.errors import InputError
 from bsmsweep.schemas.evaluation import Evaluation
 from bsmsweep.schemas.files import Files
 from bsmsweep.schemas.protocol import LONGEST_RUN_DAYS, Protocol
-from bsmsweep.schemas.scenario import Scenario
+from bsmsweep.schemas.scenario import FINEST_TOLERANCE, Scenario, Solver
 from bsmsweep.schemas.signals import HANDLE_LIMITS, HANDLES
 from bsmsweep.schemas.status import Status
 from bsmsweep.simulation.batch import run_batch
@@ -97,6 +98,8 @@ def _run(scenario: Scenario, files: Files, playbacks: list[Playback], **stages: 
             "controller": scenario.controller.model_copy(update={"sensors": "ideal"}),
             "protocol": Protocol.parse({**stages, "days": 1 / 24, "rules": scenario.protocol.rules}),
             "evaluation": Evaluation(),
+            # Here the fast states before day 0 are the result, so the solver must not be lenient with them.
+            "solver": Solver(tolerance=max(scenario.solver.tolerance / IN_WARM_UP, FINEST_TOLERANCE)),
         }
     )
     batch = run_batch([on_test] * len(playbacks), files, programs=[playback.program for playback in playbacks])
